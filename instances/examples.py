@@ -1,0 +1,34 @@
+"""Built-in instances."""
+
+from collections.abc import Callable
+
+from instances.generators import town
+from instances.instance import Instance
+
+__all__ = ["demo", "four_node"]
+
+
+def four_node() -> Instance:
+    """The worked example of Karahalios et al.: six one-way, single-lane roads."""
+    return Instance(
+        name="four-node",
+        node_ids=range(4),
+        x=[0, 1, 1, 3],
+        y=[0, 1, -1, 0],
+        demand=[100, 0, 0, 0],
+        is_target=[True, False, False, False],
+        is_exit=[False, False, False, True],
+        tail=[0, 0, 0, 1, 1, 2],
+        head=[1, 2, 3, 2, 3, 3],
+        capacity=[25, 30, 35, 35, 15, 45],
+        free_flow_time=1,
+        lanes=1,
+    )
+
+
+def demo() -> Instance:
+    """A generated river town of about 200 nodes."""
+    return town(200, seed=1).replace(name="demo")
+
+
+EXAMPLES: dict[str, Callable[[], Instance]] = {"demo": demo, "four-node": four_node}

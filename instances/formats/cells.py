@@ -1,0 +1,100 @@
+"""Single cells: numbers as people write them, and text that a spreadsheet must not run."""
+
+import csv
+import io
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+TRUE = {"1", "true", "yes", "y", "t", "x", "evet", "ja", "oui", "wahr", "vrai", "doğru", "dogru"}
+FALSE = {
+    "0",
+    "false",
+    "no",
+    "n",
+    "f",
+    "hayır",
+    "hayir",
+    "nein",
+    "non",
+    "falsch",
+    "faux",
+    "yanliş",
+    "yanlış",
+}
+
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_SPACED = re.compile(r"[+-]?\d{1,3}([ '’]\d{3})+([.,]\d+)?")
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+
+
+def decimal_mark(text: str) -> str | None:
+    """The decimal mark that a number proves its file to use; ``1,234`` and ``12`` prove none."""
+    if _EITHER.fullmatch(text):
+        return None
+    marks = [mark for mark in ".," if _parse(text, mark) is not None]
+    return marks[0] if len(marks) == 1 else None
+
+
+def parse_number(text: str, decimal: str | None) -> float:
+    """A finite number. Raises a ValueError whose message gives the cause."""
+    if _EITHER.fullmatch(text) and decimal is None:
+        raise ValueError(
+            f"{text} may hold a decimal mark or a thousands separator; pass --decimal . or ,"
+        )
+    value = _parse(text, decimal_mark(text) or decimal or ".")
+    if value is None or math.isinf(value):
+        endless = value is not None or text.lower().lstrip("+-") in ("inf", "infinity", "nan")
+        raise ValueError(f"{text[:40]!r} is not a {'finite ' * endless}number")
+    return value
+
+
+def _parse(text: str, decimal: str) -> float | None:
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
+    if _SPACED.fullmatch(text):
+        text = re.sub(r"[ '’]", "", text)
+    grouping = "," if decimal == "." else "."
+    if _GROUPED[decimal].fullmatch(text):
+        text = text.replace(grouping, "")
+    if grouping in text or not _NUMBER.fullmatch(text := text.replace(decimal, ".")):
+        return None
+    return float(text)
+
+
+def parse_flag(text: str) -> bool:
+    """Yes or no. Raises a ValueError whose message gives the cause."""
+    word = re.sub(r"[.,]0+$", "", text.lower())
+    if word not in TRUE and word not in FALSE:
+        raise ValueError(f"{text[:40]!r} is neither yes nor no (use 1/0, true/false or yes/no)")
+    return word in TRUE
+
+
+def unguarded(text: str) -> str:
+    """Text without the apostrophe that :func:`csv_text` puts before a would-be formula."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
+    """A table as CSV. Missing numbers are blank, and text that could run as a formula is guarded."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(_cell, header))
+    writer.writerows(map(_cell, row) for row in rows)
+    return text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return "'" + value if _FORMULA.match(value.lstrip(" ")) else value
+    if isinstance(value, float):
+        if not math.isfinite(value):
+            return ""
+        return int(value) if value.is_integer() and abs(value) < 1e15 else repr(float(value))
+    return int(value) if isinstance(value, bool) else value

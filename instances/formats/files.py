@@ -1,0 +1,128 @@
+"""Bytes in and out: size limits, compression, encodings and atomic writes."""
+
+import bz2
+import codecs
+import gzip
+import os
+import re
+import secrets
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from instances.errors import InputError, OptionError
+from instances.formats.log import Log
+
+MAX_BYTES = 512 * 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def plain_name(path: Path) -> str:
+    """A file's name in lower case, without a compression suffix."""
+    return re.sub(r"\.(gz|bz2)$", "", path.name.lower())
+
+
+def too_large(path: Path) -> InputError:
+    return InputError(f"{path}: more than {MAX_BYTES >> 20} MiB of data; cut out the area you need")
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file's content, unpacked if it is gzip or bzip2, and refused as soon as it is too large."""
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise too_large(path)
+        opener = {".gz": gzip.open, ".bz2": bz2.open}.get(path.suffix.lower(), open)
+        chunks: list[bytes] = []
+        with opener(path, "rb") as file:  # type: ignore[operator]
+            while chunk := file.read(2**20):
+                chunks.append(chunk)
+                if len(chunks) > MAX_BYTES >> 20:
+                    raise too_large(path)
+    except (EOFError, zlib.error):
+        raise InputError(f"{path}: the compressed file is truncated or damaged") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from None
+    return b"".join(chunks)
+
+
+def read_text(path: Path, encoding: str | None = None, log: Log | None = None) -> str:
+    """A file's text. Without a byte-order mark it is UTF-8, or else Western or Turkish Windows."""
+    data = read_bytes(path)
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if marked is None and encoding is None and data[:200].count(0) > len(data[:200]) / 4:
+        marked = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(marked or encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        row = data.count(b"\n", 0, error.start) + 1
+        advice = "name its encoding with --encoding, or save it as UTF-8"
+        if marked or encoding:
+            raise InputError(f"{path}, row {row}: not valid {error.encoding}; {advice}") from None
+        text = data.decode("cp1254", "replace")
+        # Whole words of high bytes are Cyrillic, Greek or the like.
+        if "\ufffd" in text or re.search(rb"[\x80-\xff]{5}", data):
+            raise InputError(f"{path}, row {row}: the text is not UTF-8; {advice}") from None
+        sample = text[max(error.start - 12, 0) : error.start + 12]
+        (log or Log()).warn(
+            f"{path.name} is not UTF-8 and was read as Windows-1254 (row {row}: {sample!r}); "
+            f"if that looks wrong, {advice}"
+        )
+    except UnicodeError as error:
+        raise InputError(f"{path}: {error}") from None
+    if "\0" in text:
+        raise InputError(f"{path}, row {text.count(chr(10), 0, text.index(chr(0))) + 1}: not text")
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def check_writable(path: str | os.PathLike[str], *, folder: bool = False) -> None:
+    """Fail now, rather than after a long search, if a result could not be saved there."""
+    path = Path(path)
+    if not folder and path.is_dir():
+        raise OptionError(f"cannot write {path}: it is a folder")
+    with _reporting(path):
+        if folder:
+            path.mkdir(parents=True, exist_ok=True)
+        probe = _beside(path / "probe" if folder else path)
+        probe.touch()
+        probe.unlink()
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A temporary path with the same suffix, which takes the place of ``path`` when all went well."""
+    path = Path(path)
+    with _reporting(path):
+        if path.exists() and not path.is_file():  # Replacing a device or pipe would destroy it.
+            yield path
+            return
+        temporary = _beside(path := path.resolve())
+        try:
+            yield temporary
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
+def write_text(path: str | os.PathLike[str], text: str, encoding: str = "utf-8") -> None:
+    """Write a file whole or not at all."""
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding=encoding, errors="backslashreplace", newline="")
+
+
+def _beside(path: Path) -> Path:
+    return path.with_name(f".{secrets.token_hex(6)}{path.suffix}")
+
+
+@contextmanager
+def _reporting(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise OptionError(f"cannot write {path}: {error.strerror or error}") from None

@@ -1,0 +1,46 @@
+"""What a reader finds on its way: faults to report together, and assumptions to disclose."""
+
+import warnings
+from collections import Counter
+
+from instances.errors import InputError, InputWarning
+
+_MOST_OF_A_KIND = 20
+
+
+class Log:
+    """Collects across all the files of one instance."""
+
+    def __init__(self) -> None:
+        self.notes: list[str] = []
+        self._problems: list[str] = []
+        self._counts: Counter[str] = Counter()
+
+    def problem(self, message: str, kind: str = "") -> None:
+        """Record a fault. Past the first few of a ``kind``, they are only counted."""
+        self._counts[kind or message] += 1
+        if self._counts[kind or message] <= (_MOST_OF_A_KIND if kind else 1):
+            self._problems.append(message)
+
+    def note(self, message: str) -> None:
+        """Record an assumption, for ``frndp check`` and the report."""
+        if message not in self.notes:
+            self.notes.append(message)
+
+    def warn(self, message: str) -> None:
+        """Record an assumption that is likely to be wrong, and say so at once."""
+        self.note(message)
+        warnings.warn(message, InputWarning, stacklevel=2)
+
+    def error(self, *last: str) -> InputError:
+        """The error that lists every fault so far."""
+        more = [
+            f"{kind}: {count - _MOST_OF_A_KIND:,} more faults"
+            for kind, count in self._counts.items()
+            if count > _MOST_OF_A_KIND
+        ]
+        return InputError([*self._problems, *more, *last])
+
+    def raise_problems(self) -> None:
+        if self._problems:
+            raise self.error()

@@ -1,0 +1,199 @@
+"""A table of nodes and a table of edges: our own format, and the paper's."""
+
+from typing import Any
+
+import numpy as np
+
+from instances.checks import MAX_POWER, MAX_VALUE, ROAD_CLASSES
+from instances.formats.cells import parse_flag
+from instances.formats.geometry import read_lines, to_wkt
+from instances.formats.links import LinkColumns, lacking_reverse, turn, with_reverses
+from instances.formats.options import ReadOptions
+from instances.formats.table import Columns, Table
+from instances.instance import Instance
+from instances.types import Mask
+
+NODE_COLUMNS: Columns = {
+    "id": ("node", "node_id"),
+    "x": ("x_coord",),
+    "y": ("y_coord",),
+    "lon": ("longitude", "lng"),
+    "lat": ("latitude",),
+    "demand": ("SR_demand", "evacuees", "vehicles"),
+    "exit": ("exits", "is_exit", "shelter"),
+    "target": ("injured", "targets", "is_target"),
+    "entry": ("entries", "is_entry", "entry_point"),
+    "max_response_time": ("response_limit",),
+    "through": (),
+    "name": (),
+}
+EDGE_COLUMNS: Columns = {
+    "from": ("from_node", "from_node_id", "from_id", "source", "u", "tail", "a_node", "init_node"),
+    "to": ("to_node", "to_node_id", "to_id", "target", "v", "head", "b_node", "term_node"),
+    "free_flow_time": ("t0", "fft", "time", "travel_time", "free_flow_time_ab", "travel_time_ab"),
+    "capacity": ("c0", "cap", "capacity_ab"),
+    "lanes": ("lane", "lanes_ab", "num_lanes"),
+    "reverse_free_flow_time": ("free_flow_time_ba", "travel_time_ba", "reverse_t0"),
+    "reverse_capacity": ("capacity_ba", "reverse_c0"),
+    "reverse_lanes": ("lanes_ba",),
+    "oneway": (),
+    "alpha": ("b", "bpr_alpha"),
+    "power": ("beta", "bpr_power", "bpr_beta"),
+    "road_class": ("class",),
+    "length": (),
+    "id": ("link_id", "edge_id"),
+    "road": ("road_id",),
+    "name": (),
+    "geometry": ("wkt",),
+    "initial_SR": (),
+    "initial_FR": (),
+}
+EDGES_NEED = ("from", "to", "free_flow_time", "capacity")
+_PER_DIRECTION = {"free_flow_time": 0.0, "capacity": 0.0, "lanes": 1.0}  # and their least values
+
+
+def from_tables(nodes: Table, edges: Table, options: ReadOptions, **about: Any) -> Instance:
+    """Build an instance, reporting the faults of both tables together."""
+    log = nodes.log
+    for table in (nodes, edges):
+        if not len(table):
+            log.problem(f"{table.source}: there are no rows under the header")
+        if table.ignored:
+            log.warn(f"{table.name}: ignored the columns {', '.join(table.ignored)}")
+    fields = _node_fields(nodes)
+    index = {node: k for k, node in enumerate(fields["node_ids"])}
+    links = _directions(edges, _link_fields(edges, index), options)
+    log.raise_problems()
+    if "lon" in nodes and "x" not in nodes:
+        about.setdefault("crs", "EPSG:4326")
+    about["notes"] = dict.fromkeys([*about.get("notes", ()), *log.notes])
+    return Instance(**fields, **links, **about)
+
+
+def _node_fields(nodes: Table) -> dict[str, Any]:
+    if "id" not in nodes:
+        nodes.log.note(f"{nodes.name} has no id column: nodes are numbered by row, from 0")
+    x, y = ("x", "y") if "x" in nodes else ("lon", "lat")
+    return {
+        "node_ids": nodes.ids("id", unique=True) if "id" in nodes else range(len(nodes)),
+        "x": nodes.numbers(x, np.nan, -MAX_VALUE),
+        "y": nodes.numbers(y, np.nan, -MAX_VALUE),
+        "demand": nodes.numbers("demand", 0.0),
+        "is_exit": nodes.flags("exit"),
+        "is_target": nodes.flags("target"),
+        "is_entry": nodes.flags("entry") if "entry" in nodes else None,
+        "max_response_time": nodes.numbers("max_response_time", np.inf),
+        "through": nodes.flags("through", True),
+        "node_names": nodes.texts("name"),
+    }
+
+
+def _link_fields(edges: Table, index: dict[Any, int]) -> LinkColumns:
+    if "lanes" not in edges:
+        edges.log.warn(f"{edges.name} has no lanes column: assuming 2 in each direction")
+    if "alpha" not in edges or "power" not in edges:
+        edges.log.note("BPR parameters that are not given are alpha 0.15 and power 4")
+    if "1" in edges.texts("initial_FR"):
+        edges.log.note(f"initial_FR marks a design; to use it, pass {edges.name} as --design")
+    classes = [text.lower() or "reserve" for text in edges.texts("road_class")]
+    for row, word in enumerate(classes):
+        if word not in (*ROAD_CLASSES, "minor"):
+            edges.fault(row, "road_class", f"{word[:40]!r} is not reserve, shared, never or minor")
+    links = {
+        "tail": edges.nodes("from", index),
+        "head": edges.nodes("to", index),
+        "free_flow_time": edges.numbers("free_flow_time"),
+        "capacity": edges.numbers("capacity"),
+        "lanes": edges.numbers("lanes", None if "lanes" in edges else 2.0, 1.0),
+        "alpha": edges.numbers("alpha", 0.15),
+        "power": edges.numbers("power", 4.0, 0.0, MAX_POWER),
+        "road_class": ["shared" if word == "minor" else word for word in classes],
+        "minor": [word == "minor" for word in classes],
+        "length": edges.numbers("length", np.nan),
+        "link_names": edges.texts("name"),
+        "geometry": read_lines(edges),
+    }
+    if "id" in edges:
+        links["link_ids"] = edges.ids("id", unique=True)
+    if "road" in edges:
+        links["road_of"] = edges.ids("road")
+    return links
+
+
+def _directions(edges: Table, links: LinkColumns, options: ReadOptions) -> LinkColumns:
+    """Apply ``oneway``, the reverse columns and --two-way."""
+    two_way, backwards = _oneway(edges, options.two_way)
+    links = turn(links, backwards)
+    reverse, own = np.zeros(len(edges), dtype=bool), {}
+    for name, least in _PER_DIRECTION.items():
+        values = edges.numbers(f"reverse_{name}", np.nan, least)
+        reverse |= ~np.isnan(values)
+        own[name] = np.where(np.isnan(values), links[name], values)
+    if any(f"reverse_{name}" in edges for name in own):
+        two_way = np.where(edges.filled("oneway"), two_way, reverse)
+    lacking = lacking_reverse(links, links["tail"] != links["head"])
+    stated = options.two_way or "oneway" in edges or "road" in edges or reverse.any()
+    if lacking.any() and not stated:
+        if lacking.sum() == (links["tail"] != links["head"]).sum():
+            edges.log.warn(
+                f"{edges.name} lists every road in one direction only, so all are one-way; "
+                "pass --two-way if they are not"
+            )
+        else:
+            edges.log.note(f"{lacking.sum()} roads listed in one direction only are one-way")
+    return with_reverses(links, lacking & two_way, own)
+
+
+def _oneway(edges: Table, default_two_way: bool) -> tuple[Mask, Mask]:
+    two_way, backwards = np.full(len(edges), default_two_way), np.zeros(len(edges), dtype=bool)
+    for row, text in enumerate(edges.texts("oneway")):
+        backwards[row] = text.lower() in ("-1", "-1.0", "-1,0", "reverse")
+        try:
+            if text:
+                two_way[row] = not (backwards[row] or parse_flag(text))
+        except ValueError as error:
+            edges.fault(row, "oneway", str(error))
+    return two_way, backwards
+
+
+def to_tables(instance: Instance) -> tuple[dict[str, list[Any]], dict[str, list[Any]]]:
+    """The node and edge columns that :func:`from_tables` turns back into the same instance."""
+    one = instance
+    nodes = {
+        "id": one.node_ids,
+        "x": one.x,
+        "y": one.y,
+        "demand": one.demand,
+        "exit": one.is_exit,
+        "target": one.is_target,
+        "entry": None if np.array_equal(one.is_entry, one.is_exit) else one.is_entry,
+        "max_response_time": np.where(
+            one.max_response_time < np.inf, one.max_response_time, np.nan
+        ),
+        "through": one.through,
+        "name": one.node_names,
+    }
+    edges = {
+        "from": one.ids(one.tail),
+        "to": one.ids(one.head),
+        "free_flow_time": one.free_flow_time,
+        "capacity": one.capacity,
+        "lanes": one.lanes,
+        "alpha": one.alpha,
+        "power": one.power,
+        "road_class": np.where(one.minor, "minor", one.road_class),
+        "length": one.length,
+        "id": one.link_ids,
+        "road": one.road_of,
+        "name": one.link_names,
+        "geometry": list(map(to_wkt, one.geometry)),
+    }
+    return _as_lists(nodes), _as_lists(edges)
+
+
+def _as_lists(columns: dict[str, Any]) -> dict[str, list[Any]]:
+    return {
+        name: values.tolist() if isinstance(values, np.ndarray) else list(values)
+        for name, values in columns.items()
+        if values is not None
+    }

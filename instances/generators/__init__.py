@@ -1,0 +1,6 @@
+"""Seeded generators of instances."""
+
+from instances.generators.paper import random_instance
+from instances.generators.river_town import town
+
+__all__ = ["random_instance", "town"]

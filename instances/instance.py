@@ -1,0 +1,262 @@
+"""The validated, immutable description of a network and one evacuation on it."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from instances.checks import check_instance, check_size
+from instances.errors import InputError, some
+from instances.roads import number_roads
+from instances.types import Floats, Id, Ints, Mask, as_id
+
+__all__ = ["Instance"]
+
+NODE_FIELDS = (
+    *("node_ids", "demand", "is_exit", "is_target", "is_entry", "max_response_time"),
+    *("through", "x", "y", "node_names"),
+)
+LINK_FIELDS = (
+    *("tail", "head", "free_flow_time", "capacity", "lanes", "alpha", "power", "road_class"),
+    *("minor", "road_of", "length", "link_ids", "link_names", "geometry"),
+)
+FIELDS = (*NODE_FIELDS, *LINK_FIELDS, "name", "crs", "time_unit", "notes")
+_PRESENTATION = {
+    *("x", "y", "node_names", "link_ids", "link_names", "geometry"),
+    *("name", "crs", "time_unit", "notes"),
+}
+
+Line = tuple[tuple[float, float], ...]
+
+
+class Instance:
+    """A road network with its evacuees, exits and targets.
+
+    Node arrays follow the order of ``node_ids``; ``tail`` and ``head`` hold positions in it.
+    A scalar stands for a whole column. A link takes
+    ``free_flow_time * (1 + alpha * (flow / capacity) ** power)``.
+
+    ``is_entry`` marks where responders come in (default: the exits). No route passes through a
+    node whose ``through`` is false. ``road_class`` is ``reserve``, ``shared`` or ``never``;
+    readers choose between the last two for ``minor`` links whenever the sites change.
+    ``road_of`` labels the road of each link; by default the k-th link from u to v shares a road
+    with the k-th link from v to u. ``notes`` lists what a reader assumed.
+    """
+
+    def __init__(
+        self,
+        *,
+        node_ids: Iterable[Any],
+        tail: ArrayLike,
+        head: ArrayLike,
+        free_flow_time: ArrayLike,
+        capacity: ArrayLike,
+        lanes: ArrayLike = 2,
+        demand: ArrayLike = 0,
+        is_exit: ArrayLike = False,
+        is_target: ArrayLike = False,
+        is_entry: ArrayLike | None = None,
+        max_response_time: ArrayLike = np.inf,
+        through: ArrayLike = True,
+        x: ArrayLike = np.nan,
+        y: ArrayLike = np.nan,
+        node_names: Sequence[str] | None = None,
+        alpha: ArrayLike = 0.15,
+        power: ArrayLike = 4,
+        road_class: ArrayLike = "reserve",
+        minor: ArrayLike = False,
+        road_of: Iterable[Any] | None = None,
+        length: ArrayLike = np.nan,
+        link_ids: Iterable[Any] | None = None,
+        link_names: Sequence[str] | None = None,
+        geometry: Sequence[Any] | None = None,
+        name: str = "instance",
+        crs: str | None = None,
+        time_unit: str | None = None,
+        notes: Iterable[str] = (),
+    ) -> None:
+        self.node_ids: tuple[Id, ...] = tuple(map(as_id, node_ids))
+        n, m = len(self.node_ids), int(np.size(tail))
+        check_size(name, nodes=n, links=m)
+        self.demand: Floats = _column("demand", demand, n)
+        self.is_exit: Mask = _column("is_exit", is_exit, n, bool)
+        self.is_target: Mask = _column("is_target", is_target, n, bool)
+        self.is_entry: Mask = _column(
+            "is_entry", is_exit if is_entry is None else is_entry, n, bool
+        )
+        self.max_response_time: Floats = _column("max_response_time", max_response_time, n)
+        self.through: Mask = _column("through", through, n, bool)
+        self.x: Floats = _column("x", x, n)
+        self.y: Floats = _column("y", y, n)
+        self.node_names = _texts(node_names, n)
+        self.tail: Ints = _column("tail", tail, m, np.int64)
+        self.head: Ints = _column("head", head, m, np.int64)
+        self.free_flow_time: Floats = _column("free_flow_time", free_flow_time, m)
+        self.capacity: Floats = _column("capacity", capacity, m)
+        self.lanes: Floats = _column("lanes", lanes, m)
+        self.alpha: Floats = _column("alpha", alpha, m)
+        self.power: Floats = _column("power", power, m)
+        self.road_class: NDArray[np.str_] = _column("road_class", road_class, m, str)
+        self.minor: Mask = _column("minor", minor, m, bool)
+        self.road_of: Ints = _column(
+            "road_of", number_roads(self.tail, self.head, road_of), m, np.int64
+        )
+        self.length: Floats = _column("length", length, m)
+        self.link_ids: tuple[Id, ...] = tuple(
+            range(m) if link_ids is None else map(as_id, link_ids)
+        )
+        self.link_names = _texts(link_names, m)
+        self.geometry: tuple[Line, ...] = (
+            ((),) * m if geometry is None else tuple(map(_line, geometry))
+        )
+        self.name, self.crs, self.time_unit = str(name), crs, time_unit
+        self.notes = tuple(notes)
+        check_instance(self)
+        self._frozen = True
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if "_frozen" in self.__dict__:
+            raise AttributeError(f"an Instance cannot be changed; use replace({name}=...)")
+        super().__setattr__(name, value)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Instance {self.name}: {self.n_nodes} nodes, {self.n_links} links, "
+            f"{self.is_exit.sum()} exits, {self.is_target.sum()} targets>"
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Instance) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, ({field: getattr(self, field) for field in FIELDS},)
+
+    def replace(self, **changes: Any) -> Instance:
+        """A copy with some fields changed. Entry points that were the exits follow the exits."""
+        fields = {field: getattr(self, field) for field in FIELDS}
+        if np.array_equal(self.is_entry, self.is_exit):
+            fields["is_entry"] = None
+        return Instance(**fields | changes)
+
+    @property
+    def n_nodes(self) -> int:
+        return len(self.node_ids)
+
+    @property
+    def n_links(self) -> int:
+        return len(self.tail)
+
+    @property
+    def n_roads(self) -> int:
+        return len(self.road_link)
+
+    @property
+    def has_coordinates(self) -> bool:
+        return bool(np.isfinite(self.x).all() and np.isfinite(self.y).all())
+
+    @cached_property
+    def node_index(self) -> dict[Id, int]:
+        """The position of each node id."""
+        return {node: i for i, node in enumerate(self.node_ids)}
+
+    @cached_property
+    def road_link(self) -> Ints:
+        """The first link of each road, which gives the road its ends, class, name and length."""
+        return np.unique(self.road_of, return_index=True)[1]
+
+    @cached_property
+    def reservable(self) -> Mask:
+        """For each road, whether a design may hold it."""
+        return ((self.road_class == "reserve") & (self.tail != self.head))[self.road_link]
+
+    @cached_property
+    def evacuee_links(self) -> Mask:
+        """The links that can carry evacuees while nothing is reserved."""
+        return self._links_towards(self.is_exit) & (self.capacity > 0)
+
+    @cached_property
+    def responder_links(self) -> Mask:
+        """The links that a route from a target to an entry point can use."""
+        return self._links_towards(self.is_entry) & (self.road_class != "never")
+
+    def _links_towards(self, ends: Mask) -> Mask:
+        return (self.tail != self.head) & ~ends[self.tail] & (self.through | ends)[self.head]
+
+    @cached_property
+    def digest(self) -> str:
+        """SHA-256 of all that a solution depends on; names and coordinates are left out."""
+        digest = hashlib.sha256()
+        for field in FIELDS:
+            if field in _PRESENTATION:
+                continue
+            value = getattr(self, field)
+            if isinstance(value, np.ndarray) and value.dtype.kind != "U":
+                digest.update(np.nan_to_num(value.astype("<f8"), nan=-1).tobytes())
+            else:
+                digest.update(json.dumps(list(value)).encode())
+        return digest.hexdigest()
+
+    def ids(self, nodes: ArrayLike) -> list[Id]:
+        """The user's ids of the nodes at some positions, or in a mask."""
+        return [self.node_ids[i] for i in np.arange(self.n_nodes)[np.asarray(nodes)].tolist()]
+
+    def node_mask(self, ids: Iterable[Any], what: str = "nodes") -> Mask:
+        """A mask of the nodes with these ids."""
+        wanted = [as_id(node) for node in ids]
+        if unknown := [node for node in wanted if node not in self.node_index]:
+            raise InputError(f"{what}: {self.name} has no node {some(unknown)}")
+        mask = np.zeros(self.n_nodes, dtype=bool)
+        mask[[self.node_index[node] for node in wanted]] = True
+        return mask
+
+    def ends(self, link: int) -> tuple[Id, Id]:
+        """The user's ids of a link's tail and head."""
+        return self.node_ids[self.tail[link]], self.node_ids[self.head[link]]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field as strict JSON, with null for a missing number or an absent limit."""
+        return {field: _plain(getattr(self, field)) for field in FIELDS}
+
+    @classmethod
+    def from_dict(cls, fields: dict[str, Any]) -> Instance:
+        """The inverse of :meth:`to_dict`."""
+        limits = [np.inf if limit is None else limit for limit in fields["max_response_time"]]
+        return cls(**fields | {"max_response_time": limits})
+
+
+def _rebuild(fields: dict[str, Any]) -> Instance:
+    return Instance(**fields)
+
+
+def _column(field: str, values: ArrayLike, size: int, dtype: Any = np.float64) -> NDArray[Any]:
+    try:
+        column = np.broadcast_to(np.asarray(values, dtype=dtype), (size,)).copy()
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{field} needs one value, or {size} of them: {error}") from None
+    column.flags.writeable = False
+    return column
+
+
+def _texts(values: Sequence[str] | None, size: int) -> tuple[str, ...]:
+    return ("",) * size if values is None else tuple(str(value).strip() for value in values)
+
+
+def _line(points: Any) -> Line:
+    return () if points is None else tuple((float(p[0]), float(p[1])) for p in points)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        if value.dtype.kind == "f" and not np.isfinite(value).all():
+            return np.where(np.isfinite(value), value.astype(object), np.array(None)).tolist()
+        return value.tolist()
+    return list(value) if isinstance(value, tuple) else value
