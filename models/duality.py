@@ -1,0 +1,55 @@
+"""Road prices from node potentials, by convex duality.
+
+For any potentials π, the least total time of a design y is at least
+``Σ d π − Σ g(π_tail − π_head, y)``, where g is the conjugate of a link's total time. g takes one
+value on a reserved road and one on a free road, so the bound is linear in y.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from instances.types import Floats
+from models.compiled import kernel
+from models.equilibrium.delay import Delay, congestion, ratio_at
+from models.equilibrium.newton import Network
+from models.equilibrium.solver import EquilibriumSolver
+
+
+class LinearBound(NamedTuple):
+    """No design y costs less than ``constant + prices @ y``."""
+
+    constant: float
+    prices: Floats
+
+
+def linear_bound(solver: EquilibriumSolver, potentials: Floats) -> LinearBound:
+    """The bound that some potentials give; those of a system optimum give the best."""
+    instance, network = solver.instance, solver.network
+    weight = instance.power + 1.0  # Marginal times, whose integral is the total time.
+    # Nodes that reach no exit carry no flow; any finite potential is valid for them.
+    finite = np.isfinite(potentials)
+    potentials = np.where(finite, potentials, potentials[finite].max(initial=0.0))
+    free = _conjugate(network, solver.delay(None, weight), potentials)
+    everything = np.ones(instance.n_roads, dtype=bool)
+    reserved = _conjugate(network, solver.delay(everything, weight), potentials)
+    prices = np.zeros(instance.n_roads)
+    np.add.at(prices, instance.road_of, free - reserved)
+    return LinearBound(float((network.demand * potentials).sum() - free.sum()), prices)
+
+
+@kernel
+def _conjugate(network: Network, delay: Delay, potential: Floats) -> Floats:
+    """max of (π_tail − π_head) x − ∫t over 0 <= x <= D; no link need carry more than everyone."""
+    graph, vehicles = network.graph, network.demand.sum()
+    base, scale, inverse, power = delay
+    value = np.zeros(len(base))
+    for link in graph.out_links:
+        saving = potential[graph.tail[link]] - potential[graph.head[link]] - base[link]
+        if saving > 0.0:
+            flow = vehicles
+            if scale[link] > 0.0:
+                flow = min(flow, ratio_at(scale[link], saving, power[link]) / inverse[link])
+            extra = congestion(scale[link], flow * inverse[link], power[link])
+            value[link] = flow * (saving - extra / (power[link] + 1.0))
+    return value

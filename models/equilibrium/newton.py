@@ -1,0 +1,172 @@
+"""Active-set Newton iterations for the single-commodity convex flow problem."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from instances.types import Floats, Ints
+from models.compiled import kernel
+from models.equilibrium.delay import Delay, best_step, congestion, link_times, ratio_at
+from models.equilibrium.laplacian import Pattern, solve_laplacian
+from models.equilibrium.shifts import rebalance, shift_sweep
+from models.graph import Graph, Tree, load_tree, shortest_tree
+
+_ACTIVE_SET_ROUNDS = 16
+_SPREAD = 4.0
+# Caps a link's conductance, so that rounding in the potentials cannot disturb its flow.
+_DAMPING = 1e-4
+
+
+class Network(NamedTuple):
+    """What stays the same from one design to the next."""
+
+    graph: Graph
+    pattern: Pattern
+    demand: Floats
+
+
+@kernel
+def iterate(
+    network: Network, delay: Delay, flow: Floats, tolerance: float, iterations: int, persist: bool
+) -> tuple[float, int, Floats, Floats]:
+    """Improve ``flow`` in place. Returns the relative gap, iterations, times and potentials.
+
+    The gap is infinite if some demand has no open path, and NaN if times overflow. Where
+    Newton's step fails, ``persist`` chooses between shifting flow path by path and giving up.
+    """
+    graph, demand = network.graph, network.demand
+    for link in range(len(flow)):
+        if delay.base[link] == np.inf:
+            flow[link] = 0.0
+    previous, done = np.inf, 0
+    while True:
+        waiting = rebalance(graph, demand, flow)
+        times = link_times(delay, flow)
+        tree = shortest_tree(graph, times)
+        if waiting.max() > 0.0:
+            if not _send_waiting(graph, tree, demand, waiting, flow):
+                return np.inf, done, times, tree.distance
+            continue
+        gap = _relative_gap(graph, tree, times, flow)
+        if not gap > tolerance or done == iterations:
+            return gap, done, times, tree.distance
+        stalled = persist and gap > 0.9 * previous
+        if stalled or not _newton_step(network, delay, tree, times, flow):
+            if not persist:
+                return gap, done, times, tree.distance
+            shift_sweep(graph, delay, tree, times, flow)
+            gap = np.inf
+        previous = gap
+        done += 1
+
+
+@kernel
+def _send_waiting(graph: Graph, tree: Tree, demand: Floats, waiting: Floats, flow: Floats) -> bool:
+    """Route stuck evacuees by shortest path, and clear the dead ends. False if none exists."""
+    for node in range(len(demand)):
+        if tree.distance[node] == np.inf and demand[node] > 0.0:
+            return False
+    extra = load_tree(graph, tree, waiting)
+    for link in graph.out_links:
+        flow[link] = flow[link] + extra[link] if tree.distance[graph.head[link]] < np.inf else 0.0
+    return True
+
+
+@kernel
+def _relative_gap(graph: Graph, tree: Tree, times: Floats, flow: Floats) -> float:
+    """The share of total time that evacuees would save by each taking a shortest path."""
+    excess = total = 0.0
+    for link in graph.out_links:
+        if flow[link] > 0.0:
+            detour = times[link] + tree.distance[graph.head[link]] - tree.distance[graph.tail[link]]
+            excess += flow[link] * detour
+            total += flow[link] * times[link]
+    return 0.0 if total == 0.0 else excess / total
+
+
+@kernel
+def _linearise(
+    network: Network, delay: Delay, tree: Tree, times: Floats, flow: Floats
+) -> tuple[Ints, Floats, Floats]:
+    """The used and the shortest links, with their reduced times and conductances 1 / t'(x)."""
+    tail, head, candidates = network.graph.tail, network.graph.head, network.graph.out_links
+    _, scale, inverse, power = delay
+    distance, next_link, _ = tree
+    links, reduced = np.empty(len(candidates), np.int64), np.empty(len(candidates))
+    regret = np.zeros(len(distance))
+    count = 0
+    for link in candidates:
+        if flow[link] > 0.0 or next_link[tail[link]] == link:
+            links[count] = link
+            reduced[count] = times[link] + distance[head[link]] - distance[tail[link]]
+            regret[tail[link]] = max(regret[tail[link]], reduced[count])
+            count += 1
+    floor = _DAMPING * max(regret.max(), 1e-12 * times[links[0]], 1e-100) / network.demand.sum()
+    weight = np.empty(count)
+    for k in range(count):
+        link = links[k]
+        if flow[link] > 0.0:
+            extra = congestion(scale[link], flow[link] * inverse[link], power[link])
+            slope = power[link] * extra / flow[link]
+        else:
+            extra = slope = 0.0
+        gain = regret[tail[link]] - reduced[k]
+        if scale[link] > 0.0 and gain > extra:
+            # The tangent of a nearly empty link is flat and would draw all the traffic.
+            # Use the chord to the flow at which the link stops being the better choice.
+            room = ratio_at(scale[link], extra + gain, power[link]) / inverse[link] - flow[link]
+            if room > 0.0:
+                slope = gain / room
+        weight[k] = 1.0 / max(slope, floor)
+    return links[:count], reduced[:count], weight
+
+
+@kernel
+def _newton_step(network: Network, delay: Delay, tree: Tree, times: Floats, flow: Floats) -> bool:
+    """Minimise the quadratic model, emptying links that would turn negative. False if no help."""
+    graph = network.graph
+    tail, head = graph.tail, graph.head
+    links, reduced, weight = _linearise(network, delay, tree, times, flow)
+    move = np.zeros(len(links))
+    noise = 1e-13 * network.demand.sum()
+    for _ in range(_ACTIVE_SET_ROUNDS):
+        supply = np.zeros(len(tree.distance))
+        for k in range(len(links)):
+            pushed = weight[k] * reduced[k] if weight[k] > 0.0 else flow[links[k]]
+            supply[tail[links[k]]] += pushed
+            supply[head[links[k]]] -= pushed
+        potential = solve_laplacian(graph, network.pattern, links, weight, supply)
+        first = 1.0  # the share of the step at which the first link runs empty
+        for k, link in enumerate(links):
+            if weight[k] > 0.0:
+                move[k] = weight[k] * (potential[tail[link]] - potential[head[link]] - reduced[k])
+                if flow[link] + move[k] < -noise:
+                    first = min(first, flow[link] / -move[k])
+        # Links that empty much later may only do so because of the early ones: keep them.
+        horizon = min(_SPREAD * first, 1.0)
+        for k, link in enumerate(links):
+            if weight[k] > 0.0 and flow[link] + move[k] < -noise:
+                if flow[link] <= -horizon * move[k]:
+                    weight[k], move[k] = 0.0, -flow[link]
+            elif flow[link] + move[k] < (noise if flow[link] == 0.0 else 0.0):
+                move[k] = -flow[link]
+        if first == 1.0:
+            return _advance(delay, links, reduced, move, flow)
+    return False
+
+
+@kernel
+def _advance(delay: Delay, links: Ints, reduced: Floats, move: Floats, flow: Floats) -> bool:
+    slope, limit = 0.0, 4.0
+    for k in range(len(links)):
+        slope += reduced[k] * move[k]
+        if move[k] < 0.0:
+            limit = min(limit, flow[links[k]] / -move[k])
+    if not slope < 0.0:
+        return False
+    step = best_step(delay, flow, links, move, limit)
+    if step < 1e-3:
+        return False
+    for k in range(len(links)):
+        flow[links[k]] = max(flow[links[k]] + step * move[k], 0.0)
+    return True

@@ -1,0 +1,111 @@
+"""Flow changes along paths and cycles: slow near the solution, but each is certain to help."""
+
+import numpy as np
+
+from instances.types import Floats, Ints
+from models.compiled import kernel
+from models.equilibrium.delay import Delay, best_step
+from models.graph import Graph, Tree
+
+
+@kernel
+def cancel_cycles(graph: Graph, flow: Floats) -> Ints:
+    """Remove all circulation, and return the nodes with each after those it sends flow to."""
+    head, out_start, out_links = graph.head, graph.out_start, graph.out_links
+    n = len(graph.is_root)
+    unseen, done = -1, -2
+    depth_of, cursor = np.full(n, unseen), out_start[:-1].copy()
+    stack, order = np.empty(n, np.int64), np.empty(n, np.int64)
+    finished = 0
+    for origin in range(n):
+        if depth_of[origin] != unseen:
+            continue
+        depth, stack[0], depth_of[origin] = 0, origin, 0
+        while depth >= 0:
+            node = stack[depth]
+            if cursor[node] == out_start[node + 1]:
+                depth_of[node], order[finished] = done, node
+                finished += 1
+                depth -= 1
+                continue
+            link = out_links[cursor[node]]
+            if flow[link] <= 0.0 or depth_of[head[link]] == done:
+                cursor[node] += 1
+            elif depth_of[head[link]] == unseen:
+                depth += 1
+                stack[depth], depth_of[head[link]] = head[link], depth
+            else:
+                top, amount = depth_of[head[link]], np.inf
+                for level in range(top, depth + 1):
+                    amount = min(amount, flow[out_links[cursor[stack[level]]]])
+                for level in range(top, depth + 1):
+                    flow[out_links[cursor[stack[level]]]] -= amount
+                    if level > top:
+                        depth_of[stack[level]] = unseen
+                depth = top
+    return order
+
+
+@kernel
+def rebalance(graph: Graph, demand: Floats, flow: Floats) -> Floats:
+    """Make flow conserve the demand, keeping each node's split between its links.
+
+    Returns what is left waiting at nodes that have no flow out.
+    """
+    head, out_start, out_links = graph.head, graph.out_start, graph.out_links
+    waiting = demand.copy()
+    for node in cancel_cycles(graph, flow)[::-1]:
+        leaving = 0.0
+        for slot in range(out_start[node], out_start[node + 1]):
+            leaving += flow[out_links[slot]]
+        if leaving > 0.0:
+            factor = waiting[node] / leaving
+            for slot in range(out_start[node], out_start[node + 1]):
+                link = out_links[slot]
+                flow[link] *= factor
+                waiting[head[link]] += flow[link]
+        if leaving > 0.0 or graph.is_root[node]:
+            waiting[node] = 0.0
+    return waiting
+
+
+@kernel
+def shift_sweep(graph: Graph, delay: Delay, tree: Tree, times: Floats, flow: Floats) -> None:
+    """Move flow from each used link that is too slow onto the shortest path from its tail."""
+    tail, head, out_start, out_links = graph.tail, graph.head, graph.out_start, graph.out_links
+    distance, next_link, _ = tree
+    n = len(distance)
+    links, move = np.empty(2 * n, np.int64), np.empty(2 * n)
+    fast_mark, slow_mark, position = np.full(n, -1), np.full(n, -1), np.zeros(n, np.int64)
+    for slow in out_links:
+        if flow[slow] <= 0.0 or times[slow] + distance[head[slow]] <= distance[tail[slow]]:
+            continue
+        count, node = 0, tail[slow]
+        while next_link[node] >= 0:
+            fast_mark[node], position[node] = slow, count
+            links[count], move[count] = next_link[node], 1.0
+            node = head[next_link[node]]
+            count += 1
+        fast_count, link, limit = count, slow, np.inf
+        while link >= 0:
+            links[count], move[count] = link, -1.0
+            count += 1
+            limit, node = min(limit, flow[link]), head[link]
+            if graph.is_root[node] or fast_mark[node] == slow or slow_mark[node] == slow:
+                break
+            slow_mark[node], link = slow, -1
+            for slot in range(out_start[node], out_start[node + 1]):
+                if flow[out_links[slot]] > (flow[link] if link >= 0 else 0.0):
+                    link = out_links[slot]
+        if not (graph.is_root[node] or fast_mark[node] == slow):
+            continue
+        if not graph.is_root[node]:  # The paths meet: leave out their common end.
+            for k in range(fast_count, count):
+                links[position[node] + k - fast_count] = links[k]
+                move[position[node] + k - fast_count] = -1.0
+            count -= fast_count - position[node]
+        for k in range(count):
+            move[k] *= limit
+        step = best_step(delay, flow, links[:count], move[:count], 1.0)
+        for k in range(count):
+            flow[links[k]] = max(flow[links[k]] + step * move[k], 0.0)

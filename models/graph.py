@@ -1,0 +1,133 @@
+"""Adjacency arrays and shortest paths, shared by the compiled kernels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from instances.instance import Instance
+from instances.types import Floats, Ints, Mask
+from models.compiled import inlined, kernel
+
+
+class Graph(NamedTuple):
+    """Some of an instance's links, under their own numbers, and the nodes where paths end."""
+
+    tail: Ints
+    head: Ints
+    out_start: Ints
+    out_links: Ints
+    in_start: Ints
+    in_links: Ints
+    is_root: Mask
+
+
+def make_graph(instance: Instance, links: Mask, roots: Mask) -> Graph:
+    """The graph of an instance's links in a mask."""
+    return graph_of(instance.tail.copy(), instance.head.copy(), links, roots)
+
+
+def graph_of(tail: Ints, head: Ints, links: Mask, roots: Mask) -> Graph:
+    """The graph of any links, given by their ends."""
+    members = np.flatnonzero(links)
+
+    def adjacency(end: Ints) -> tuple[Ints, Ints]:
+        ordered = members[np.argsort(end[members], kind="stable")]
+        return np.searchsorted(end[ordered], np.arange(len(roots) + 1)), ordered
+
+    return Graph(tail, head, *adjacency(tail), *adjacency(head), roots.copy())
+
+
+class Tree(NamedTuple):
+    """Shortest paths to the roots. ``order`` lists the reached nodes, nearest first."""
+
+    distance: Floats
+    next_link: Ints
+    order: Ints
+
+
+@inlined
+def heap_push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
+    """Add to a binary min-heap and return its new size."""
+    slot = size
+    while slot > 0 and keys[(slot - 1) >> 1] > key:
+        parent = (slot - 1) >> 1
+        keys[slot], items[slot] = keys[parent], items[parent]
+        slot = parent
+    keys[slot], items[slot] = key, item
+    return size + 1
+
+
+@inlined
+def heap_drop(keys: Floats, items: Ints, size: int) -> int:
+    """Remove the first entry of a binary min-heap and return its new size."""
+    size -= 1
+    key, item = keys[size], items[size]
+    slot, child = 0, 1
+    while child < size:
+        if child + 1 < size and keys[child + 1] < keys[child]:
+            child += 1
+        if keys[child] >= key:
+            break
+        keys[slot], items[slot] = keys[child], items[child]
+        slot, child = child, 2 * child + 1
+    keys[slot], items[slot] = key, item
+    return size
+
+
+@kernel
+def shortest_tree(graph: Graph, cost: Floats) -> Tree:
+    """Dijkstra's algorithm backwards from the roots. A link of infinite cost is closed."""
+    tail, in_start, in_links = graph.tail, graph.in_start, graph.in_links
+    n = len(graph.is_root)
+    distance, next_link, order = np.full(n, np.inf), np.full(n, -1), np.empty(n, np.int64)
+    keys, items = np.empty(n + len(in_links)), np.empty(n + len(in_links), np.int64)
+    size = reached = 0
+    for node in range(n):
+        if graph.is_root[node]:
+            distance[node] = 0.0
+            size = heap_push(keys, items, size, 0.0, node)
+    while size:
+        key, node = keys[0], items[0]
+        size = heap_drop(keys, items, size)
+        if key > distance[node]:
+            continue
+        order[reached] = node
+        reached += 1
+        for slot in range(in_start[node], in_start[node + 1]):
+            link = in_links[slot]
+            through = key + cost[link]
+            if through < distance[tail[link]]:
+                distance[tail[link]], next_link[tail[link]] = through, link
+                size = heap_push(keys, items, size, through, tail[link])
+    return Tree(distance, next_link, order[:reached])
+
+
+@kernel
+def load_tree(graph: Graph, tree: Tree, supply: Floats) -> Floats:
+    """The link flows that send each reached node's supply down the tree."""
+    flow, waiting = np.zeros(len(graph.tail)), supply.copy()
+    for node in tree.order[::-1]:
+        link = tree.next_link[node]
+        if link >= 0:
+            flow[link] = waiting[node]
+            waiting[graph.head[link]] += waiting[node]
+    return flow
+
+
+def reverse(graph: Graph, sources: int | Mask) -> Graph:
+    """The graph with every link turned round, so that a tree gives distances *from* some nodes."""
+    is_root = np.zeros_like(graph.is_root)
+    is_root[sources] = True
+    return Graph(
+        *(graph.head, graph.tail, graph.in_start, graph.in_links),
+        *(graph.out_start, graph.out_links, is_root),
+    )
+
+
+def path_from(graph: Graph, tree: Tree, node: int) -> list[int]:
+    """The links from a node down the tree to its root."""
+    links = []
+    while (link := int(tree.next_link[node])) >= 0:
+        links.append(link)
+        node = int(graph.head[link])
+    return links

@@ -1,0 +1,119 @@
+"""Sparse constraint matrices, extracted from Pyomo models."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+from scipy.sparse import csr_array
+
+from instances.errors import UnsupportedError
+from instances.types import Floats, Ints, Mask
+
+__all__ = ["Matrices", "extract"]
+
+
+@dataclass(frozen=True, eq=False)
+class Matrices:
+    """``row_lower <= matrix @ x <= row_upper`` and ``lower <= x <= upper``.
+
+    ``rows`` and ``columns`` hold the model's own constraints and variables.
+    """
+
+    matrix: csr_array
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    integer: Mask
+    rows: list[Any]
+    columns: list[Any]
+
+    @property
+    def row_labels(self) -> list[str]:
+        return [row.name for row in self.rows]
+
+    @property
+    def column_labels(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @cached_property
+    def _position(self) -> dict[int, int]:
+        return {id(column): k for k, column in enumerate(self.columns)}
+
+    def positions(self, variables: Iterable[Any]) -> Ints:
+        """The column of each variable."""
+        return np.array([self._position[id(variable)] for variable in variables], dtype=np.int64)
+
+    def coefficients(self, expression: Any) -> tuple[Floats, float]:
+        """A linear expression as a coefficient for each column, and a constant."""
+        terms = _linear(expression, "the objective")
+        vector = np.zeros(len(self.columns))
+        vector[self.positions(terms.linear_vars)] = terms.linear_coefs
+        return vector, float(terms.constant)
+
+    def excess(self, values: Floats) -> Floats:
+        """By how much each row lies above its upper limit (positive) or below its lower one."""
+        activity = self.matrix @ values
+        return activity - activity.clip(self.row_lower, self.row_upper)
+
+    def load(self, values: Floats) -> None:
+        """Put a solution into the model's variables."""
+        for column, value in zip(self.columns, values.tolist(), strict=True):
+            if not column.fixed:
+                column.set_value(value, skip_validation=True)
+
+
+def extract(source: Any, columns: Iterable[Any] | None = None) -> Matrices:
+    """The active constraints of a model or block, of one constraint component, or in a list.
+
+    Columns start with ``columns`` (for a block: all its variables), then follow first use.
+    """
+    if hasattr(source, "component_data_objects"):
+        rows = list(source.component_data_objects(pyo.Constraint, active=True))
+        columns = source.component_data_objects(pyo.Var) if columns is None else columns
+    else:
+        rows = [row for row in (source.values() if hasattr(source, "values") else source)]
+        rows = [row for row in rows if row.active]
+    variables = list(() if columns is None else columns)
+    position = {id(variable): k for k, variable in enumerate(variables)}
+    start, indices, values, limits = [0], [], [], []
+    for row in rows:
+        lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
+        terms = _linear(body, row)
+        for variable in terms.linear_vars:
+            indices.append(position.setdefault(id(variable), len(variables)))
+            if indices[-1] == len(variables):
+                variables.append(variable)
+        values.extend(terms.linear_coefs)
+        start.append(len(indices))
+        limits.append([limit - terms.constant for limit in _finite_or_not(lower, upper)])
+    bounds = [(v.value, v.value) if v.fixed else _finite_or_not(*v.bounds) for v in variables]
+    row_lower, row_upper = np.array(limits, dtype=float).reshape(-1, 2).T.copy()
+    column_lower, column_upper = np.array(bounds, dtype=float).reshape(-1, 2).T.copy()
+    return Matrices(
+        csr_array((np.array(values, float), indices, start), shape=(len(rows), len(variables))),
+        row_lower,
+        row_upper,
+        column_lower,
+        column_upper,
+        np.array([variable.is_integer() for variable in variables], dtype=bool),
+        rows,
+        variables,
+    )
+
+
+def _finite_or_not(lower: float | None, upper: float | None) -> tuple[float, float]:
+    return -np.inf if lower is None else lower, np.inf if upper is None else upper
+
+
+def _linear(expression: Any, owner: Any) -> Any:
+    terms = generate_standard_repn(expression, quadratic=False)
+    if not terms.is_linear():
+        raise UnsupportedError(f"{owner} is not linear, and only linear ones can be used here")
+    return terms

@@ -1,0 +1,6 @@
+"""The one gateway to solvers. Limits and options reach the solver, or the call is refused."""
+
+from models.solvers.gateway import available_solvers, solve_model
+from models.solvers.request import Outcome, Solver
+
+__all__ = ["Outcome", "Solver", "available_solvers", "solve_model"]

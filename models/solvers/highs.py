@@ -1,0 +1,100 @@
+"""HiGHS, on matrices extracted from a Pyomo model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import highspy
+import numpy as np
+import pyomo.environ as pyo
+from scipy.sparse import csr_array
+
+from instances.errors import OptionError
+from instances.types import Floats
+from models.matrices import Matrices, extract
+from models.solvers.request import Limits, Outcome
+
+_STATUS = highspy.HighsModelStatus
+
+
+def configured(options: Mapping[str, Any]) -> highspy.Highs:
+    """A silent HiGHS with these options. Unknown ones are refused."""
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    if "threads" in options:
+        highs.resetGlobalScheduler(True)
+    for name, value in options.items():
+        text = str(value).lower() if isinstance(value, bool) else str(value)
+        if highs.setOptionValue(name, text) != highspy.HighsStatus.kOk:
+            raise OptionError(f"HiGHS does not accept the option {name}={value}")
+    return highs
+
+
+def load(
+    matrices: Matrices, cost: Floats, options: Mapping[str, Any], *, relax: bool = False
+) -> highspy.Highs:
+    """A HiGHS that holds the model."""
+    highs, count = configured(options), len(cost)
+    highs.addVars(count, matrices.lower, matrices.upper)
+    highs.changeColsCost(count, np.arange(count, dtype=np.int32), cost)
+    add_rows(highs, matrices.matrix, matrices.row_lower, matrices.row_upper)
+    if not relax and matrices.integer.any():
+        kinds = matrices.integer.astype(np.uint8)
+        highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), kinds)
+    return highs
+
+
+def add_rows(highs: highspy.Highs, rows: csr_array, lower: Floats, upper: Floats) -> None:
+    """Append rows; a basis, if there is one, is kept."""
+    start, columns = rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32)
+    status = highs.addRows(len(lower), lower, upper, rows.nnz, start, columns, rows.data)
+    if status == highspy.HighsStatus.kError:
+        raise OptionError(
+            "HiGHS refuses the model: its coefficients are too large; rescale the data"
+        )
+
+
+def run(highs: highspy.Highs, limits: Limits) -> tuple[Outcome, Floats | None]:
+    """Solve a freshly loaded model, and return its solution if it has one."""
+    highs.setOptionValue("time_limit", float(limits.seconds))
+    if limits.gap is not None:
+        highs.setOptionValue("mip_rel_gap", limits.gap)
+
+    def poll(event: Any) -> None:
+        if limits.stop():
+            event.interrupt()
+
+    highs.cbMipInterrupt += poll
+    highs.cbSimplexInterrupt += poll
+    highs.run()
+    status, info = highs.getModelStatus(), highs.getInfo()
+    if status == _STATUS.kInfeasible:
+        return Outcome("infeasible"), None
+    if status not in (
+        _STATUS.kOptimal,
+        _STATUS.kTimeLimit,
+        _STATUS.kInterrupt,
+        _STATUS.kSolutionLimit,
+    ):
+        return Outcome("failed"), None
+    solved, found = status == _STATUS.kOptimal, info.primal_solution_status == 2
+    objective = info.objective_function_value if found else None
+    bound = info.mip_dual_bound if info.mip_node_count >= 0 else objective if solved else None
+    proven = bound if bound is not None and np.isfinite(bound) else None
+    values = np.array(highs.getSolution().col_value) if found else None
+    return Outcome("optimal" if solved else "limit", objective, proven), values
+
+
+def solve(model: pyo.Block, goal: Any, options: Mapping[str, Any], limits: Limits) -> Outcome:
+    """Minimise a linear model. Values that all integer variables already hold are a start."""
+    matrices = extract(model)
+    cost, constant = matrices.coefficients(goal)
+    highs = load(matrices, cost, options)
+    highs.changeObjectiveOffset(constant)
+    integers = np.flatnonzero(matrices.integer)
+    start = np.array([matrices.columns[k].value for k in integers], dtype=float)
+    if len(start) and not np.isnan(start).any():
+        highs.setSolution(len(start), integers.astype(np.int32), start)
+    outcome, values = run(highs, limits)
+    if values is not None:
+        matrices.load(values)
+    return outcome

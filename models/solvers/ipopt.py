@@ -1,0 +1,154 @@
+"""Ipopt, from casadi's wheel or through cyipopt, on the NL file that Pyomo writes."""
+
+import tempfile
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import casadi
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.repn.plugins.nl_writer import NLWriter
+
+from instances.errors import OptionError, UnsupportedError
+from instances.types import Floats, Ints
+from models.solvers.request import Limits, Outcome
+
+_QUIET = {"print_level": 0, "sb": "yes"}
+
+
+class Nlp:
+    """A model read once and solved many times, with other bounds and starts. Integers are relaxed."""
+
+    def __init__(self, model: pyo.Block, backend: str, options: Mapping[str, Any]) -> None:
+        builder = casadi.NlpBuilder()
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "model.nl")
+            with path.open("w") as file:
+                written = NLWriter().write(model, file, linear_presolve=False, scale_model=False)
+            try:
+                builder.import_nl(str(path))
+            except RuntimeError as error:
+                raise UnsupportedError(f"casadi cannot read this model: {error}") from None
+        self.variables = written.variables
+        parts = (*enumerate(self.variables), *enumerate(written.constraints))
+        self._position = {id(part): k for k, part in parts}
+        self.lower, self.upper = np.array(builder.x_lb), np.array(builder.x_ub)
+        self.start = np.array(builder.x_init)
+        self._rows = np.array(builder.g_lb), np.array(builder.g_ub)
+        whole = casadi.Function(
+            "model", [casadi.vertcat(*builder.x)], [builder.f, casadi.vertcat(*builder.g)]
+        )
+        x = casadi.SX.sym("x", len(self.variables))
+        objective, rows = whole.expand()(x)
+        kind = _Cyipopt if backend == "cyipopt" else _Bundled
+        self._backend = kind(x, objective, rows, _QUIET | dict(options))
+
+    def positions(self, parts: Any) -> Ints:
+        """The place of each variable or constraint; -1 if the model does not use it."""
+        return np.array([self._position.get(id(part), -1) for part in parts], dtype=np.int64)
+
+    def solve(
+        self, limits: Limits, start: Floats, lower: Floats, upper: Floats, idle_rows: Any = ()
+    ) -> tuple[Outcome, Floats]:
+        """The outcome and the last iterate, which is a solution only if the outcome says so."""
+        deadline = time.monotonic() + limits.seconds
+        self._backend.stop = lambda: limits.stop() or time.monotonic() > deadline
+        least, most = (limit.copy() for limit in self._rows)
+        least[list(idle_rows)], most[list(idle_rows)] = -np.inf, np.inf
+        solved, objective, values = self._backend.solve(start, lower, upper, least, most)
+        if solved:
+            return Outcome("optimal", objective), values
+        return Outcome("limit" if self._backend.stop() else "failed"), values
+
+
+class _Poll(casadi.Callback):  # type: ignore[misc]
+    """Lets Ipopt ask, once an iteration, whether to stop."""
+
+    def __init__(self, owner: "_Bundled", variables: int, rows: int) -> None:
+        casadi.Callback.__init__(self)
+        self._owner = owner
+        self._sizes = {"x": variables, "lam_x": variables, "g": rows, "lam_g": rows, "f": 1}
+        self.construct("poll", {})
+
+    def get_n_in(self) -> int:
+        return int(casadi.nlpsol_n_out())
+
+    def get_sparsity_in(self, number: int) -> Any:
+        size = self._sizes.get(casadi.nlpsol_out(number))
+        return casadi.Sparsity(0, 0) if size is None else casadi.Sparsity.dense(size)
+
+    def eval(self, _: Any) -> list[int]:
+        return [int(self._owner.stop())]
+
+
+class _Bundled:
+    def __init__(self, x: Any, objective: Any, rows: Any, options: dict[str, Any]) -> None:
+        self.stop = lambda: True
+        self._poll = _Poll(self, x.numel(), rows.numel())
+        settings = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+        settings["inputs_check"] = False
+        settings |= {"ipopt": options, "iteration_callback": self._poll}
+        try:
+            self._solver = casadi.nlpsol(
+                "nlp", "ipopt", {"x": x, "f": objective, "g": rows}, settings
+            )
+        except RuntimeError as error:
+            reason = str(error).strip().splitlines()[-1].split(": ", 1)[-1]
+            raise OptionError(f"Ipopt does not accept its options: {reason}") from None
+
+    def solve(self, start: Floats, *limits: Floats) -> tuple[bool, float, Floats]:
+        found = self._solver(
+            x0=start, **dict(zip(("lbx", "ubx", "lbg", "ubg"), limits, strict=True))
+        )
+        return self._solver.stats()["success"], float(found["f"]), found["x"].full().ravel()
+
+
+class _Cyipopt:
+    """cyipopt's problem interface, with derivatives from casadi."""
+
+    def __init__(self, x: Any, objective: Any, rows: Any, options: dict[str, Any]) -> None:
+        self.stop, self._options = lambda: True, options
+        weight, duals = casadi.SX.sym("weight"), casadi.SX.sym("duals", rows.numel())
+        jacobian = casadi.jacobian(rows, x)
+        hessian = casadi.tril(casadi.hessian(weight * objective + casadi.dot(duals, rows), x)[0])
+
+        def numeric(expression: Any, *more: Any) -> Any:
+            function = casadi.Function("part", [x, *more], [expression])
+            return lambda *values: np.array(function(*values).nonzeros())
+
+        value = numeric(casadi.densify(objective))
+        self.objective = lambda point: float(value(point)[0])
+        self.gradient = numeric(casadi.densify(casadi.gradient(objective, x)))
+        self.constraints = numeric(casadi.densify(rows))
+        self.jacobian, self.hessian = numeric(jacobian), numeric(hessian, duals, weight)
+        self.jacobianstructure = jacobian.sparsity().get_triplet
+        self.hessianstructure = hessian.sparsity().get_triplet
+
+    def intermediate(self, *_: Any) -> bool:
+        return not self.stop()
+
+    def solve(self, start: Floats, *limits: Floats) -> tuple[bool, float, Floats]:
+        import cyipopt
+
+        problem = cyipopt.Problem(len(start), len(limits[2]), self, *limits)
+        for name, value in self._options.items():
+            try:
+                problem.add_option(name, value)
+            except TypeError:
+                raise OptionError(f"cyipopt does not accept the option {name}={value}") from None
+        values, info = problem.solve(start)
+        return info["status"] in (0, 1), float(info["obj_val"]), values
+
+
+def solve(model: pyo.Block, backend: str, options: Mapping[str, Any], limits: Limits) -> Outcome:
+    """Find a local optimum of a continuous model, from the values that it holds."""
+    nlp = Nlp(model, backend, options)
+    if any(variable.is_integer() for variable in nlp.variables):
+        raise UnsupportedError(f"{backend} cannot honour integer variables; use highs or scip")
+    outcome, values = nlp.solve(limits, nlp.start, nlp.lower, nlp.upper)
+    if outcome.objective is not None:
+        for variable, value in zip(nlp.variables, values.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+    return outcome
