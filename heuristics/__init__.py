@@ -1,0 +1,1 @@
+"""Heuristics: path samplers, Graver bases, GAMA and GAGA."""

@@ -1,0 +1,1 @@
+"""GAGA: Graver walks on the design, around solves of the inner model."""

@@ -1,0 +1,188 @@
+"""The default preset: many walks in lockstep, from priced seeds.
+
+Walks evaluate in parallel, but claim designs and report back in a fixed order. So no design is
+evaluated twice, and the outcome does not depend on the number of workers.
+"""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from heuristics.gaga import seeds
+from heuristics.gaga.walk import TOLERANCE, Ingredients, Terrain, Trial, Walk
+from heuristics.paths.source import PathOptions
+from heuristics.pricing import Pricing
+from instances.types import Mask
+from models.duality import LinearBound
+from models.evaluation import Evaluation
+from models.feasibility import admits, shortest_path_design
+from models.run import Run
+
+_LARGE = 5000  # links: past this an evaluation is dear, so there are few walks and short batches
+_PRICING_ROUNDS = 40
+_ELITE = 6
+
+
+class Search:
+    """A GAGA search that can be paused and resumed."""
+
+    def __init__(
+        self,
+        run: Run,
+        ingredients: Ingredients | None = None,
+        on_prices: Callable[[LinearBound], None] | None = None,
+        path_options: PathOptions | None = None,
+    ) -> None:
+        self._run, self._on_prices = run, on_prices
+        self._ingredients = ingredients or Ingredients()
+        self._terrain = Terrain(run, self._ingredients)
+        self._rng = np.random.default_rng(run.seed)
+        self._large = run.problem.network.n_links > _LARGE
+        self._width = 2 if self._large else 8
+        self._walks: list[Walk] = []
+        self._elite: list[tuple[Evaluation, dict[int, float]]] = []
+        self._waiting: list[Evaluation] = []
+        self._pricing: Pricing | None = None
+        self._known: Evaluation | None = None
+        self._has_basis = not (self._ingredients.basis_moves and len(run.problem.targets))
+        self.seeds = self.stale_seeds = 0
+        if path_options is not None and not self._has_basis:
+            self._add_basis(path_options)
+
+    @property
+    def evaluations(self) -> int:
+        return len(self._terrain.seen)
+
+    def advance(self, enough: Callable[[], bool], max_seeds: float = np.inf) -> None:
+        """Search until ``enough()``, the end of the run, or the last of ``max_seeds`` walks."""
+        run = self._run
+        with ThreadPoolExecutor(run.workers) as pool:
+
+            def each(task: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+                return list(pool.map(task, items) if run.workers > 1 else map(task, items))
+
+            if self._pricing is None:
+                self._price(each)
+            while not (run.done() or enough()) and (self._walks or self.seeds < max_seeds):
+                if not self._has_basis and self.seeds > 2 * self._width and not self._nearly_over():
+                    self._add_basis()
+                run.phase("walking")
+                while len(self._walks) < self._width and self.seeds < max_seeds:
+                    if not self._start_walk():
+                        break
+                self._step(each)
+        run.details |= {"seeds": self.seeds, "evaluations": self.evaluations}
+
+    def _nearly_over(self) -> bool:
+        """Whether too little time is left to import Pyomo and extract the matrix."""
+        return self._run.clock.remaining < 1.5 + 2e-4 * self._run.problem.network.n_links
+
+    def _price(self, each: Callable[..., list[Any]]) -> None:
+        """Run the pricing loop, and keep its best designs as the first seeds."""
+        run, rng, terrain = self._run, self._rng, self._terrain
+        run.phase("pricing roads")
+        if run.best is not None:
+            terrain.seen.add(terrain.key(run.best.design))
+        self._pricing = pricing = Pricing(run)
+
+        def evaluate(design: Mask) -> Evaluation:
+            return run.evaluator(design, None, TOLERANCE, run.out_of_time)
+
+        rounds = _PRICING_ROUNDS if self._ingredients.priced_seeds else 0
+        for _ in range(rounds):
+            if self._on_prices is not None:
+                self._on_prices(pricing.bound)
+            if run.done():
+                break
+            built = [seeds.priced_seed(run, pricing.bound.prices, noise, rng) for noise in (0, 0.1)]
+            designs = [design for design in built if design is not None]
+            if not designs:
+                break
+            new = self._claim([Trial(design, terrain.key(design), []) for design in designs])
+            for evaluation in each(evaluate, [trial.design for trial in new]):
+                run.offer(evaluation)
+                self._waiting.append(evaluation)
+            self._waiting = sorted(self._waiting, key=lambda e: e.value)[: self._width]
+            pricing.add(designs)
+        if run.best is None and not run.done():
+            self._last_resort()
+        self._waiting = [e for e in self._waiting if e.value < np.inf]
+
+    def _last_resort(self) -> None:
+        """Where the rules defeat the construction, ask the outer model itself for a design."""
+        from models.oracle import cheapest_design
+
+        run = self._run
+        if admits(run.problem, direct := shortest_path_design(run.problem)):
+            self._terrain.seen.add(self._terrain.key(direct))
+            if run.consider(direct):
+                return
+        assert self._pricing is not None
+        run.phase("solving the outer model")
+        cheapest_design(run, self._pricing.bound.prices)
+
+    def _add_basis(self, options: PathOptions | None = None) -> None:
+        from heuristics.gaga.basis import quick_basis, sampled_basis
+
+        self._run.phase("sampling paths")
+        if options is not None:
+            self._terrain.elements = sampled_basis(self._run, options)
+        elif self._pricing is not None:
+            self._terrain.elements = quick_basis(self._run, self._pricing.bound.prices, self._rng)
+        self._run.details["basis_size"] = len(self._terrain.elements.start) - 1
+        self._has_basis = True
+
+    def _start_walk(self) -> bool:
+        """Start from the next seed. False if that gave nothing new."""
+        run, rng, terrain = self._run, self._rng, self._terrain
+        assert self._pricing is not None
+        self.seeds += 1
+        self.stale_seeds += 1
+        if run.best is not self._known and run.best is not None:  # found outside the walks
+            self._known = run.best
+            self._waiting = [run.best, *(e for e in self._waiting if e is not run.best)]
+        if self._waiting:
+            self._walks.append(Walk.at(terrain, self._waiting.pop(0), rng.spawn(1)[0]))
+            return True
+        prices, near, errors = self._pricing.bound.prices, run.best, {}
+        if self._elite and self._ingredients.restarts and rng.random() < 0.85:
+            near, errors = self._elite[int(len(self._elite) * rng.random() ** 2)]
+            seed = seeds.shaken_seed(run, near, prices, rng)
+        elif self._ingredients.priced_seeds:
+            seed = seeds.priced_seed(run, prices, rng.uniform(0.05, 0.6), rng)
+        else:
+            seed = seeds.random_seed(run, rng)
+        if seed is None or terrain.key(seed) in terrain.seen:
+            return False
+        self._walks.append(Walk(terrain, seed, near, errors, rng.spawn(1)[0]))
+        return True
+
+    def _claim(self, trials: list[Trial]) -> list[Trial]:
+        granted = []
+        for trial in trials:
+            if trial.key not in self._terrain.seen:
+                self._terrain.seen.add(trial.key)
+                granted.append(trial)
+        return granted
+
+    def _step(self, each: Callable[..., list[Any]]) -> None:
+        run, batch = self._run, 1 if self._large else 6
+        work = [(walk, self._claim(walk.trials)) for walk in self._walks]
+        each(lambda job: job[0].step(job[1], batch), work)
+        for walk in self._walks:
+            before = run.upper
+            if walk.current is not None and run.offer(walk.current):
+                self._known = walk.current
+                if walk.current.value < before * (1 - 1e-6):
+                    self.stale_seeds = 0
+            if walk.current is not None and not walk.trials:
+                self._remember(walk.current, walk.errors)
+        self._walks = [walk for walk in self._walks if walk.trials]
+
+    def _remember(self, found: Evaluation, errors: dict[int, float]) -> None:
+        """Keep the best few local optima that differ in value."""
+        if all(abs(found.value - other.value) > 1e-6 * found.value for other, _ in self._elite):
+            recent = dict(list(errors.items())[-5000:])
+            self._elite = sorted([*self._elite, (found, recent)], key=lambda e: e[0].value)[:_ELITE]

@@ -1,0 +1,186 @@
+"""One Graver walk from one seed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from heuristics.construction import link_costs, timing
+from heuristics.gaga.moves import Ground, Moves, basis_moves, priced_moves
+from heuristics.graver.elements import Elements
+from instances.types import Floats, Ints, Mask
+from models.evaluation import Evaluation
+from models.feasibility import admits, roads_on_routes, without_spares
+from models.run import Run
+
+TOLERANCE = 1e-9
+_ROAD_COST = 2e-8  # of the objective: above the solver's noise, so that idle roads are dropped
+_TRUST = 0.8  # in what a move's last trial showed that its estimate had missed
+_BLIND_TRIALS = 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ingredients:
+    """What the default preset adds to the paper's method; each can be switched off."""
+
+    priced_seeds: bool = True
+    priced_moves: bool = True
+    basis_moves: bool = True
+    spare_moves: bool = True
+    screening: bool = True
+    warm_starts: bool = True
+    restarts: bool = True
+
+
+class Terrain:
+    """What all the walks of a search share. It changes only between their steps."""
+
+    def __init__(self, run: Run, ingredients: Ingredients) -> None:
+        problem, network = run.problem, run.problem.network
+        self.run, self.ingredients = run, ingredients
+        self.ground = Ground(
+            problem.graph,
+            timing(problem),
+            network.road_of.copy(),
+            network.is_target.copy(),
+            problem.response_limits,
+            problem.allowed & ~problem.required,
+        )
+        empty = np.zeros(0, dtype=np.int64)
+        self.elements = Elements(np.zeros(1, dtype=np.int64), empty, empty)
+        self.seen: set[int] = set()
+        # A design's key is the wrapping sum of its roads' random keys.
+        self.road_keys = np.random.default_rng(0).integers(-(2**63), 2**63, network.n_roads)
+
+    def key(self, design: Mask) -> int:
+        return int(self.road_keys[design].sum())
+
+
+@dataclass
+class Trial:
+    """A design to evaluate, and the moves that lead to it as (key, estimate)."""
+
+    design: Mask
+    key: int
+    moves: list[tuple[int, float]]
+
+
+class Walk:
+    """Evaluates the most promising moves exactly, and takes the best, until none helps.
+
+    While estimates prove right, a trial bundles many moves, which is what makes a city feasible.
+    """
+
+    def __init__(
+        self,
+        terrain: Terrain,
+        seed: Mask,
+        near: Evaluation | None,
+        errors: dict[int, float],
+        rng: np.random.Generator,
+    ) -> None:
+        self._terrain, self._near, self._rng = terrain, near, rng
+        self.current: Evaluation | None = None
+        self.errors = dict(errors)
+        self.trials = [Trial(seed, terrain.key(seed), [])]
+        self._queue: list[tuple[int, float, Ints]] = []
+        self._bundle = 8
+
+    @classmethod
+    def at(cls, terrain: Terrain, found: Evaluation, rng: np.random.Generator) -> "Walk":
+        """A walk from a design that is already evaluated."""
+        walk = cls(terrain, found.design, found, {}, rng)
+        walk.current, walk.trials, walk._queue = found, [], walk._ranked_moves(found)
+        return walk
+
+    def step(self, trials: list[Trial], batch: int) -> None:
+        """Evaluate the trials granted to this walk, move on, and propose the next ones."""
+        terrain, run, origin = self._terrain, self._terrain.run, self.current
+        near = (origin or self._near) if terrain.ingredients.warm_starts else None
+        for trial in trials:
+            found = run.evaluator(trial.design, near, TOLERANCE, run.out_of_time)
+            if origin is not None and len(trial.moves) == 1:
+                ((key, estimate),) = trial.moves
+                self.errors[key] = _score(found) - _score(origin) - estimate
+            elif origin is not None:
+                helped = _score(found) < _score(origin)
+                self._bundle = 2 * len(trial.moves) if helped else len(trial.moves) // 3
+            if _score(found) < _score(self.current) * (1 - _ROAD_COST / 2):
+                self.current = found
+        if self.current is not origin and self.current is not None:
+            self._queue = self._ranked_moves(self.current)
+            self._bundle = max(self._bundle, 2)
+        self.trials = [] if self.current is None else self._propose(self.current.design, batch)
+
+    def _ranked_moves(self, current: Evaluation) -> list[tuple[int, float, Ints]]:
+        """The moves worth a trial, as (key, estimate, roads), the most promising last."""
+        terrain, design = self._terrain, current.design
+        prices = terrain.run.evaluator.prices(current) + _ROAD_COST * current.value
+        start, roads = self._moves(design, prices)
+        if not len(roads):
+            return []
+        sign = np.where(design[roads], -1, 1)
+        keys, moves = np.unique(
+            np.add.reduceat(sign * terrain.road_keys[roads], start[:-1]), return_index=True
+        )
+        estimates = np.add.reduceat(sign * prices[roads], start[:-1])[moves]
+        errors = np.array([self.errors.get(key, np.nan) for key in keys.tolist()])
+        errors[np.isinf(errors)] = current.value
+        hopes = estimates + _TRUST * np.nan_to_num(errors)
+        if terrain.ingredients.screening:
+            order = np.argsort(hopes, kind="stable")
+            doubtful = order[(hopes[order] >= 0) & np.isnan(errors[order])]
+            order = np.concatenate([order[hopes[order] < 0], doubtful[:_BLIND_TRIALS]])
+        else:
+            order = self._rng.permutation(len(keys))
+        return [
+            (int(keys[k]), float(estimates[k]), roads[start[moves[k]] : start[moves[k] + 1]])
+            for k in order[::-1]
+        ]
+
+    def _moves(self, design: Mask, prices: Floats) -> Moves:
+        terrain, problem = self._terrain, self._terrain.run.problem
+        ground, ingredients, tree = terrain.ground, terrain.ingredients, problem.route_tree(design)
+        single = ground.movable & design & ~roads_on_routes(problem, tree)
+        if ingredients.spare_moves and not problem.rules.no_spare:
+            single |= ground.movable & ~design & (prices < 0)
+        parts = [Moves(np.arange(single.sum() + 1), np.flatnonzero(single))]
+        if ingredients.priced_moves:
+            cost = link_costs(problem, prices, design)
+            parts.append(priced_moves(ground, design, tree, prices, cost))
+        if ingredients.basis_moves:
+            parts.append(basis_moves(ground, design, tree, terrain.elements))
+        sizes: NDArray[np.int64] = np.concatenate([[0], *(np.diff(part.start) for part in parts)])
+        return Moves(sizes.cumsum(), np.concatenate([part.roads for part in parts]))
+
+    def _propose(self, design: Mask, batch: int) -> list[Trial]:
+        trials = []
+        if self._bundle > 1 and self._terrain.ingredients.screening:
+            trials += self._trial(design, self._queue[: -self._bundle - 1 : -1])
+            if not trials or len(trials[0].moves) < 2:
+                trials, self._bundle = [], 0
+        while self._queue and len(trials) < batch and not self._terrain.run.out_of_time():
+            trials += self._trial(design, [self._queue.pop()])
+        return trials
+
+    def _trial(self, design: Mask, moves: list[tuple[int, float, Ints]]) -> list[Trial]:
+        """The design after those of the moves that fit together, unless it is known."""
+        terrain, problem = self._terrain, self._terrain.run.problem
+        moved, made = design, []
+        for key, estimate, roads in moves:
+            if (made and estimate >= 0) or (moved[roads] != design[roads]).any():
+                continue
+            candidate = moved.copy()
+            candidate[roads] = ~design[roads]
+            if problem.rules.no_spare:
+                candidate = without_spares(problem, candidate)
+            if terrain.key(candidate) not in terrain.seen and admits(problem, candidate):
+                moved = candidate
+                made.append((key, estimate))
+        return [Trial(moved, terrain.key(moved), made)] if made else []
+
+
+def _score(evaluation: Evaluation | None) -> float:
+    if evaluation is None:
+        return np.inf
+    return evaluation.value * (1 + _ROAD_COST * np.count_nonzero(evaluation.design))

@@ -1,0 +1,5 @@
+"""``python -m heuristics.gama``."""
+
+from frndp.cli import main
+
+raise SystemExit(main(module="heuristics.gama"))

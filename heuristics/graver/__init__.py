@@ -1,0 +1,6 @@
+"""Graver bases, as sparse matrices with one row for each pair of elements ±g."""
+
+from heuristics.graver.partial import partial_basis
+from heuristics.graver.pottier import graver_basis
+
+__all__ = ["graver_basis", "partial_basis"]

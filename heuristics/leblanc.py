@@ -1,0 +1,47 @@
+"""LeBlanc's Frank-Wolfe method: the paper's approximate solver of the inner model."""
+
+import numpy as np
+
+from instances.types import Floats, Mask
+from models.compiled import kernel
+from models.equilibrium.delay import Delay, best_step, link_times
+from models.equilibrium.newton import Network
+from models.equilibrium.solver import EquilibriumSolver, total_time
+from models.graph import load_tree, shortest_tree
+
+TOLERANCE = 1e-3
+_ITERATIONS = 1000
+
+
+def leblanc(
+    solver: EquilibriumSolver, design: Mask, start: Floats | None = None
+) -> tuple[float, Floats]:
+    """The total time and flows at a relative gap of 1e-3; infinite if evacuees are stranded."""
+    delay = solver.delay(design)
+    if solver.stranded(delay).any():
+        return np.inf, np.zeros(len(delay.base))
+    if start is None or start[delay.base == np.inf].any() or not start.any():
+        graph = solver.network.graph
+        start = load_tree(graph, shortest_tree(graph, delay.base), solver.network.demand)
+    flows = _frank_wolfe(solver.network, delay, start.copy())
+    return total_time(flows, link_times(delay, flows)), flows
+
+
+@kernel
+def _frank_wolfe(network: Network, delay: Delay, flow: Floats) -> Floats:
+    for _ in range(_ITERATIONS):
+        times = link_times(delay, flow)
+        move = load_tree(network.graph, shortest_tree(network.graph, times), network.demand)
+        total = saving = 0.0
+        for link in range(len(flow)):
+            move[link] -= flow[link]
+            if times[link] < np.inf:
+                total += flow[link] * times[link]
+                saving -= move[link] * times[link]
+        if saving <= TOLERANCE * total:
+            break
+        links = np.flatnonzero(move)
+        step = best_step(delay, flow, links, move[links], 1.0)
+        for link in links:
+            flow[link] += step * move[link]
+    return flow

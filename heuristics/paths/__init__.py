@@ -1,0 +1,1 @@
+"""Candidate paths to the exits, from Yen's algorithm or any dimod sampler."""

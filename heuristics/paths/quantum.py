@@ -1,0 +1,89 @@
+"""Sampling on a D-Wave annealer, or on any structured sampler."""
+
+from typing import Any, ClassVar
+
+import dimod
+
+from heuristics.paths.samplers import Sampling
+from instances.errors import OptionError, UnsupportedError
+
+_EMBEDDING_SECONDS = 60
+# Readout and thermalisation of one read, in microseconds; generous for an Advantage system.
+_OVERHEAD_PER_READ = 300.0
+
+
+class Annealer:
+    """Embeds each QUBO structure once, and splits reads to fit the solver's limits."""
+
+    parameters: ClassVar[dict[str, Any]] = {"num_reads": []}
+
+    def __init__(self, sampling: Sampling) -> None:
+        try:
+            from dwave import system
+        except ImportError:
+            raise UnsupportedError("this sampler needs dwave-system: install frndp[qpu]") from None
+        self._sampling, self._composite = sampling, system.FixedEmbeddingComposite
+        self._device = _connect(system) if sampling.sampler == "dwave" else sampling.sampler
+        self._embedded: dict[frozenset[Any], Any] = {}
+        least, most = self._device.properties.get("annealing_time_range", (0, float("inf")))
+        if sampling.anneal_time is not None and not least <= sampling.anneal_time <= most:
+            raise OptionError(f"this solver anneals for {least:g} to {most:g} microseconds")
+        if sampling.anneal_time is not None and "annealing_time" not in self._device.parameters:
+            raise UnsupportedError(f"{sampling.name} takes no anneal time")
+
+    @property
+    def _reads_per_call(self) -> int:
+        limits = self._device.properties
+        anneal = self._sampling.anneal_time or limits.get("default_annealing_time", 20.0)
+        duration = limits.get("problem_run_duration_range", (0, 1e6))[1]
+        in_time = int(0.9 * duration / (anneal + _OVERHEAD_PER_READ))
+        return max(1, min(limits.get("num_reads_range", (1, 10_000))[1], in_time))
+
+    def sample(self, qubo: dimod.BinaryQuadraticModel, num_reads: int) -> dimod.SampleSet:
+        """All the reads, over as many calls as it takes."""
+        options = {
+            "chain_strength": self._sampling.chain_strength,
+            "annealing_time": self._sampling.anneal_time,
+        }
+        options = {name: value for name, value in options.items() if value is not None}
+        sampler, step = self._sampler_for(qubo), self._reads_per_call
+        try:
+            parts = [
+                sampler.sample(qubo, num_reads=min(step, num_reads - done), **options)
+                for done in range(0, num_reads, step)
+            ]
+            return dimod.concatenate(parts)
+        except Exception as error:  # The cloud client's errors share no base class.
+            raise UnsupportedError(
+                f"the annealer failed ({error}); check `dwave ping` and your remaining solver time"
+            ) from error
+
+    def _sampler_for(self, qubo: dimod.BinaryQuadraticModel) -> Any:
+        import minorminer
+
+        edges = [*qubo.quadratic, *((bit, bit) for bit in qubo.variables)]
+        if (key := frozenset(edges)) not in self._embedded:
+            qubits = len(self._device.nodelist)
+            embedding = qubo.num_variables <= qubits and minorminer.find_embedding(
+                edges, self._device.edgelist, random_seed=0, timeout=_EMBEDDING_SECONDS
+            )
+            if not embedding:
+                raise UnsupportedError(
+                    f"no embedding of {qubo.num_variables} variables was found on {qubits} qubits; "
+                    "use a smaller network, leave out --one-outgoing, or choose --sampler neal"
+                )
+            self._embedded[key] = self._composite(self._device, embedding)
+        return self._embedded[key]
+
+
+def _connect(system: Any) -> Any:
+    from dwave.cloud.config import load_config
+
+    advice = "run `dwave config create` or set DWAVE_API_TOKEN, or choose --sampler neal"
+    try:
+        device = system.DWaveSampler() if load_config().get("token") else None
+    except Exception as error:  # As above.
+        raise UnsupportedError(f"no D-Wave solver could be reached ({error}); {advice}") from error
+    if device is None:
+        raise UnsupportedError(f"no D-Wave token is configured; {advice}")
+    return device

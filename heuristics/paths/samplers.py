@@ -1,0 +1,105 @@
+"""Drawing samples of a QUBO from simulated annealing, tabu search, D-Wave or any dimod sampler."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from instances.errors import OptionError, UnsupportedError
+
+if TYPE_CHECKING:
+    import dimod
+
+SAMPLERS = ("neal", "yen", "tabu", "dwave")
+_FLIPS_PER_BATCH = 5_000_000  # about a tenth of a second between looks at the clock
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    """How to sample. ``sampler`` is a name or a dimod sampler; a structured one gets embedded.
+
+    ``chain_strength`` and ``anneal_time`` (microseconds) are for a quantum annealer.
+    """
+
+    sampler: Any = "neal"
+    samples: int = 1000
+    sweeps: int = 100
+    descent: bool = True
+    chain_strength: float | None = None
+    anneal_time: float | None = None
+
+    def __post_init__(self) -> None:
+        if not hasattr(self.sampler, "sample") and self.sampler not in SAMPLERS:
+            raise OptionError(
+                f"sampler must be one of {', '.join(SAMPLERS)} or a dimod sampler, "
+                f"not {self.sampler!r}"
+            )
+        if self.samples < 1 or self.sweeps < 1:
+            raise OptionError("samples and sweeps must be at least 1")
+
+    @property
+    def name(self) -> str:
+        return self.sampler if isinstance(self.sampler, str) else type(self.sampler).__name__
+
+    @property
+    def is_quantum(self) -> bool:
+        return self.sampler == "dwave" or hasattr(self.sampler, "edgelist")
+
+
+class QuboSampler:
+    """One interface over all samplers: batches of reads, after steepest descent."""
+
+    def __init__(self, sampling: Sampling) -> None:
+        from dwave import samplers
+
+        self.sampling = sampling
+        self._descent = samplers.SteepestDescentSolver()
+        self._sampler: Any = sampling.sampler
+        if sampling.is_quantum:
+            from heuristics.paths.quantum import Annealer
+
+            self._sampler = Annealer(sampling)
+        elif sampling.sampler == "neal":
+            self._sampler = samplers.SimulatedAnnealingSampler()
+        elif sampling.sampler == "tabu":
+            self._sampler = samplers.TabuSampler()
+        elif sampling.sampler == "yen":
+            raise UnsupportedError("yen finds paths in networks; it cannot sample a general QUBO")
+
+    def batches(
+        self,
+        qubo: dimod.BinaryQuadraticModel,
+        rng: np.random.Generator,
+        stop: Callable[[], bool],
+        guide: dimod.BinaryQuadraticModel | None = None,
+    ) -> Iterator[dimod.SampleSet]:
+        """Sample ``guide``, a biased copy of the QUBO, and descend on the QUBO itself."""
+        sampling, left = self.sampling, self.sampling.samples
+        size = max(qubo.num_variables, 1)
+        while left > 0 and not stop():
+            options: dict[str, Any] = {}
+            reads = left
+            if sampling.sampler == "neal":
+                reads = min(left, max(1, _FLIPS_PER_BATCH // (size * sampling.sweeps)))
+                options = {"num_sweeps": sampling.sweeps, "beta_range": _beta_range(qubo)}
+            elif sampling.sampler == "tabu":  # Limited by work, so that a seed repeats.
+                reads = min(left, max(1, _FLIPS_PER_BATCH // (size * size * 10)))
+                work = {"coefficient_z_first": sampling.sweeps, "lower_bound_z": 0}
+                options = {"timeout": None, "num_restarts": 0, **work}
+            accepted = getattr(self._sampler, "parameters", {})
+            wanted = {"num_reads": reads, "seed": int(rng.integers(2**31))}
+            options |= {name: value for name, value in wanted.items() if name in accepted}
+            samples = self._sampler.sample(qubo if guide is None else guide, **options)
+            if sampling.descent and len(samples):
+                samples = self._descent.sample(qubo, initial_states=samples)
+            left -= reads
+            yield samples
+
+
+def _beta_range(qubo: dimod.BinaryQuadraticModel) -> tuple[float, float]:
+    """From melting the strongest coupling to freezing a small fraction of one violated row."""
+    couplings = qubo.to_numpy_vectors().quadratic.biases
+    return 4.0 / np.abs(couplings).max(initial=4.0), 50.0
