@@ -1,0 +1,1 @@
+"""Methods that prove bounds: branch-and-bound, the KKT reformulation and enumeration."""

@@ -1,0 +1,43 @@
+"""The default method: GAGA for the plan and branch-and-bound for the proof, in turns.
+
+Turns are measured in work, not time, so a run that meets its gap repeats exactly.
+"""
+
+import itertools
+
+from exact.bb.method import bounding_search
+from exact.bb.portfolio import MAX_LINKS, Portfolio
+from exact.options import SolverOptions
+from instances.errors import UnsupportedError
+from models.run import Run
+
+Options = SolverOptions
+_FIRST_SEEDS = 16
+_SEEDS_PER_TURN = 150
+_STALE_SEEDS = 1500  # after so many without progress, all the time goes to the bound
+_SMALL_ENOUGH_TO_EXHAUST = 14  # roads
+
+
+def search(run: Run, options: Options) -> None:
+    problem, solver, walks = run.problem, options.linear_choice(), bounding_search(run)
+    movable = int((problem.allowed & ~problem.required).sum())
+    if problem.network.n_links > MAX_LINKS or (
+        problem.has_edited_times and movable > _SMALL_ENOUGH_TO_EXHAUST
+    ):
+        if run.chosen & {"solver", "solver_options"}:
+            raise UnsupportedError(
+                "at this size auto calls no solver; leave out --solver and its options"
+            )
+        walks.advance(lambda: walks.stale_seeds > _STALE_SEEDS)
+        return
+    trees = Portfolio(run, solver)
+    # The cost of a seed grows with the network, while a turn of branching has a fixed cost.
+    per_turn = max(8, min(_SEEDS_PER_TURN, 40_000 // problem.network.n_links))
+    walks.advance(lambda: walks.seeds >= _FIRST_SEEDS)
+    for turn in itertools.count(1):
+        work, seeds = trees.work + 2.0 * turn, walks.seeds + per_turn * turn
+        trees.advance(lambda: trees.work > work)  # noqa: B023 - used before the next turn
+        idle = trees.work <= work
+        walks.advance(lambda: walks.seeds > seeds or walks.stale_seeds > _STALE_SEEDS)  # noqa: B023
+        if run.done() or (idle and walks.stale_seeds > _STALE_SEEDS):
+            return

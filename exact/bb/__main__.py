@@ -1,0 +1,5 @@
+"""``python -m exact.bb``."""
+
+from frndp.cli import main
+
+raise SystemExit(main(module="exact.bb"))

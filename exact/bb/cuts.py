@@ -1,0 +1,72 @@
+"""Cuts on one scenario's traffic: tangents of queueing time, and value-function cuts."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from instances.types import Floats, Ints
+from models.equilibrium.solver import EquilibriumSolver
+from models.matrices import Matrices
+from models.relaxation import Units, queueing_weight, tangents
+from models.selfishness import value_function_bound
+
+
+class Rows(NamedTuple):
+    """Rows ``>= lower``: row k has the next ``sizes[k]`` of ``columns`` and ``values``."""
+
+    sizes: Ints
+    columns: Ints
+    values: Floats
+    lower: Floats
+
+
+class TrafficCuts:
+    """Knows where one scenario's variables sit in the relaxation's columns."""
+
+    def __init__(
+        self, solver: EquilibriumSolver, block: Any, matrices: Matrices, roads: Ints, units: Units
+    ) -> None:
+        self._solver, self._instance, self._units, self._roads = (
+            solver,
+            solver.instance,
+            units,
+            roads,
+        )
+        links = np.array(list(block.links), dtype=np.int64)
+        grows = queueing_weight(self._instance)[links] > 0
+        self._links = links[grows]
+        self._flow = matrices.positions(block.flow.values())[grows]
+        self._queueing = matrices.positions(block.queueing.values())[grows]
+        self._beckmann = int(matrices.positions([block.beckmann])[0])
+        self._weight = queueing_weight(self._instance)[self._links] / units.cost
+        self._power = self._instance.power[self._links]
+        # A tangent steeper than this would only harm the numerics; flatter ones stay valid.
+        full = self._weight * self._instance.capacity[self._links]
+        self._max_ratio = np.minimum((1e5 / full) ** (1 / (self._power + 1)), 1e6)
+        self._witness: Floats | None = None
+
+    def tangents(self, point: Floats, tolerance: float) -> tuple[Rows, float]:
+        """Tangents where queueing is underestimated by more than ``tolerance``, and the sum."""
+        capacity = self._solver.capacity(point[self._roads].clip(0, 1))[self._links]
+        flow = point[self._flow].clip(0) * self._units.flow
+        ratio = np.minimum(flow / np.maximum(capacity, 1e-30), self._max_ratio)
+        slope, offset, gain = tangents(self._instance, self._links, ratio, self._units)
+        road = self._roads[self._instance.road_of[self._links]]
+        missing = slope * point[self._flow] - offset + gain * point[road] - point[self._queueing]
+        cut = (missing > tolerance) & (slope < 1e9)
+        columns = np.column_stack([self._queueing, self._flow, road])[cut].ravel()
+        values = np.column_stack([np.ones(len(cut)), -slope, -gain])[cut].ravel()
+        return Rows(np.full(cut.sum(), 3), columns, values, -offset[cut]), float(missing[cut].sum())
+
+    def value_function(self, point: Floats, ceiling: float, tolerance: float) -> tuple[Rows, float]:
+        """The most violated cut ``Beckmann(x, y) <= Beckmann(witness, y)``, and its violation."""
+        design, cost = point[self._roads].clip(0, 1), self._units.cost
+        bound, self._witness = value_function_bound(self._solver, design, ceiling, self._witness)
+        excess = point[self._beckmann] - (bound.constant + (bound.prices * design).sum()) / cost
+        if not excess > tolerance:
+            return Rows(*(np.zeros(0, dtype) for dtype in (int, int, float, float))), 0.0
+        used = np.flatnonzero(bound.prices > 1e-7 * cost)
+        constant = (bound.constant + bound.prices.sum() - bound.prices[used].sum()) / cost
+        columns = np.append(self._roads[used], self._beckmann)
+        values = np.append(bound.prices[used] / cost, -1.0)
+        return Rows(np.array([len(columns)]), columns, values, np.array([-constant])), excess

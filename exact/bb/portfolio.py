@@ -1,0 +1,65 @@
+"""Two trees with different bounds; most of the effort goes to the one that leads."""
+
+from collections.abc import Callable
+
+from exact.bb.tree import Tree
+from models.run import Run
+from models.solvers.request import Solver
+
+MAX_LINKS = 5000
+_SLICE = 0.25  # units of work, roughly seconds
+_LAGGING_SHARE = 0.15
+_HOPELESS = 2.5  # times the leader's gap
+_SECONDS_TO_START, _SECONDS_PER_LINK = 1.0, 4e-4
+
+
+class Portfolio:
+    """The LP is strong under heavy congestion, the comparison bound where selfishness matters.
+
+    Neither holds for an edited travel time, which leaves a tree without bounds.
+    """
+
+    def __init__(self, run: Run, solver: Solver) -> None:
+        self._run, self._solver = run, solver
+        self._trees: list[Tree] = []
+
+    @property
+    def work(self) -> float:
+        return sum(tree.work for tree in self._trees)
+
+    def advance(self, enough: Callable[[], bool] = lambda: False) -> None:
+        """Branch until ``enough()`` or the end of the run."""
+        run = self._run
+        while not run.done() and not enough() and (self._trees or self._plant()):
+            run.phase("branching")
+            tree = self._next()
+            until = tree.work + _SLICE
+            tree.advance(lambda: tree.work > until)  # noqa: B023 - used before the next turn
+            run.details["nodes"] = sum(tree.nodes for tree in self._trees)
+            if tree.exhausted:
+                break
+
+    def _plant(self) -> bool:
+        run, problem = self._run, self._run.problem
+        size = problem.network.n_links * len(problem.scenarios)
+        if problem.has_edited_times:
+            self._trees = [Tree(run)]
+        elif (
+            run.clock.remaining
+            > min(_SECONDS_TO_START, run.clock.limit / 10) + _SECONDS_PER_LINK * size
+        ):
+            from exact.bb.lp_tree import LpTree
+            from exact.bb.potential_tree import PotentialTree
+
+            run.phase("building the relaxation")
+            self._trees = [LpTree(run, self._solver), PotentialTree(run)]
+        return bool(self._trees)
+
+    def _next(self) -> Tree:
+        leader, *others = sorted(self._trees, key=lambda tree: -tree.bound)
+        upper = self._run.upper
+        for tree in [tree for tree in self._trees if not tree.nodes] + others:
+            close = upper - tree.bound < _HOPELESS * (upper - leader.bound)
+            if not tree.nodes or (close and tree.work < _LAGGING_SHARE * leader.work):
+                return tree
+        return leader

@@ -1,0 +1,132 @@
+"""A lower bound on every evacuee's equilibrium time, by comparison.
+
+At equilibrium a link carries the flow at which its time equals the drop in potential along it.
+Give each node's links out their greatest capacity and its links in their least, and hold its
+neighbours at known lower bounds: the potential that balances the node is a lower bound again.
+Unlike the system optimum this bound is selfish, and it is exact once every road is fixed. It is
+the stronger of the two where few evacuees pass through other nodes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from instances.types import Floats, Ints, Mask
+from models.compiled import kernel
+from models.equilibrium.delay import Delay, ratio_at
+from models.equilibrium.solver import EquilibriumSolver
+from models.graph import Graph, graph_of, shortest_tree
+from models.problem import Problem
+
+
+class Extremes(NamedTuple):
+    """Link times with nothing reserved, and the most and least capacity each link can have."""
+
+    delay: Delay
+    most: Floats
+    least: Floats
+
+
+class PotentialBound:
+    """One scenario. Nodes joined both ways at no time share a potential, and are merged."""
+
+    def __init__(self, problem: Problem, solver: EquilibriumSolver) -> None:
+        instance, self._solver = solver.instance, solver
+        self._delay = solver.delay(None)
+        instant = (self._delay.base == 0) & ~problem.closable
+        edges = (np.ones(instant.sum()), (instance.tail[instant], instance.head[instant]))
+        group = connected_components(
+            coo_array(edges, (instance.n_nodes,) * 2), connection="strong"
+        )[1]
+        tail, head = group[instance.tail].astype(np.int64), group[instance.head].astype(np.int64)
+        is_root = np.bincount(group, instance.is_exit) > 0
+        self._graph = graph_of(tail, head, instance.evacuee_links & (tail != head), is_root)
+        self._demand = np.bincount(group, solver.network.demand).astype(float)
+        self.start = shortest_tree(self._graph, self._delay.base).distance
+
+    def tighten(
+        self, lower: Mask, upper: Mask, potential: Floats, tolerance: float, sweeps: int
+    ) -> tuple[float, Floats, int]:
+        """Raise valid potentials in place, for the designs between two masks.
+
+        Returns the bound on total time, the vehicles that each link's doubt loses, and the work.
+        """
+        extremes = Extremes(self._delay, self._solver.capacity(lower), self._solver.capacity(upper))
+        return _tighten(self._graph, extremes, self._demand, potential, tolerance, sweeps)
+
+
+@kernel
+def _tighten(
+    graph: Graph,
+    extremes: Extremes,
+    demand: Floats,
+    potential: Floats,
+    tolerance: float,
+    sweeps: int,
+) -> tuple[float, Floats, int]:
+    total, work, order = 0.0, 0, np.argsort(potential)
+    for _ in range(sweeps):
+        before, total = total, 0.0
+        for node in order:
+            if potential[node] < np.inf and not graph.is_root[node]:
+                potential[node] = _balance(graph, extremes, demand[node], potential, node)
+                total += demand[node] * potential[node]
+        work += len(graph.out_links)
+        if total <= before * (1 + tolerance):
+            break
+    (base, scale, _, power), lost = extremes.delay, np.zeros(len(graph.tail))
+    for link in graph.out_links:
+        drop = potential[graph.tail[link]] - potential[graph.head[link]] - base[link]
+        if 0.0 < drop < np.inf and scale[link] > 0.0:
+            doubt = extremes.most[link] - extremes.least[link]
+            worth = potential[graph.head[link]]
+            lost[link] = worth * doubt * ratio_at(scale[link], drop, power[link])
+    return total, lost, work
+
+
+@kernel
+def _balance(
+    graph: Graph, extremes: Extremes, demand: float, potential: Floats, node: int
+) -> float:
+    """A higher potential at which the node still cannot send on all that it must."""
+    tail, head, out_start, out_links, in_start, in_links, _ = graph
+    (base, scale, _, power), most, least = extremes
+    leaving: Ints = out_links[out_start[node] : out_start[node + 1]]
+    entering: Ints = in_links[in_start[node] : in_start[node + 1]]
+    low, high = potential[node], np.inf
+    for link in leaving:  # A link of constant time takes any flow once it is worth using.
+        if scale[link] == 0.0 and most[link] > 0.0:
+            high = min(high, base[link] + potential[head[link]])
+    for link in entering:
+        if scale[link] == 0.0 and least[link] > 0.0:
+            low = max(low, potential[tail[link]] - base[link])
+    trial, last_low = low, low
+    for attempt in range(12):
+        if not trial < high:
+            break
+        surplus, slope = -demand, 1e-300
+        for link in leaving:
+            drop = trial - potential[head[link]] - base[link]
+            if drop > 0.0 and scale[link] > 0.0:
+                flow = most[link] * ratio_at(scale[link], drop, power[link])
+                surplus, slope = surplus + flow, slope + flow / (power[link] * drop)
+        for link in entering:
+            drop = potential[tail[link]] - trial - base[link]
+            if drop > 0.0 and scale[link] > 0.0 and least[link] > 0.0:
+                flow = least[link] * ratio_at(scale[link], drop, power[link])
+                surplus, slope = surplus - flow, slope + flow / (power[link] * drop)
+        if surplus < 0.0:
+            last_low, low = low, trial
+        else:
+            high = trial
+        if attempt and low > last_low and low - last_low < 0.1 * (low - potential[node]):
+            break
+        guess = trial - surplus / slope
+        if not low < guess < min(high, 10 * low + 1.0):
+            guess = 0.5 * (low + high) if high < np.inf else 2 * low + 1e-3
+        if guess - low <= 1e-9 * low:
+            break
+        trial = guess
+    return low

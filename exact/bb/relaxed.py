@@ -1,0 +1,109 @@
+"""The relaxation of models/relaxation.py as a cutting-plane LP."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from exact.bb.connectivity import admissible_links, violated_cuts
+from exact.bb.cuts import Rows, TrafficCuts
+from exact.bb.linear import RebuiltProgram, Solution, WarmProgram
+from instances.types import Floats, Mask
+from models.matrices import extract
+from models.relaxation import build_relaxation, units_for
+from models.run import Run
+from models.solvers import Solver
+
+_IDLE_SOLVES = 12  # a cut that has not been binding for this long is dropped
+
+
+class RelaxedProblem:
+    """Bounds the designs between two masks. Values and reduced costs are in the user's units."""
+
+    def __init__(self, run: Run, solver: Solver) -> None:
+        self._run, problem = run, run.problem
+        optima = [
+            one.solve(problem.required, system_optimum=True) for one in run.evaluator.compiled
+        ]
+        scale = run.upper if run.best else problem.combine([found.total for found in optima])
+        self._units = units = units_for(problem, scale)
+        ratios = [
+            np.array([found.flows / np.maximum(scenario.capacity, 1e-100)])
+            for found, scenario in zip(optima, problem.scenarios, strict=True)
+        ]
+        model = build_relaxation(problem, ratios, units, routes=False)
+        matrices = extract(model)
+        self._width = len(matrices.columns)
+        self._roads = matrices.positions(model.outer.reserved.values())
+        self.lower, self.upper = matrices.lower[self._roads] > 0, matrices.upper[self._roads] > 0
+        self._links = np.array(list(model.outer.links), dtype=np.int64)
+        self._arcs = np.full(problem.network.n_links, -1)
+        self._arcs[self._links] = matrices.positions(model.tree.arc.values())
+        self._admissible = admissible_links(problem)
+        self._traffic = [
+            TrafficCuts(compiled, model.traffic[number], matrices, self._roads, units)
+            for number, compiled in enumerate(run.evaluator.compiled)
+        ]
+        cost = matrices.coefficients(model.evacuation_time.expr)[0]
+        kind = WarmProgram if solver.name == "highs" else RebuiltProgram
+        self.program = kind(run, matrices, cost, solver)
+        self._idle = np.zeros(0, dtype=np.int64)
+
+    def probe(self, lower: Mask, upper: Mask) -> Solution:
+        """Solve with the cuts at hand."""
+        self.program.set_bounds(self._roads, lower * 1.0, upper * 1.0)
+        return self._for_user(self.program.solve())
+
+    def solve(self, lower: Mask, upper: Mask, rounds: int, patience: float) -> Solution:
+        """Solve and cut, until a round gains less than ``patience`` of the way to the cutoff."""
+        run, cost = self._run, self._units.cost
+        self.program.set_bounds(self._roads, lower * 1.0, upper * 1.0)
+        best, slow = Solution(-np.inf), 0
+        for remaining in range(rounds, -1, -1):
+            found = self.program.solve()
+            if found.columns is None or found.binding is None:
+                return self._for_user(best if found.value < np.inf else found)
+            self._idle = np.where(found.binding, 0, self._idle + 1)
+            distance = min(run.cutoff / cost, 1.1 * found.value + 1e-3) - found.value
+            slow = slow + 1 if found.value - best.value < patience * distance else 0
+            best = found
+            if distance <= 0 or not remaining or slow > (1 if rounds < 50 else 8):
+                break
+            if not self._separate(found.columns, max(patience * distance, 1e-6)):
+                break
+        return self._for_user(best)
+
+    def _for_user(self, found: Solution) -> Solution:
+        cost, roads = self._units.cost, self._roads
+        return Solution(
+            found.value * cost,
+            None if found.columns is None else found.columns[roads].clip(0, 1),
+            None if found.reduced_costs is None else found.reduced_costs[roads] * cost,
+        )
+
+    def _separate(self, point: Floats, tolerance: float) -> bool:
+        """Add the cuts that the point violates. False if there are none worth adding."""
+        run, batches = self._run, [self._directed_cuts(point)]
+        for traffic, ceiling in zip(self._traffic, run.ceilings, strict=True):
+            batches.append(traffic.tangents(point, tolerance / 10)[0])
+            if ceiling < np.inf:
+                batches.append(traffic.value_function(point, ceiling, tolerance / 10)[0])
+        sizes, columns, values, lower = (
+            np.concatenate(part) for part in zip(*batches, strict=True)
+        )
+        if not len(lower):
+            return False
+        if (stale := self._idle > _IDLE_SOLVES).sum() > 0.2 * len(stale):
+            self.program.drop_rows(stale)
+            self._idle = self._idle[~stale]
+        start = np.concatenate([[0], sizes.cumsum()])
+        self.program.add_rows(csr_array((values, columns, start), (len(lower), self._width)), lower)
+        self._idle = np.concatenate([self._idle, np.zeros(len(lower), dtype=np.int64)])
+        return True
+
+    def _directed_cuts(self, point: Floats) -> Rows:
+        problem, arcs = self._run.problem, np.zeros(len(self._arcs))
+        arcs[self._links] = point[self._arcs[self._links]]
+        start, links = violated_cuts(problem.graph, problem.targets, self._admissible, arcs)
+        cuts = {links[a:b].tobytes(): links[a:b] for a, b in zip(start, start[1:], strict=False)}
+        columns = self._arcs[np.concatenate([links[:0], *cuts.values()])]
+        sizes = np.array([len(cut) for cut in cuts.values()], dtype=np.int64)
+        return Rows(sizes, columns, np.ones(len(columns)), np.ones(len(cuts)))

@@ -1,0 +1,80 @@
+"""A lower bound that scales to whole cities: road prices, and dual ascent on the Steiner tree."""
+
+import numpy as np
+
+from instances.types import Floats, Ints, Mask
+from models.compiled import kernel
+from models.duality import LinearBound
+from models.graph import Graph, heap_drop, heap_push
+from models.problem import Problem
+
+_WORK_PER_LINK = 1500
+
+
+def least_value(
+    problem: Problem, bound: LinearBound, lower: Mask | None = None, upper: Mask | None = None
+) -> float:
+    """A value that ``bound`` reaches for every design between ``lower`` and ``upper``."""
+    lower = problem.required if lower is None else lower
+    upper = problem.allowed if upper is None else upper
+    taken = lower | (upper & (bound.prices < 0))
+    cost = np.where(taken, 0.0, np.where(upper, bound.prices, np.inf))[problem.network.road_of]
+    cost[problem.shared] = 0.0
+    work = 1e6 + _WORK_PER_LINK * len(cost)
+    tree = dual_ascent(problem.graph, cost, problem.targets, work)
+    return float(bound.constant + bound.prices[taken].sum() + tree)
+
+
+@kernel
+def dual_ascent(graph: Graph, cost: Floats, targets: Ints, work: float) -> float:
+    """Wong's bound on connecting the targets: charge cuts, smallest first, until links are paid.
+
+    ``cost`` is used up. Stopping once ``work`` links have been scanned leaves a valid bound.
+    """
+    head, out_start, out_links = graph.head, graph.out_start, graph.out_links
+    n = len(graph.is_root)
+    active, mark = np.zeros(n, np.bool_), np.full(n, -1)
+    inside, cut = np.empty(n, np.int64), np.empty(len(out_links), np.int64)
+    keys, heap = np.empty(len(targets) + 1), np.empty(len(targets) + 1, np.int64)
+    size, total, visit = 0, 0.0, 0
+    for target in targets:
+        active[target] = True
+        size = heap_push(keys, heap, size, 0.0, target)
+    while size and work > 0:
+        target = heap[0]
+        size = heap_drop(keys, heap, size)
+        visit += 1
+        inside[0], mark[target] = target, visit
+        members, scanned, links = 1, 0, 0
+        while active[target]:
+            while scanned < members and active[target]:
+                node = inside[scanned]
+                scanned += 1
+                if graph.is_root[node] or (active[node] and node != target):
+                    active[target] = False  # It is connected, or follows another target.
+                for slot in range(out_start[node], out_start[node + 1]):
+                    cut[links] = out_links[slot]
+                    links += 1
+            if not active[target]:
+                break
+            work -= links
+            kept, step = 0, np.inf
+            for link in cut[:links]:
+                if mark[head[link]] != visit and cost[link] <= 0.0:
+                    mark[head[link]], inside[members] = visit, head[link]
+                    members += 1
+                elif mark[head[link]] != visit:
+                    cut[kept], step = link, min(step, cost[link])
+                    kept += 1
+            links = kept
+            if scanned < members:
+                continue
+            if size and links > 1.2 * keys[0]:
+                size = heap_push(keys, heap, size, 1.0 * links, target)
+                break
+            if step == np.inf:
+                return np.inf
+            total += step
+            for link in cut[:links]:
+                cost[link] -= step
+    return total

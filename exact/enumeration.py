@@ -1,0 +1,33 @@
+"""Every subset of the roads, for tiny networks."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from instances.errors import UnsupportedError
+from models.run import Run
+
+MAX_ROADS = 20
+
+
+@dataclass(frozen=True)
+class Options:
+    """Enumeration has none."""
+
+
+def search(run: Run, options: Options) -> None:
+    roads = np.flatnonzero(run.problem.allowed & ~run.problem.required)
+    if len(roads) > MAX_ROADS:
+        raise UnsupportedError(
+            f"enumerate takes up to {MAX_ROADS} free roads, not {len(roads):,}; use --method auto"
+        )
+    run.phase("enumerating")
+    design, last = run.problem.required.copy(), None
+    for count in range(2 ** len(roads)):
+        if count:  # A Gray code: each design differs from the last in one road.
+            design[roads[(count & -count).bit_length() - 1]] ^= True
+        last = run.consider(design.copy(), last) or last
+        if run.out_of_time():
+            return
+    run.prove(math.inf)

@@ -1,0 +1,1 @@
+"""The single-level KKT reformulation, as a MILP, an NLP or a MINLP."""

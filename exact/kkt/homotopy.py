@@ -1,0 +1,85 @@
+"""The KKT model as a sequence of NLPs, with complementarity and integrality relaxed ever less."""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from heuristics.construction import feasible_design
+from instances.types import Floats
+from models import kkt
+from models.run import Run
+from models.solvers.ipopt import Nlp
+from models.solvers.request import Limits, Solver
+
+_STARTS = 6
+# Each step allows this duality gap, as a share of total time, and puts this weight on y (1 - y).
+_SCHEDULE = ((1e-1, 0.0), (1e-2, 0.01), (1e-3, 0.05), (1e-4, 0.3), (1e-5, 3.0))
+_DEFAULTS = {"max_iter": 300, "tol": 1e-6, "mu_strategy": "adaptive", "bound_relax_factor": 0.0}
+
+
+def local_search(run: Run, solver: Solver, typical: float) -> None:
+    """Follow the homotopy from several starts, rounding and repairing every step. Proves nothing."""
+    model, rng = _relaxed_model(run, typical or 1.0), np.random.default_rng(run.seed)
+    nlp = Nlp(model, solver.name, _DEFAULTS | dict(solver.options))
+    roads = nlp.positions(model.outer.reserved.values())
+    knobs = nlp.positions([model.allowance, model.penalty])
+    run.details["local"] = True
+    for attempt in range(_STARTS):
+        design = rng.uniform(0.2, 0.8, len(roads)) * run.problem.allowed
+        point = _starting_point(run, model, nlp, design)
+        for step in _SCHEDULE:
+            if run.out_of_time():
+                return
+            run.phase(f"homotopy {attempt + 1} of {_STARTS}")
+            lower, upper = nlp.lower.copy(), nlp.upper.copy()
+            lower[knobs[knobs >= 0]] = upper[knobs[knobs >= 0]] = np.array(step)[knobs >= 0]
+            found = nlp.solve(
+                Limits(run.clock.remaining, None, run.out_of_time), point, lower, upper
+            )[1]
+            point = found if np.isfinite(found).all() else point
+            design = np.where(roads >= 0, point[roads], 0.0).clip(0, 1)
+            run.consider((design > 0.5) | run.problem.required)
+            if (repaired := feasible_design(run, 1.001 - design, rng)) is not None:
+                run.consider(repaired)
+
+
+def _relaxed_model(run: Run, typical: float) -> pyo.ConcreteModel:
+    model = kkt.build_kkt(run.problem)
+    model.allowance, model.penalty = pyo.Var(), pyo.Var()  # Bounds fix both at each step.
+    model.nearly_selfish = pyo.ConstraintList()
+    for block in model.inner.values():
+        kkt.drop_complementarity(block)
+        conditions = block.conditions
+        products = [slack * block.flow[link] for link, slack in conditions.slack.items()]
+        for link, toll in conditions.closure.items():
+            _, body, most = block.closure[link].to_bounded_expression()
+            products.append(toll * (most - body))
+        if products:
+            model.nearly_selfish.add(sum(products) / typical <= model.allowance)
+    doubt = sum(y * (1 - y) for y in model.outer.reserved.values())
+    goal = model.evacuation_time
+    goal.set_value(100 * (goal.expr / typical + model.penalty * doubt))
+    return model
+
+
+def _starting_point(run: Run, model: pyo.ConcreteModel, nlp: Nlp, design: Floats) -> Floats:
+    """The equilibrium under a fractional design."""
+    point = np.full(len(nlp.variables), 0.3)
+
+    def place(variables: object, values: Floats) -> None:
+        at = nlp.positions(variables)
+        point[at[at >= 0]] = np.nan_to_num(values, posinf=0, neginf=0)[at >= 0]
+
+    place(model.outer.reserved.values(), design)
+    for block, solver in zip(model.inner.values(), run.evaluator.compiled, strict=True):
+        instance, links, found = (
+            solver.instance,
+            list(block.links),
+            solver.balance(solver.delay(design)),
+        )
+        nodes = [instance.node_index[node] for node in block.conditions.potential]
+        with np.errstate(invalid="ignore"):
+            slack = found.times + found.potentials[instance.head] - found.potentials[instance.tail]
+        place(block.flow.values(), found.flows[links])
+        place(block.conditions.slack.values(), slack[links])
+        place(block.conditions.potential.values(), found.potentials[nodes])
+    return point
