@@ -41,7 +41,7 @@ def _frank_wolfe(network: Network, delay: Delay, flow: Floats) -> Floats:
         if saving <= TOLERANCE * total:
             break
         links = np.flatnonzero(move)
-        step = best_step(delay, flow, links, move[links], 1.0)
+        step = best_step(delay, flow, links, move[links], 1.0, 0.0)
         for link in links:
             flow[link] += step * move[link]
     return flow

@@ -95,6 +95,12 @@ class Problem:
             return float(max(totals))
         return float(sum(w * total for w, total in zip(self.weights, totals, strict=True)))
 
+    def ceilings(self, value: float) -> list[float]:
+        """For each scenario, a total time that no design with this objective or less exceeds."""
+        if self.objective == "worst":
+            return [value] * len(self.scenarios)
+        return [value / weight if weight else math.inf for weight in self.weights.tolist()]
+
     def road(self, start: Any, end: Any) -> int:
         """The number of the road between two nodes, for indexing ``reserved``."""
         return int(read_design(self.network, [(start, end)]).argmax())

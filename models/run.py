@@ -96,13 +96,6 @@ class Run:
         """A bound of this much proves the best design good enough."""
         return self.upper * (1 - self.gap * (1 - 1e-3))
 
-    @property
-    def ceilings(self) -> list[float]:
-        """For each scenario, a total time that no design better than the best can exceed."""
-        if self.problem.objective == "worst":
-            return [self.upper] * len(self.problem.scenarios)
-        return [self.upper / weight if weight else math.inf for weight in self.problem.weights]
-
     def out_of_time(self) -> bool:
         return self.clock.remaining <= 0
 
@@ -121,6 +114,8 @@ class Run:
         if not evaluation.value < self.upper:
             return False
         self.best = evaluation
+        if evaluation.value == 0:
+            self.bound = 0.0
         self._record()
         return True
 

@@ -82,7 +82,7 @@ class RelaxedProblem:
     def _separate(self, point: Floats, tolerance: float) -> bool:
         """Add the cuts that the point violates. False if there are none worth adding."""
         run, batches = self._run, [self._directed_cuts(point)]
-        for traffic, ceiling in zip(self._traffic, run.ceilings, strict=True):
+        for traffic, ceiling in zip(self._traffic, run.problem.ceilings(run.upper), strict=True):
             batches.append(traffic.tangents(point, tolerance / 10)[0])
             if ceiling < np.inf:
                 batches.append(traffic.value_function(point, ceiling, tolerance / 10)[0])

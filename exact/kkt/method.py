@@ -80,9 +80,9 @@ def _refine(run: Run, solver: Solver) -> None:
         run.phase(f"solving with {solver.name}, round {len(valued) + 1}")
         typical = typical_total(evaluator, run.best)
         if solver.name in GLOBAL_SOLVERS:
-            mixed = build_minlp(evaluator, run.ceilings, typical)
+            mixed = build_minlp(evaluator, run.problem.ceilings(run.upper), typical)
         else:
-            mixed = build_milp(evaluator, run.ceilings, typical, breakpoints)
+            mixed = build_milp(evaluator, run.problem.ceilings(run.upper), typical, breakpoints)
         if (design := _solve(run, solver, mixed, valued)) is None:
             return
         valued.append(design)

@@ -50,7 +50,7 @@ def build_milp(
 ) -> Mixed:
     """Times lie between the chords and tangents of their pieces, so every true equilibrium fits."""
     problem, time_unit = evaluator.problem, _time_unit(evaluator, typical)
-    vehicles = max(_vehicles(evaluator), 1e-100)
+    vehicles = _vehicles(evaluator) or 1.0
     model, trusted = kkt.build_kkt(problem), True
     model.tree = pyo.Block()
     relaxation.declare_tree(model.tree, model.outer, problem)

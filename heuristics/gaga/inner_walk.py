@@ -26,7 +26,10 @@ class InnerWalk:
         tolerance: float,
         stop: Callable[[], bool],
     ) -> None:
-        self._solver, self._paths, self._basis = solver, paths, basis
+        self._solver, self._paths = solver, paths
+        # Entry 2 * link + 1 adds an evacuee and 2 * link takes one. Small types keep it in cache.
+        self._start = basis.start.astype(np.uint32)
+        self._entries = (2 * basis.links + (basis.signs > 0)).astype(np.uint16)
         self._unit, self._tolerance, self._stop = unit, tolerance, stop
         demand = solver.network.demand
         self._evacuees = np.where(demand > 0, np.maximum(np.round(demand / unit), 1), 0).astype(int)
@@ -46,8 +49,10 @@ class InnerWalk:
         closed = delay.base == np.inf
         delay.base[closed] = self._closure_toll
         stepped = delay._replace(inverse_capacity=delay.inverse_capacity * self._unit)
-        passes = 1 + int(_ENTRIES_PER_CALL / (len(self._basis.links) + 1))
-        while not _walk(self._basis, stepped, closed, counts, self._tolerance, passes):
+        passes = 1 + int(_ENTRIES_PER_CALL / (len(self._entries) + 1))
+        while not _walk(
+            self._start, self._entries, stepped, closed, counts, self._tolerance, passes
+        ):
             if self._stop():
                 break
         flows = counts * self._unit
@@ -66,46 +71,52 @@ class InnerWalk:
 
 
 @inlined
-def _beckmann(base: float, scale: float, inverse: float, power: float, count: int) -> float:
-    return count * (base + congestion(scale, count * inverse, power) / (power + 1.0))
+def _changes(
+    base: float, scale: float, inverse: float, power: float, count: int
+) -> tuple[float, float, float]:
+    """A link's Beckmann term, and its change with one evacuee fewer and one more."""
+    share = 1.0 / (power + 1.0)
+    own = count * congestion(scale, count * inverse, power) * share
+    fewer = (count - 1) * congestion(scale, (count - 1) * inverse, power) * share - own - base
+    more = (count + 1) * congestion(scale, (count + 1) * inverse, power) * share - own + base
+    return own + count * base, fewer if count else np.inf, more
 
 
 @kernel
 def _walk(
-    basis: Elements, delay: Delay, closed: Mask, counts: Ints, tolerance: float, passes: int
+    start: np.ndarray,
+    entries: np.ndarray,
+    delay: Delay,
+    closed: Mask,
+    counts: Ints,
+    tolerance: float,
+    passes: int,
 ) -> bool:
     """Pass over the basis, taking each step that helps. True once a pass gains too little."""
-    start, links, signs = basis
-    change = np.empty((len(counts), 3))  # of the objective, in columns 0 and 2 for -1 and +1
-    value = 0.0
-    for link in range(len(counts)):
-        value += _price(delay, counts[link], link, change)
+    base, scale, inverse, power = delay
+    change, value, opposite = np.empty(2 * len(counts)), 0.0, np.uint16(1)
+    for k in range(len(counts)):
+        own, change[2 * k], change[2 * k + 1] = _changes(
+            base[k], scale[k], inverse[k], power[k], counts[k]
+        )
+        value += own
     for _ in range(passes):
-        before = value
-        for element in range(len(start) - 1):
+        before, element = value, 0
+        while element < len(start) - 1:
             forward = backward = 0.0
+            for slot in range(np.uint64(start[element]), np.uint64(start[element + 1])):
+                forward += change[entries[slot]]
+                backward += change[entries[slot] ^ opposite]
+            if not min(forward, backward) < -1e-12 * value:
+                element += 1  # An element that helped is tried again before the next.
+                continue
+            value += min(forward, backward)
             for slot in range(start[element], start[element + 1]):
-                forward += change[links[slot], 1 + signs[slot]]
-                backward += change[links[slot], 1 - signs[slot]]
-                if forward == np.inf and backward == np.inf:
-                    break
-            if min(forward, backward) < -1e-12 * value:
-                value += min(forward, backward)
-                for slot in range(start[element], start[element + 1]):
-                    link = links[slot]
-                    counts[link] += signs[slot] if forward < backward else -signs[slot]
-                    _price(delay, counts[link], link, change)
+                k = entries[slot] // 2
+                counts[k] += 1 if (entries[slot] % 2 == 1) == (forward < backward) else -1
+                own, change[2 * k], change[2 * k + 1] = _changes(
+                    base[k], scale[k], inverse[k], power[k], counts[k]
+                )
         if value == before or (before - value <= tolerance * value and not counts[closed].any()):
             return True
     return False
-
-
-@inlined
-def _price(delay: Delay, count: int, link: int, change: Floats) -> float:
-    """Note what one evacuee fewer or more would change on a link, and return its own term."""
-    base, scale, power = delay.base[link], delay.scale[link], delay.power[link]
-    inverse = delay.inverse_capacity[link]
-    own = _beckmann(base, scale, inverse, power, count)
-    change[link, 0] = _beckmann(base, scale, inverse, power, count - 1) - own if count else np.inf
-    change[link, 2] = _beckmann(base, scale, inverse, power, count + 1) - own
-    return own

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from heuristics.construction import link_costs, timing
 from heuristics.gaga.moves import Ground, Moves, basis_moves, priced_moves
-from heuristics.graver.elements import Elements
+from heuristics.graver.elements import NO_ELEMENTS
 from instances.types import Floats, Ints, Mask
 from models.evaluation import Evaluation
 from models.feasibility import admits, roads_on_routes, without_spares
@@ -46,8 +46,7 @@ class Terrain:
             problem.response_limits,
             problem.allowed & ~problem.required,
         )
-        empty = np.zeros(0, dtype=np.int64)
-        self.elements = Elements(np.zeros(1, dtype=np.int64), empty, empty)
+        self.elements = NO_ELEMENTS
         self.seen: set[int] = set()
         # A design's key is the wrapping sum of its roads' random keys.
         self.road_keys = np.random.default_rng(0).integers(-(2**63), 2**63, network.n_roads)

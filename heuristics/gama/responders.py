@@ -1,4 +1,8 @@
-"""The paper's outer walk: one responder's path changes at a time, by unit Graver steps."""
+"""The paper's outer walk: unit Graver steps, each of which moves one responder.
+
+All targets share one constraint block, so the walk keeps only the number of responders on each
+link, and an element found for one target serves whoever drives its links. Cycles are removed.
+"""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -9,14 +13,15 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from heuristics.construction import feasible_design
-from heuristics.graver.elements import Elements, link_basis
+from heuristics.graver.elements import NO_ELEMENTS, Elements, link_basis
 from heuristics.paths.source import PathSource
 from heuristics.paths.yen import Path
 from instances.errors import UnsupportedError
 from instances.types import Floats, Mask
 from models.compiled import kernel
+from models.equilibrium.shifts import cancel_cycles
 from models.feasibility import admits
-from models.graph import path_from
+from models.graph import load_tree
 from models.paths import responder_system
 from models.run import Run
 
@@ -63,21 +68,20 @@ def timed(run: Run, phase: str) -> Iterator[None]:
 
 
 class OuterWalks:
-    """The seeds and the per-target bases, and the walks over them."""
+    """The seeds and the basis, and the walks over them."""
 
     def __init__(self, run: Run, source: PathSource) -> None:
         self._run, problem = run, run.problem
         self._paths: dict[int, list[Path]] | None = {}
-        self._bases: list[Elements] = []
+        self._basis = NO_ELEMENTS
         if len(problem.targets):
             system = partial(responder_system, problem)
             with timed(run, "paths"):
                 self._paths = source.paths("seed", problem.graph, system, problem.targets)
                 groups = source.paths("basis", problem.graph, system, problem.targets) or {}
             with timed(run, "basis"):
-                block = system()
-                self._bases = [link_basis(block, [one], run.out_of_time) for one in groups.values()]
-        run.details["outer_basis_size"] = sum(len(basis.start) - 1 for basis in self._bases)
+                self._basis = link_basis(system(), groups.values(), run.out_of_time)
+        run.details["outer_basis_size"] = len(self._basis.start) - 1
 
     def run(self, seeds: int, inner: Inner, finish: Callable[[End], dict[str, Any]]) -> None:
         """Walk from each seed. ``finish`` gives what to report of it beside its exact value."""
@@ -92,76 +96,78 @@ class OuterWalks:
             exact = run.evaluator(end.design)
             return exact, {"seed": number, **finish(end), "exact": exact.value}
 
+        batch = 25 * run.workers
         with timed(run, "walk"), ThreadPoolExecutor(run.workers) as threads:
-            for first in range(0, seeds, 1000):
-                for exact, report in filter(None, threads.map(task, range(seeds)[first:][:1000])):
+            for first in range(0, seeds, batch):
+                for exact, report in filter(None, threads.map(task, range(seeds)[first:][:batch])):
                     run.offer(exact)
                     reports.append(report)
                     run.phase(f"walked from seed {len(reports)} of {seeds}")
                 if run.out_of_time():
                     break
 
-    def _design(self, routes: Mask) -> Mask:
+    def _design(self, responders: Floats) -> Mask:
         problem = self._run.problem
         design = problem.required.copy()
-        design[problem.network.road_of[routes.any(axis=0)]] = True
+        design[problem.network.road_of[responders > 0]] = True
         return design & problem.allowed
 
-    def _seed(self, number: int, rng: np.random.Generator) -> tuple[Mask, Mask] | None:
+    def _seed(self, number: int, rng: np.random.Generator) -> tuple[Floats, Mask] | None:
         """A random path for each target, and any further roads that the rules call for."""
         run, problem = self._run, self._run.problem
-        routes = np.zeros((len(problem.targets), problem.network.n_links), dtype=bool)
         built = run.start if number == 0 else None
         for _ in range(_SEED_DRAWS if built is None else 0):
-            routes[:] = False
-            for route, paths in zip(routes, (self._paths or {}).values(), strict=True):
-                route[list(paths[rng.integers(len(paths))])] = True
-            design = self._design(routes)
+            responders = np.zeros(problem.network.n_links)
+            for paths in (self._paths or {}).values():
+                responders[list(paths[rng.integers(len(paths))])] += 1
+            cancel_cycles(problem.graph, responders)
+            design = self._design(responders)
             if admits(problem, design) and not run.evaluator.stranded(design).any():
-                return routes, np.zeros_like(design)
+                return responders, np.zeros_like(design)
         if built is None:
             built = feasible_design(run, rng.exponential(size=problem.network.n_roads), rng)
         if built is None:
             return None
-        tree, routes[:] = problem.route_tree(built), False
-        for route, target in zip(routes, problem.targets.tolist(), strict=True):
-            route[path_from(problem.graph, tree, target)] = True
-        return routes, built & ~self._design(routes)
+        tree = problem.route_tree(built)
+        responders = load_tree(problem.graph, tree, 1.0 * problem.network.is_target)
+        return responders, built & ~self._design(responders)
 
     def _walk(self, number: int, inner: Inner) -> End | None:
-        run, rng = self._run, np.random.default_rng([self._run.seed, 1, number])
+        """Take every step that helps, pass after pass. A design is turned down only once."""
+        run, basis, rng = self._run, self._basis, np.random.default_rng([self._run.seed, 1, number])
         if (seed := self._seed(number, rng)) is None:
             return None
-        routes, extra = seed
-        design = self._design(routes) | extra
-        end = End(design, *inner(design, None, rng))
-        visited, improved = {design.tobytes()}, True
-        while improved:
-            improved = False
-            for route, basis in zip(routes, self._bases, strict=False):
-                move = -1
-                while (move := _next_move(basis, route, move + 1)) >= 0 and not run.out_of_time():
-                    links = basis.links[basis.start[move // 2] : basis.start[move // 2 + 1]]
-                    route[links] ^= True
-                    design = self._design(routes) | extra
-                    if design.tobytes() not in visited and admits(run.problem, design):
-                        value, flows = inner(design, end.flows, rng)
-                        if value < end.value:
-                            end, improved = End(design, value, flows), True
-                            visited.add(design.tobytes())
-                            continue
-                    route[links] ^= True
+        responders, extra = seed
+        design = self._design(responders) | extra
+        end, before = End(design, *inner(design, None, rng)), None
+        rejected: set[bytes] = set()
+        while end is not before:
+            before, move = end, -1
+            while (move := _next_move(basis, responders, move + 1)) >= 0 and not run.out_of_time():
+                entries = slice(basis.start[move // 2], basis.start[move // 2 + 1])
+                moved = responders.copy()
+                moved[basis.links[entries]] += (1 - 2 * (move % 2)) * basis.signs[entries]
+                cancel_cycles(run.problem.graph, moved)
+                design = self._design(moved) | extra
+                if (key := np.packbits(design).tobytes()) in rejected:
+                    continue
+                if admits(run.problem, design):
+                    value, flows = inner(design, end.flows, rng)
+                    if value < end.value:
+                        end, responders = End(design, value, flows), moved
+                        continue
+                rejected.add(key)
         return end
 
 
 @kernel
-def _next_move(basis: Elements, route: Mask, first: int) -> int:
-    """The next of the moves 2k (+g_k) and 2k + 1 (-g_k) that keeps the route binary, or -1."""
+def _next_move(basis: Elements, responders: Floats, first: int) -> int:
+    """The next of the moves 2k (+g_k) and 2k + 1 (-g_k) that leaves no count negative, or -1."""
     start, links, signs = basis
     for move in range(first, 2 * (len(start) - 1)):
         direction = 1 - 2 * (move % 2)
         for slot in range(start[move // 2], start[move // 2 + 1]):
-            if route[links[slot]] == (signs[slot] == direction):
+            if signs[slot] != direction and responders[links[slot]] == 0:
                 break
         else:
             return move

@@ -22,6 +22,9 @@ class Elements(NamedTuple):
     signs: Ints
 
 
+NO_ELEMENTS = Elements(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0, np.int64))
+
+
 def link_basis(
     system: PathSystem, groups: Iterable[Sequence[Sequence[int]]], stop: Callable[[], bool]
 ) -> Elements:

@@ -7,11 +7,13 @@ import os
 import re
 import secrets
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from instances.errors import InputError, OptionError
+from instances.formats.cells import csv_text
 from instances.formats.log import Log
 
 MAX_BYTES = 512 * 2**20
@@ -114,6 +116,12 @@ def write_text(path: str | os.PathLike[str], text: str, encoding: str = "utf-8")
     """Write a file whole or not at all."""
     with replacing(path) as temporary:
         temporary.write_text(text, encoding=encoding, errors="backslashreplace", newline="")
+
+
+def write_csv(path: str | os.PathLike[str], columns: Mapping[str, Sequence[Any]]) -> None:
+    """Write a table, marked as UTF-8 where a spreadsheet needs telling."""
+    text = csv_text(list(columns), zip(*columns.values(), strict=True))
+    write_text(path, text, "utf-8" if text.isascii() else "utf-8-sig")
 
 
 def _beside(path: Path) -> Path:

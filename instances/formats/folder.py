@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from instances.errors import InputError, some
-from instances.formats.cells import csv_text
-from instances.formats.files import check_writable, plain_name, read_text, write_text
+from instances.formats.files import check_writable, plain_name, read_text, write_csv, write_text
 from instances.formats.geometry import parse_crs
 from instances.formats.log import Log
 from instances.formats.options import ReadOptions
@@ -72,7 +71,6 @@ def write(instance: Instance, folder: str | os.PathLike[str]) -> None:
     """Write ``nodes.csv``, ``edges.csv`` and ``instance.json``, which read back exactly."""
     check_writable(folder, folder=True)
     for name, columns in zip(("nodes.csv", "edges.csv"), to_tables(instance), strict=True):
-        text = csv_text(list(columns), zip(*columns.values(), strict=True))
-        write_text(Path(folder, name), text, "utf-8" if text.isascii() else "utf-8-sig")
+        write_csv(Path(folder, name), columns)
     about = {"format_version": FORMAT_VERSION} | {key: getattr(instance, key) for key in _ABOUT}
     write_text(Path(folder, "instance.json"), json.dumps(about, indent=2) + "\n")

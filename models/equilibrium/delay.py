@@ -60,16 +60,19 @@ def link_times(delay: Delay, flow: Floats) -> Floats:
 
 
 @kernel
-def best_step(delay: Delay, flow: Floats, links: np.ndarray, move: Floats, limit: float) -> float:
+def best_step(
+    delay: Delay, flow: Floats, links: np.ndarray, move: Floats, limit: float, leak: float
+) -> float:
     """The step in [0, limit] along ``move`` (on ``links``) that minimises the Beckmann function.
 
-    Newton's method on the slope, kept inside a shrinking bracket.
+    Newton's method on the slope, kept inside a shrinking bracket. ``leak`` is the part of the slope
+    that comes from rounding in a move that should conserve flow.
     """
     base, scale, inverse, power = delay
     low, high, step = 0.0, limit, min(1.0, limit)
     bracketed = False
     for _ in range(60):
-        slope = curvature = size = 0.0
+        slope, curvature, size = -leak, 0.0, 0.0
         for k in range(len(links)):
             link = links[k]
             moved = flow[link] + step * move[k]

@@ -151,20 +151,23 @@ def _newton_step(network: Network, delay: Delay, tree: Tree, times: Floats, flow
             elif flow[link] + move[k] < (noise if flow[link] == 0.0 else 0.0):
                 move[k] = -flow[link]
         if first == 1.0:
-            return _advance(delay, links, reduced, move, flow)
+            return _advance(delay, links, times, reduced, move, flow)
     return False
 
 
 @kernel
-def _advance(delay: Delay, links: Ints, reduced: Floats, move: Floats, flow: Floats) -> bool:
-    slope, limit = 0.0, 4.0
+def _advance(
+    delay: Delay, links: Ints, times: Floats, reduced: Floats, move: Floats, flow: Floats
+) -> bool:
+    slope, leak, limit = 0.0, 0.0, 4.0
     for k in range(len(links)):
         slope += reduced[k] * move[k]
+        leak += (times[links[k]] - reduced[k]) * move[k]
         if move[k] < 0.0:
             limit = min(limit, flow[links[k]] / -move[k])
     if not slope < 0.0:
         return False
-    step = best_step(delay, flow, links, move, limit)
+    step = best_step(delay, flow, links, move, limit, leak)
     if step < 1e-3:
         return False
     for k in range(len(links)):

@@ -106,6 +106,6 @@ def shift_sweep(graph: Graph, delay: Delay, tree: Tree, times: Floats, flow: Flo
             count -= fast_count - position[node]
         for k in range(count):
             move[k] *= limit
-        step = best_step(delay, flow, links[:count], move[:count], 1.0)
+        step = best_step(delay, flow, links[:count], move[:count], 1.0, 0.0)
         for k in range(count):
             flow[links[k]] = max(flow[links[k]] + step * move[k], 0.0)

@@ -1,0 +1,47 @@
+"""Run benchmarks, and put their tables into docs/benchmarks.md."""
+
+import argparse
+import re
+from pathlib import Path
+
+from benchmarks import speed, suites
+from benchmarks.harness import Bench, measure
+
+SUITES = {
+    suite.__name__: suite
+    for suite in (
+        *(suites.gaga, suites.bb, suites.auto, suites.kkt, suites.scip, suites.paper),
+        *(suites.ingredients, suites.rules, suites.cities, suites.towns, suites.published),
+        *(speed.speed, speed.peers),
+    )
+}
+HERE = Path(__file__).parent
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)} (all)")
+    parser.add_argument("--data", type=Path, required=True, help="the folder with reference.csv")
+    parser.add_argument(
+        "--results", type=Path, default=HERE / "results", help="finished runs are reused from here"
+    )
+    parser.add_argument("--jobs", type=int, default=1, help="runs at a time, each on one core")
+    parser.add_argument("--record", action="store_true", help="rewrite the tables in the docs")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.suites) - set(SUITES):
+        parser.error(f"no such suite: {', '.join(unknown)}")
+    bench = Bench(arguments.data, arguments.results, arguments.jobs)
+    for method in ("auto", "gaga --preset paper", "gama"):  # Compile before anything is timed.
+        measure("solve", "demo", "--quiet", "--time-limit", 4, "--method", *method.split())
+    for name in arguments.suites or SUITES:
+        text = SUITES[name](bench)
+        print(f"\n## {name}\n\n{text}", flush=True)
+        if arguments.record:
+            page = HERE.parent / "docs" / "benchmarks.md"
+            between = rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
+            page.write_text(
+                re.sub(between, text + "\n", page.read_text(encoding="utf-8")), encoding="utf-8"
+            )
+
+
+main()

@@ -1,0 +1,91 @@
+"""Running the command line as a user would, and keeping what each run measured."""
+
+import csv
+import hashlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+Record = dict[str, Any]
+_KEPT = ("status", "objective", "lower_bound", "gap", "history", "details")
+
+
+class Bench:
+    """Measures each command once: a finished one is read back from the results folder."""
+
+    def __init__(self, data: Path, results: Path, jobs: int) -> None:
+        self.data, self.results, self._jobs = data, results, jobs
+        results.mkdir(parents=True, exist_ok=True)
+        with (data / "reference.csv").open() as file:
+            self.reference = {short_name(row["instance"]): row for row in csv.DictReader(file)}
+
+    def names(self, *prefixes: str) -> list[str]:
+        return [name for name in self.reference if name.startswith(prefixes)]
+
+    def known(self, name: str, column: str = "best_known") -> float:
+        return float(self.reference[name][column])
+
+    def path(self, name: str) -> Path:
+        return (
+            self.data / self.reference[name]["instance"]
+            if name in self.reference
+            else self.results / name
+        )
+
+    def solve(self, commands: Iterable[str]) -> list[Record]:
+        """Run ``frndp solve`` on one core each. A command is instance names, then flags."""
+        with ThreadPoolExecutor(self._jobs) as threads:
+            return list(threads.map(self._solve, commands))
+
+    def _solve(self, command: str) -> Record:
+        file = self.results / f"{hashlib.sha256(command.encode()).hexdigest()[:16]}.json"
+        if not file.exists():
+            names, _, flags = command.partition(" --")
+            with tempfile.TemporaryDirectory() as folder:
+                out = Path(folder, "result.json")
+                arguments = [*map(self.path, names.split()), *f"--{flags}".split()]
+                record = measure("solve", *arguments, "--workers", "1", "--quiet", "--out", out)
+                result = json.loads(out.read_text())
+            record |= {"command": command} | {key: result[key] for key in _KEPT}
+            file.write_text(json.dumps(record))
+            print(
+                f"{command}: {result['objective']}, gap {result['gap']}, {record['seconds']:.1f} s",
+                file=sys.stderr,
+            )
+        return dict(json.loads(file.read_text()))
+
+
+def measure(*arguments: object) -> Record:
+    """The wall-clock seconds and peak memory of a whole ``frndp`` process."""
+    started = time.perf_counter()
+    command = [sys.executable, "-m", "frndp", *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise subprocess.CalledProcessError(status, command)
+    kilobytes = usage.ru_maxrss / (1024 if sys.platform == "darwin" else 1)
+    return {"seconds": time.perf_counter() - started, "megabytes": kilobytes / 1024}
+
+
+def short_name(path: str) -> str:
+    """``istanbul-1``, ``10_0.5_0`` or ``berlin``."""
+    name = Path(path).name.removeprefix("nodes_").removesuffix(".csv")
+    return f"istanbul-{name}" if "istanbul" in path else name
+
+
+def seconds_to(record: Record, value: float) -> float | None:
+    """When a run first had a design worth ``value`` or less."""
+    return next((t for t, best, _ in record["history"] if best is not None and best <= value), None)
+
+
+def table(header: list[str], rows: Iterable[Iterable[object]]) -> str:
+    """Markdown."""
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)

@@ -1,0 +1,73 @@
+"""A toolkit for the First Responder Network Design Problem.
+
+Names load on first use, so that ``frndp --help`` does not wait for the solvers.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from frndp.api import evaluate, solve
+    from frndp.comparison import Comparison, compare
+    from frndp.exporting import export
+    from frndp.frontier import tradeoff
+    from frndp.result import Result
+    from frndp.studies.driver import run_study
+    from instances import (
+        FrndpError,
+        InputError,
+        InputWarning,
+        Instance,
+        OptionError,
+        UnsupportedError,
+        from_frames,
+        from_networkx,
+        read,
+        to_frames,
+        to_networkx,
+        write,
+    )
+
+__version__ = "0.1.0"
+__all__ = [
+    "Comparison",
+    "FrndpError",
+    "InputError",
+    "InputWarning",
+    "Instance",
+    "OptionError",
+    "Result",
+    "UnsupportedError",
+    "compare",
+    "evaluate",
+    "export",
+    "from_frames",
+    "from_networkx",
+    "read",
+    "run_study",
+    "solve",
+    "to_frames",
+    "to_networkx",
+    "tradeoff",
+    "write",
+]
+_HOMES = {
+    "Comparison": "frndp.comparison",
+    "Result": "frndp.result",
+    "compare": "frndp.comparison",
+    "evaluate": "frndp.api",
+    "export": "frndp.exporting",
+    "run_study": "frndp.studies.driver",
+    "solve": "frndp.api",
+    "tradeoff": "frndp.frontier",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'frndp' has no attribute {name!r}")
+    return getattr(import_module(_HOMES.get(name, "instances")), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

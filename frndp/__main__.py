@@ -1,0 +1,5 @@
+"""``python -m frndp``."""
+
+from frndp.cli import main
+
+raise SystemExit(main())

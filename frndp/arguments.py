@@ -1,0 +1,120 @@
+"""Checking the API's keywords, and sorting them into the problem's and the method's."""
+
+import dataclasses
+import importlib
+import numbers
+import os
+import runpy
+import types
+import typing
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import instances
+from frndp.methods import find_method
+from instances import InputError, Instance, OptionError
+from instances.errors import some
+from models.problem import Problem, Rules
+
+_RULES = [field.name for field in dataclasses.fields(Rules)]
+PROBLEM_KEYWORDS = (*_RULES, "weights", "objective", "customize")
+_SEARCH_KEYWORDS = ("method", "preset", "time_limit", "gap", "seed", "workers", "start", "inner")
+
+
+def make_problem(source: Any, options: dict[str, Any]) -> Problem:
+    """The problem of an instance or a list of them. Takes its keywords out of ``options``."""
+    given = {name: options.pop(name) for name in PROBLEM_KEYWORDS if name in options}
+    given = {name: value for name, value in given.items() if value is not None}
+    if isinstance(source, Problem):
+        if given:
+            raise OptionError(f"a Problem has its own {some(given)}")
+        return source
+    sources = source if isinstance(source, list | tuple) else [source]
+    scenarios = [one if isinstance(one, Instance) else instances.read(one) for one in sources]
+    for scenario in scenarios:
+        if not scenario.is_exit.any():
+            raise InputError(f"{scenario.name} has no exits; give them with --exits or --sites")
+    rules = Rules(**{name: given.pop(name) for name in _RULES if name in given})
+    if isinstance(hook := given.get("customize"), str | os.PathLike):
+        given["customize"] = _load_hook(Path(hook))
+    return Problem(scenarios, rules, **given)
+
+
+def _load_hook(path: Path) -> Any:
+    """The ``customize(model)`` function of a Python file, which is run to get it."""
+    if not path.is_file():
+        raise InputError(f"{path}: no such file")
+    try:
+        hook = runpy.run_path(str(path)).get("customize")
+    except Exception as error:  # The user's own code may raise anything.
+        raise InputError(f"{path}: {type(error).__name__}: {error}") from error
+    if not callable(hook):
+        raise InputError(f"{path}: there is no function customize(model) in it")
+    return hook
+
+
+def check_number(name: str, value: Any, least: float, *, whole: bool = False) -> None:
+    kind = numbers.Integral if whole else numbers.Real
+    if isinstance(value, bool) or not isinstance(value, kind) or not float(value) >= least:
+        what = "a whole number" if whole else "a number"
+        raise OptionError(f"{name} must be {what} of at least {least:g}, not {value!r}")
+
+
+def cores() -> int:
+    """How many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def check_keywords(options: Mapping[str, Any]) -> None:
+    """Refuse keywords that ``solve`` would refuse by name, without solving anything."""
+    own = {k: v for k, v in options.items() if k not in (*_SEARCH_KEYWORDS, *PROBLEM_KEYWORDS)}
+    method_options(str(options.get("method", "auto")), str(options.get("preset", "default")), own)
+
+
+def method_options(name: str, preset: str, given: Mapping[str, Any]) -> tuple[Any, Any]:
+    """A method's module and options. Those it does not have are refused, not ignored."""
+    module = importlib.import_module(find_method(name, preset).module)
+    method = name if preset == "default" else f"{name} with preset {preset}"
+    hints = typing.get_type_hints(module.Options)
+    if unknown := given.keys() - hints.keys():
+        own = f"its own are {some(hints, 30)}" if hints else "it has none of its own"
+        raise OptionError(f"{method} has no option {some(sorted(unknown))}; {own}")
+    for key, value in given.items():
+        allowed = (
+            typing.get_args(hints[key]) if isinstance(hints[key], types.UnionType) else [hints[key]]
+        )
+        if int in allowed or float in allowed:
+            check_number(key, value, int(int in allowed), whole=int in allowed)
+    return module, module.Options(**given)
+
+
+def describe_problem(problem: Problem) -> dict[str, Any]:
+    """The rules as JSON, for the result's settings."""
+    network, hook = problem.network, problem.customize
+    rules = {name: plain(getattr(problem.rules, name)) for name in _RULES}
+    for name, roads in (("require", problem.required), ("forbid", problem.forbidden)):
+        rules[name] = [[*network.ends(k), network.link_ids[k]] for k in network.road_link[roads]]
+    return rules | {
+        "objective": problem.objective,
+        "customize": hook and getattr(getattr(hook, "__code__", None), "co_filename", repr(hook)),
+        "edited_model": problem.edits is not None,
+        "edited_travel_time": problem.has_edited_times,
+    }
+
+
+def plain(value: Any) -> Any:
+    """A setting as strict JSON; an object such as a sampler goes by its class."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if np.isfinite(value) else None
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value if value is None or isinstance(value, str | int) else type(value).__name__

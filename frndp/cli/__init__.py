@@ -1,0 +1,51 @@
+"""The command line. Nothing heavy is imported until the arguments have been parsed."""
+
+import os
+import sys
+import time
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from frndp.cli.parser import build_parser
+
+__all__ = ["main"]
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+def main(argv: Sequence[str] | None = None, *, module: str | None = None) -> int:
+    """Run a command and return its exit code. ``module`` is a method's own ``python -m`` name."""
+    started = time.monotonic()
+    arguments = vars(build_parser(module).parse_args(argv))
+    for stream in (
+        sys.stdout,
+        sys.stderr,
+    ):  # A name that the console lacks letters for is no error.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        return _run(arguments, started)
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+
+
+def _run(arguments: dict[str, Any], started: float) -> int:
+    from frndp.cli import commands
+    from instances.errors import FrndpError
+
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: print(
+            f"warning: {message}", file=sys.stderr
+        )
+        try:
+            command = getattr(commands, arguments.pop("command"))
+            return int(command(commands.Arguments(arguments, started)))
+        except FrndpError as error:
+            for line in str(error).splitlines():
+                print(f"error: {line}", file=sys.stderr)
+            return BAD_INPUT

@@ -1,0 +1,173 @@
+"""One function for each command. Each imports what it needs, and returns the exit code."""
+
+import dataclasses
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import frndp
+import instances
+from frndp.cli.outputs import Outputs
+from frndp.reports.words import text_table
+from instances import InputWarning, Instance, OptionError
+from instances.formats.options import ReadOptions
+
+EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "unknown": 4}
+
+
+class Arguments(dict[str, Any]):
+    """The flags that were given. Each step takes out its own, and the API gets the rest."""
+
+    def __init__(self, given: dict[str, Any], started: float) -> None:
+        super().__init__(given)
+        self.started = started
+        if "solver_option" in self:
+            self["solver_options"] = dict(self.pop("solver_option"))
+
+    def read(self) -> list[Instance]:
+        names = [field.name for field in dataclasses.fields(ReadOptions)]
+        options = {name: self.pop(name) for name in names if name in self}
+        return [instances.read(source, **options) for source in self.pop("instances")]
+
+    def search(self, function: Any, **more: Any) -> Any:
+        """Call a searching function of the API, with progress on show."""
+        from frndp.cli.progress import display
+
+        scenarios = self.read()
+        with display(self.pop("quiet", False)) as progress:
+            return function(scenarios, progress=progress, **self, **more)
+
+
+def _finish(outputs: Outputs, result: Any) -> int:
+    outputs.write(result, has_design=result.objective is not None)
+    return EXIT_CODES[result.status]
+
+
+def solve(arguments: Arguments) -> int:
+    outputs = Outputs(arguments)
+    return _finish(outputs, arguments.search(frndp.solve, _started=arguments.started))
+
+
+def evaluate(arguments: Arguments) -> int:
+    outputs, scenarios = Outputs(arguments), arguments.read()
+    return _finish(outputs, frndp.evaluate(scenarios, **arguments))
+
+
+def _several(arguments: Arguments, function: Any) -> int:
+    outputs = Outputs(arguments, out_is_folder=True)
+    comparison = arguments.search(function)
+    codes = [EXIT_CODES[result.status] for result in comparison.results.values()]
+    outputs.write(comparison, has_design=0 in codes)
+    return min(codes)
+
+
+def tradeoff(arguments: Arguments) -> int:
+    return _several(arguments, frndp.tradeoff)
+
+
+def compare(arguments: Arguments) -> int:
+    return _several(arguments, frndp.compare)
+
+
+def report(arguments: Arguments) -> int:
+    first, *others = paths = [Path(path) for path in arguments["results"]]
+    outputs = Outputs(arguments)
+    if not others and not first.is_dir():
+        result = frndp.Result.load(first)
+        outputs.write(result, has_design=result.objective is not None)
+        return 0
+    if outputs.paths.keys() & {"geojson", "tables"}:
+        raise OptionError("--geojson and --tables take one result at a time")
+    labels = [path.stem for path in paths]
+    labels = labels if len(set(labels)) == len(labels) else list(map(str, paths))
+    if others:
+        outputs.write(
+            frndp.Comparison(dict(zip(labels, map(frndp.Result.load, paths), strict=True)))
+        )
+    else:
+        outputs.write(frndp.Comparison.load(first))
+    return 0
+
+
+def study(arguments: Arguments) -> int:
+    from frndp.studies.driver import default_folder
+
+    folder = arguments.setdefault("out", None) or default_folder(arguments["file"])
+    table = frndp.run_study(
+        arguments.pop("file"), log=lambda line: print(line, file=sys.stderr), **arguments
+    )
+    counts = table["status"].value_counts()
+    print(
+        f"{len(table)} runs: " + ", ".join(f"{count} {status}" for status, count in counts.items())
+    )
+    print(f"Wrote {Path(folder, 'results.csv')}")
+    return 0
+
+
+def check(arguments: Arguments) -> int:
+    from frndp.reports.description import describe
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)  # They are listed among the assumptions.
+        (instance,) = arguments.read()
+    text, problems = describe(instance)
+    print(text)
+    return 0 if not problems else 3 if instance.is_exit.any() else 2
+
+
+def _write_instance(arguments: Arguments, instance: Instance) -> int:
+    folder = Path(arguments["out"])
+    taken = [name for name in ("nodes.csv", "edges.csv") if (folder / name).exists()]
+    if taken and not arguments.get("force"):
+        raise OptionError(f"{folder} already holds {taken[0]}; pass --force to replace it")
+    instances.write(instance, folder)
+    print(f"Wrote {folder}: {instance.n_nodes:,} nodes and {instance.n_links:,} links")
+    return 0
+
+
+def convert(arguments: Arguments) -> int:
+    return _write_instance(arguments, arguments.read()[0])
+
+
+def generate(arguments: Arguments) -> int:
+    seed = arguments.get("seed", 0)
+    if arguments["kind"] == "random":
+        sizes = arguments.get("nodes", 10), arguments.get("probability", 0.5)
+        return _write_instance(arguments, instances.random_instance(*sizes, seed=seed))
+    if "probability" in arguments:
+        raise OptionError("--probability is for random instances only")
+    return _write_instance(arguments, instances.town(arguments.get("nodes", 200), seed=seed))
+
+
+def fetch(arguments: Arguments) -> int:
+    from instances.datasets import CREDIT
+
+    names = instances.fetch(**arguments)
+    print(f"{CREDIT}\nReady: {', '.join(names)}\nTry: frndp solve {names[0]}")
+    return 0
+
+
+def export(arguments: Arguments) -> int:
+    scenarios = arguments.read()
+    print(
+        f"Wrote {frndp.export(scenarios, arguments.pop('model'), arguments.pop('out', None), **arguments)}"
+    )
+    return 0
+
+
+def solvers(arguments: Arguments) -> int:
+    from models.solvers import available_solvers
+
+    rows = [
+        (
+            one.name,
+            "yes" if one.available else "no",
+            one.solves,
+            "" if one.available else one.how_to_get,
+        )
+        for one in available_solvers()
+    ]
+    print(text_table(("solver", "available", "solves", "to get it"), rows))
+    print("--solver also takes any other name that Pyomo knows.")
+    return 0

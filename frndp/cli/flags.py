@@ -1,0 +1,136 @@
+"""Groups of flags that commands share. A flag that is not given stays out of the arguments."""
+
+import argparse
+import json
+from typing import Any
+
+Parser = argparse.ArgumentParser
+_SAMPLERS = ("neal", "yen", "tabu", "dwave")
+
+
+def comma_list(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",") if item.strip()]
+
+
+def numbers(text: str) -> list[float]:
+    return [float(item) for item in comma_list(text)]
+
+
+def tolerance(text: str) -> float:
+    return 0.0 if text.lower() in ("off", "none") else float(text)
+
+
+def key_value(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not (key and equals):
+        raise argparse.ArgumentTypeError(f"expected key=value, not {text!r}")
+    try:
+        return key, json.loads(value)
+    except ValueError:
+        return key, value
+
+
+def add_instance(parser: Parser, *, several: bool = True) -> None:
+    what = "demo, four-node, a fetched name, or a CSV, xlsx, TNTP, GMNS, OSM or GraphML network"
+    more = "; several are scenarios that share one plan" if several else ""
+    parser.add_argument(
+        "instances", nargs="+" if several else 1, metavar="INSTANCE", help=what + more
+    )
+    add = parser.add_argument_group("reading").add_argument
+    add("--exits", type=comma_list, metavar="IDS", help="where evacuees leave")
+    add("--targets", type=comma_list, metavar="IDS", help="where responders are needed")
+    add("--entries", type=comma_list, metavar="IDS", help="where responders come in (the exits)")
+    add("--sites", metavar="FILE", help="a CSV or GeoJSON of exits, targets and demand")
+    add("--demand", type=float, metavar="N", help="spread N vehicles evenly over the nodes")
+    add("--demand-scale", type=float, metavar="F", help="multiply all demand")
+    add("--drop-unreachable", action="store_true", help="leave out cut-off demand and targets")
+    add("--two-way", action="store_true", help="add the missing direction of each road")
+    add("--encoding", metavar="NAME", help="of text files that are not UTF-8, such as cp1250")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
+    add("--length-unit", metavar="UNIT", help="GMNS: m, km, foot or mile")
+    add("--speed-unit", metavar="UNIT", help="GMNS: kph, mph or m/s")
+    add("--crs", metavar="CODE", help="the coordinate system, such as EPSG:4326")
+
+
+def add_rules(parser: Parser) -> None:
+    add = parser.add_argument_group("rules for the plan").add_argument
+    add("--max-response-time", type=float, metavar="T", help="for every target")
+    add("--max-detour", type=float, metavar="FACTOR", help="of each target's direct time")
+    add("--require", metavar="FILE", help="roads that must be reserved, as a CSV of from,to")
+    add("--forbid", metavar="FILE", help="roads that must not be")
+    add("--max-roads", type=int, metavar="N", help="reserve at most so many roads")
+    add("--max-length", type=float, metavar="L", help="reserve at most this length")
+    add("--no-spare", action="store_true", help="reserve only roads that lie on a route")
+    add("--weights", type=numbers, metavar="W,W", help="of the scenarios (equal)")
+    add("--objective", choices=("mean", "worst"), help="over the scenarios (mean)")
+    add("--customize", metavar="FILE.py", help="run its customize(model) on the Pyomo model")
+
+
+def add_inner(parser: Any) -> None:
+    parser.add_argument(
+        "--inner", choices=("compiled", "ipopt", "cyipopt"), help="equilibrium solver"
+    )
+
+
+def add_limits(parser: Parser) -> None:
+    group = parser.add_argument_group("search")
+    add = group.add_argument
+    add("--time-limit", type=float, metavar="S", help="seconds, or inf (60 for auto, bb and kkt)")
+    add("--gap", type=float, metavar="G", help="stop at this proven relative gap (0.001)")
+    add("--seed", type=int, metavar="N", help="of all random choices (0)")
+    add("--workers", type=int, metavar="N", help="threads (every core)")
+    add("--start", metavar="DESIGN", help="a result file or a CSV of from,to to start from")
+    add("--quiet", action="store_true", help="show no progress")
+    add_inner(group)
+
+
+def add_method(parser: Parser, method: str | None) -> None:
+    """The options of one method or, for None, of all with a flag to choose."""
+    add = parser.add_argument_group("method").add_argument
+    if method is None:
+        add("--method", choices=("auto", "gaga", "gama", "bb", "kkt", "enumerate"), help="(auto)")
+    add("--preset", choices=("default", "paper"), help="paper: gaga or bb as published")
+    add("--solver", metavar="NAME", help="for auto, bb and kkt (highs); see frndp solvers")
+    add("--solver-option", type=key_value, action="append", metavar="KEY=VALUE", help="repeatable")
+    if method in (None, "bb"):
+        add("--max-nodes", type=int, metavar="N", help="bb's paper preset: stop after N nodes")
+    if method in ("bb", "kkt"):
+        return
+    add = parser.add_argument_group("gaga and gama").add_argument
+    add("--seeds", type=int, metavar="M", help="walks to make")
+    add("--paths", type=int, metavar="N", help="paths for each node (25)")
+    add("--sampler", choices=_SAMPLERS, help="where paths come from (neal)")
+    add("--seed-sampler", choices=_SAMPLERS, help="the same, for the seeds only")
+    add("--basis-sampler", choices=_SAMPLERS, help="the same, for the Graver basis only")
+    add("--samples", type=int, metavar="N", help="reads for each node (1000)")
+    add("--sweeps", type=int, metavar="N", help="of each read (100)")
+    add("--bias", type=float, metavar="B", help="towards fast links; the paper has 0 (0.1)")
+    add("--one-outgoing", action="store_true", help="at most one link out of a node, in the QUBO")
+    add("--no-descent", dest="descent", action="store_false", help="skip steepest descent")
+    add("--chain-strength", type=float, metavar="J", help="dwave")
+    add("--anneal-time", type=float, metavar="US", help="dwave, in microseconds")
+    add("--pool", metavar="FILE", help="reuse the paths in this file, and save new ones to it")
+    add(
+        "--inner-tolerance",
+        type=tolerance,
+        metavar="T",
+        help="paper preset: a number or off (0.001)",
+    )
+    add("--normalise", "--normalize", action="store_true", help="paper preset: scale demand to 100")
+    add(
+        "--without",
+        type=comma_list,
+        metavar="NAMES",
+        help="default preset: ingredients to leave out",
+    )
+
+
+def add_outputs(parser: Parser, *, out: str | None = "FILE", maps: bool = True) -> None:
+    add = parser.add_argument_group("output").add_argument
+    if out:
+        add("--out", metavar=out, help="the result as JSON" if maps else "a folder for the results")
+    add("--report", metavar="FILE.html", help="a page with a map, which works offline")
+    add("--plot", metavar="FILE", help="a figure: .png, .svg or .pdf")
+    if maps:
+        add("--geojson", metavar="FILE", help="roads and sites for a GIS")
+        add("--tables", metavar="DIR", help="CSV tables")

@@ -1,0 +1,141 @@
+"""The commands and their arguments."""
+
+import argparse
+from typing import Any
+
+from frndp import __version__
+from frndp.cli import flags
+
+_EXIT_CODES = "exit codes: 0 a design, 2 bad input or options, 3 infeasible, 4 unknown"
+# No abbreviations: one that works today would break when a later flag shares its start.
+_STYLE: dict[str, Any] = {"argument_default": argparse.SUPPRESS, "allow_abbrev": False}
+
+
+def build_parser(module: str | None = None) -> argparse.ArgumentParser:
+    """The parser of ``frndp``, or of ``python -m module``."""
+    if module is not None:
+        method = module.rpartition(".")[2]
+        about = f"The same as frndp solve --method {method}."
+        parser = argparse.ArgumentParser(
+            f"python -m {module}", description=about, epilog=_EXIT_CODES, **_STYLE
+        )
+        _solve(parser, method)
+        parser.set_defaults(command="solve", method=method)
+        return parser
+    about = "Choose the lanes to reserve for first responders. Try: frndp solve demo"
+    parser = argparse.ArgumentParser("frndp", description=about, epilog=_EXIT_CODES, **_STYLE)
+    parser.add_argument("--version", action="version", version=f"frndp {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, declare, purpose in (
+        ("solve", _solve, "find a plan, and prove how good it is"),
+        ("evaluate", _evaluate, "value a plan that you have"),
+        ("tradeoff", _tradeoff, "trade the worst response time against evacuation time"),
+        ("compare", _compare, "run several methods under one time limit"),
+        ("report", _report, "make a page, map or tables from saved results"),
+        ("study", _study, "run many instances, methods, settings and seeds"),
+        ("check", _check, "describe an instance, and list its assumptions and problems"),
+        ("convert", _convert, "write an instance as a CSV folder"),
+        ("generate", _generate, "make a random instance or a town"),
+        ("fetch", _fetch, "download the paper's instances"),
+        ("export", _export, "write a model as an LP, MPS, NL or dimod file"),
+        ("solvers", lambda _: None, "show which solvers are available"),
+    ):
+        declare(commands.add_parser(name, help=purpose, description=purpose, **_STYLE))
+    return parser
+
+
+def _solve(parser: flags.Parser, method: str | None = None) -> None:
+    flags.add_limits(parser)
+    flags.add_outputs(parser)
+    flags.add_rules(parser)
+    flags.add_instance(parser)
+    flags.add_method(parser, method)
+
+
+def _evaluate(parser: flags.Parser) -> None:
+    parser.add_argument(
+        "--design", metavar="FILE", help="a result or a CSV of from,to (nothing reserved)"
+    )
+    flags.add_inner(parser)
+    flags.add_outputs(parser)
+    flags.add_rules(parser)
+    flags.add_instance(parser)
+
+
+def _tradeoff(parser: flags.Parser) -> None:
+    parser.add_argument(
+        "--points", type=int, metavar="N", help="solves that share the time limit (10)"
+    )
+    flags.add_limits(parser)
+    flags.add_outputs(parser, out="DIR", maps=False)
+    flags.add_rules(parser)
+    flags.add_instance(parser)
+    flags.add_method(parser, None)
+
+
+def _compare(parser: flags.Parser) -> None:
+    about = "each a method, method:paper or method:solver (gaga,bb); each gets the time limit (10)"
+    parser.add_argument("--methods", type=flags.comma_list, metavar="A,B", help=about)
+    flags.add_limits(parser)
+    flags.add_outputs(parser, out="DIR", maps=False)
+    flags.add_rules(parser)
+    flags.add_instance(parser)
+
+
+def _report(parser: flags.Parser) -> None:
+    about = "a result file, several to compare, or the folder of a compare or tradeoff"
+    parser.add_argument("results", nargs="+", metavar="RESULT", help=about)
+    flags.add_outputs(parser, out=None)
+
+
+def _study(parser: flags.Parser) -> None:
+    add = parser.add_argument
+    add("file", metavar="STUDY.toml")
+    add("--out", metavar="DIR", help="where runs are saved, and resumed from (beside the file)")
+    add("--jobs", type=int, metavar="N", help="local processes (every core)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
+    add("--retry-failed", action="store_true", help="run again what failed before")
+
+
+def _check(parser: flags.Parser) -> None:
+    flags.add_instance(parser, several=False)
+
+
+def _convert(parser: flags.Parser) -> None:
+    flags.add_instance(parser, several=False)
+    _folder(parser)
+
+
+def _folder(parser: flags.Parser) -> None:
+    parser.add_argument("--out", required=True, metavar="DIR", help="the folder to write")
+    parser.add_argument("--force", action="store_true", help="replace an instance that is there")
+
+
+def _generate(parser: flags.Parser) -> None:
+    add = parser.add_argument
+    add(
+        "kind",
+        nargs="?",
+        choices=("random", "town"),
+        default="random",
+        help="random is the paper's",
+    )
+    add("--nodes", "-n", type=int, metavar="N", help="(10 for random, 200 for town)")
+    add("--probability", "-p", type=float, metavar="P", help="of a road, for random (0.5)")
+    add("--seed", type=int, metavar="N", help="(0)")
+    _folder(parser)
+
+
+def _fetch(parser: flags.Parser) -> None:
+    parser.add_argument("collection", choices=("istanbul", "paper"))
+    parser.add_argument("--mirror", metavar="URL", help="a copy of the authors' archive")
+
+
+def _export(parser: flags.Parser) -> None:
+    add = parser.add_argument
+    add("--model", required=True, choices=("inner", "outer", "kkt", "relaxation", "qubo"))
+    add("--out", metavar="FILE", help="its suffix sets the format: .lp, .mps, .nl, .bqm or .json")
+    add("--design", metavar="FILE", help="for inner (nothing reserved)")
+    add("--target", metavar="ID", help="for qubo (the first)")
+    flags.add_rules(parser)
+    flags.add_instance(parser)

@@ -1,0 +1,164 @@
+"""The models as files for other solvers."""
+
+import json
+import shutil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from exact.kkt.method import typical_total
+from exact.kkt.mixed import build_milp, build_minlp
+from frndp.arguments import make_problem
+from frndp.result import File
+from instances import InputError, OptionError, UnsupportedError, read_design
+from instances.designs import DesignLike
+from instances.errors import some
+from instances.formats.files import check_writable, replacing, write_text
+from instances.types import Id
+from models import inner, outer
+from models.audit import build_checked
+from models.bilevel import remove_objective
+from models.evaluation import Evaluator
+from models.feasibility import admits, impossibilities, shortest_path_design
+from models.oracle import check_model_size
+from models.paths import responder_system
+from models.problem import Problem
+from models.qubo import binary_encoding, build_qubo
+from models.relaxation import build_relaxation
+
+_LINEAR = (".lp", ".mps", ".nl")
+FORMATS = {
+    "inner": (".nl",),
+    "outer": _LINEAR,
+    "kkt": _LINEAR,
+    "relaxation": _LINEAR,
+    "qubo": (".bqm", ".json"),
+}
+
+
+def export(
+    instance: Any,
+    model: str,
+    path: File | None = None,
+    *,
+    design: DesignLike | None = None,
+    target: Id | None = None,
+    **rules: Any,
+) -> Path:
+    """Write a model in the format of the path's suffix, and return the path.
+
+    ``design`` fixes the ``inner`` model's capacities; ``target`` picks the path of the ``qubo``.
+    """
+    if model not in FORMATS:
+        raise OptionError(f"model must be one of {some(FORMATS)}, not {model!r}")
+    path = Path(f"{model}{FORMATS[model][0]}" if path is None else path)
+    if path.suffix not in FORMATS[model]:
+        raise OptionError(f"the {model} model can be written as {some(FORMATS[model])} only")
+    if (design is not None and model != "inner") or (target is not None and model != "qubo"):
+        raise OptionError("a design is for the inner model only, and a target for the qubo")
+    check_writable(path)
+    problem = make_problem(instance, rules)
+    if rules:
+        raise OptionError(f"export has no option {some(sorted(rules))}")
+    if reasons := impossibilities(problem, responders=model != "inner"):
+        raise InputError(reasons)
+    if model == "qubo":
+        _write_qubo(problem, target, path)
+        return path
+    if model != "inner":
+        check_model_size(problem)
+    built = {
+        "inner": lambda: _inner(problem, design),
+        "outer": lambda: _outer(problem),
+        "kkt": lambda: _kkt(problem, nonlinear=path.suffix == ".nl"),
+        "relaxation": lambda: build_relaxation(problem),
+    }[model]()
+    with replacing(path) as temporary:
+        labels = {} if path.suffix == ".nl" else {"labeler": _Labeller()}
+        built.write(str(temporary), io_options=labels)
+    return path
+
+
+class _Labeller:
+    """Pyomo's readable labels, kept distinct even where ids differ only in punctuation."""
+
+    def __init__(self) -> None:
+        self._plain, self._used = pyo.TextLabeler(), set[str]()
+
+    def __call__(self, component: Any) -> str:
+        label = self._plain(component).encode("ascii", "replace").decode().replace("?", "_")[:200]
+        label = f"{label}_{len(self._used)}" if label in self._used else label
+        self._used.add(label)
+        return label
+
+
+def _inner(problem: Problem, design: DesignLike | None) -> pyo.ConcreteModel:
+    if len(problem.scenarios) > 1:
+        raise OptionError("the inner model belongs to one scenario")
+    mask = read_design(problem.network, () if design is None else design)
+    if problem.edits is None:
+        return inner.build_inner(problem.scenarios[0], mask)
+    model = build_checked(problem)[0]
+    for road, reserved in model.outer.reserved.items():
+        reserved.fix(int(mask[road]), skip_validation=True)
+    for part in model.component_objects((pyo.Constraint, pyo.Objective)):
+        if part.parent_block() is not model.inner[0]:
+            part.deactivate()
+    return model
+
+
+def _outer(problem: Problem) -> pyo.ConcreteModel:
+    """The outer constraints. Evacuation time is not theirs to state, so roads are counted."""
+    if problem.edits is None:
+        model = block = outer.build_outer(problem)
+    else:
+        model = build_checked(problem)[0]
+        remove_objective(model)
+        model.del_component("inner")
+        block = model.outer
+    model.roads_reserved = pyo.Objective(expr=sum(block.reserved.values()))
+    return model
+
+
+def _kkt(problem: Problem, nonlinear: bool) -> pyo.ConcreteModel:
+    if problem.has_edited_times and not nonlinear:
+        raise UnsupportedError(
+            "the linear KKT model cannot honour the edited travel time; write .nl"
+        )
+    evaluator, direct = Evaluator(problem), shortest_path_design(problem)
+    known = evaluator(direct) if admits(problem, direct) else None
+    known = known if known and known.value < np.inf else None
+    ceilings, typical = (
+        problem.ceilings(known.value if known else np.inf),
+        typical_total(evaluator, known),
+    )
+    if nonlinear:
+        return build_minlp(evaluator, ceilings, typical).model
+    knots = [np.full(problem.network.n_links, ratio) for ratio in (1.0, 2.0, 4.0)]
+    mixed = build_milp(evaluator, ceilings, typical, [knots] * len(ceilings))
+    mixed.model.evacuation_time.set_value(mixed.unit * mixed.model.evacuation_time.expr)
+    return mixed.model
+
+
+def _write_qubo(problem: Problem, target: Id | None, path: Path) -> None:
+    """One target's path. Variables are labelled with link ids."""
+    if not len(problem.targets):
+        raise OptionError("there is no target that needs a route")
+    node = (
+        problem.targets[0]
+        if target is None
+        else problem.network.node_mask([target], "target").argmax()
+    )
+    if node not in problem.targets:
+        raise OptionError(f"{target} is not a target that needs a route")
+    system = responder_system(problem)
+    bits = binary_encoding(np.zeros(len(system.links)), np.ones(len(system.links)))
+    qubo = build_qubo(system.matrix, system.rhs(int(node)), bits)
+    qubo.relabel_variables({bit: problem.network.link_ids[k] for bit, k in enumerate(system.links)})
+    if path.suffix == ".json":
+        write_text(path, json.dumps(qubo.to_serializable()))
+        return
+    with replacing(path) as temporary, temporary.open("wb") as file, qubo.to_file() as content:
+        shutil.copyfileobj(content, file)

@@ -1,0 +1,40 @@
+"use strict";
+
+const CHART_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"];
+
+/** Plotly reads a few HTML tags in labels, so a user's text must be escaped for it. */
+function literal(text) {
+  return text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
+}
+
+function drawChart(id, traces, xTitle) {
+  const axis = (text) => ({ title: { text }, fixedrange: true, automargin: true, zeroline: false });
+  const layout = {
+    xaxis: axis(xTitle), yaxis: { ...axis("Total evacuation time"), tickformat: ",~r" },
+    margin: { l: 10, r: 10, t: 10, b: 10 }, legend: { orientation: "h", y: 1, yanchor: "bottom" },
+    font: { family: "system-ui, sans-serif" },
+  };
+  return Plotly.react(id, traces, layout, { responsive: true, displayModeBar: false });
+}
+
+function drawHistory(plans) {
+  const traces = plans.flatMap(({ label, history }, k) =>
+    [["best plan found", 1, "solid"], ["proven bound", 2, "dash"]]
+      .filter(([, column]) => history.some((point) => point[column] !== null))
+      .map(([what, column, dash]) => ({
+        name: plans.length > 1 ? `${literal(label)}: ${what}` : what, showlegend: true,
+        x: history.map((point) => point[0]), y: history.map((point) => point[column]),
+        mode: "lines", line: { shape: "hv", dash, color: CHART_COLOURS[k % CHART_COLOURS.length] },
+      })));
+  drawChart("history", traces, "Seconds");
+}
+
+function drawTradeoff(plans, choose) {
+  const trace = {
+    x: plans.map((plan) => Math.max(0, ...plan.targets.map((target) => target.time))),
+    y: plans.map((plan) => plan.objective), text: plans.map((plan) => literal(plan.label)),
+    mode: "lines+markers", line: { shape: "hv", color: CHART_COLOURS[0] }, marker: { size: 11 },
+  };
+  drawChart("tradeoff", [trace], "Worst response time")
+    .then((chart) => chart.on("plotly_click", ({ points }) => choose(points[0].pointIndex)));
+}

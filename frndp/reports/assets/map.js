@@ -1,0 +1,162 @@
+"use strict";
+
+/** The map. Roads of one style share a trace, which keeps a whole city smooth. */
+class PlanMap {
+  constructor(data, onTarget) {
+    this.data = data;
+    this.net = data.network;
+    this.host = document.getElementById("map");
+    this.tip = document.getElementById("tip");
+    this.onTarget = onTarget;
+    this.roads = this.net.from.map((_, road) => road);
+    const fit = Math.min(1, this.host.clientWidth / 800) ** 0.5;
+    this.pen = fit * Math.min(2, Math.max(0.55, 30 / Math.sqrt(this.roads.length)));
+    this.handles = this.hoverHandles();
+    const axis = { visible: false };
+    this.layout = {
+      xaxis: { ...axis }, yaxis: { ...axis, scaleanchor: "x" }, margin: { l: 0, r: 0, t: 0, b: 0 },
+      dragmode: "pan", hovermode: "closest", showlegend: false,
+    };
+  }
+
+  shape(road) {
+    const { x, y, from, to, shapes } = this.net;
+    return shapes[road] ?? [[x[from[road]], x[to[road]]], [y[from[road]], y[to[road]]]];
+  }
+
+  nodeName(node) {
+    const name = this.net.nodeNames[node];
+    return name ? `${name} (${this.net.ids[node]})` : this.net.ids[node];
+  }
+
+  /** Unseen points along each road for the pointer to find; they keep clear of the junctions. */
+  hoverHandles() {
+    const trace = { x: [], y: [], customdata: [], mode: "lines", line: { width: 0 }, hoverinfo: "none" };
+    for (const road of this.roads) {
+      const [xs, ys] = this.shape(road);
+      for (const share of this.roads.length > 3000 ? [0.5] : [0.25, 0.5, 0.75]) {
+        const along = share * (xs.length - 1), k = Math.floor(along), rest = along - k;
+        trace.x.push(xs[k] + rest * (xs[k + 1] - xs[k]));
+        trace.y.push(ys[k] + rest * (ys[k + 1] - ys[k]));
+        trace.customdata.push(road);
+      }
+    }
+    return { ...trace, meta: "road", opacity: 0 };
+  }
+
+  lines(roads, name, color, width) {
+    const x = [], y = [];
+    for (const road of roads) {
+      const [xs, ys] = this.shape(road);
+      x.push(...xs, null);
+      y.push(...ys, null);
+    }
+    return { x, y, name, mode: "lines", line: { color, width: width * this.pen }, hoverinfo: "skip" };
+  }
+
+  sites(nodes, name, symbol, color, size) {
+    const marker = { symbol, color, size: size * Math.max(0.6, this.pen / 2), line: { color: "#000", width: 1.2 } };
+    const [x, y] = [this.net.x, this.net.y].map((axis) => nodes.map((node) => axis[node]));
+    return { x, y, name, meta: name, customdata: nodes, mode: "markers", marker, hoverinfo: "none" };
+  }
+
+  /** The state is {plan, scenario, after, target, road}; the last two are what is picked, or null. */
+  draw(state) {
+    this.state = state;
+    const { colours, loadClasses } = this.data, { plan, after, target, road } = state;
+    this.traffic = plan.scenarios[state.scenario][after ? "after" : "before"];
+    const shown = (roads) => (after ? roads : []);
+    const reserved = new Set(shown([...plan.reserved, ...plan.spare]));
+    const inClass = (k, onReserved) =>
+      this.roads.filter((one) => +this.traffic.classes[one] === k && reserved.has(one) === onReserved);
+    const picked = target && after ? target.roads : road === null ? [] : [road];
+    const traces = [
+      this.lines(shown(plan.inTraffic), "Responders in traffic", "#9ed3f2", 4.4),
+      ...loadClasses.map((one, k) => this.lines(inClass(k, false), one.label, one.colour, one.width)),
+      this.lines(shown(plan.reserved), "Reserved lane", colours.reserved, 4.4),
+      this.lines(shown(plan.spare), "Reserved, spare", colours.spare, 4.4),
+      ...loadClasses.slice(2).map((one, k) => this.lines(inClass(k + 2, true), "", one.colour, 1.4)),
+      this.lines(picked, "", "#fff", 4 + 6 / this.pen),
+      { ...this.lines(picked, target ? "Chosen route" : "Chosen road", colours.route, 4 + 1 / this.pen), meta: "chosen" },
+      this.handles,
+      this.sites(this.net.exits, "Exit", "square", colours.exit, 14),
+      this.sites(this.net.entries, "Responder entry", "diamond", colours.reserved, 14),
+      this.sites(plan.targets.map((one) => one.node), "Target", "circle", "#fff", 11),
+      { ...this.sites(target ? [target.node] : [], "", "circle", "#000", 17), hoverinfo: "skip" },
+    ];
+    const config = {
+      scrollZoom: true, responsive: true, displaylogo: false, displayModeBar: true,
+      modeBarButtons: [["zoomIn2d", "zoomOut2d", "autoScale2d"]],
+    };
+    const first = !this.host.data;
+    Plotly.react(this.host, traces, this.layout, config);
+    if (first) this.listen();
+    this.drawLegend(traces);
+  }
+
+  drawLegend(traces) {
+    const named = traces.filter((trace) => trace.name);
+    const loads = new Set(this.data.loadClasses.map((one) => one.label));
+    const items = [...named.filter((t) => !loads.has(t.name) && t.x.length), ...named.filter((t) => loads.has(t.name))];
+    document.getElementById("legend").replaceChildren(...items.map(({ name, line, marker }) => {
+      const item = element("li", name), swatch = element("i");
+      Object.assign(swatch.style, line
+        ? { width: "24px", height: `${Math.min(8, 1.8 * line.width / this.pen)}px`, background: line.color }
+        : { width: "12px", height: "12px", background: marker.color, border: "1px solid #000",
+            borderRadius: marker.symbol === "circle" ? "50%" : 0, rotate: marker.symbol === "diamond" ? "45deg" : "none" });
+      item.prepend(swatch);
+      return item;
+    }));
+  }
+
+  listen() {
+    const site = (points) => points.find((point) => point.data.meta !== "road") ?? points[0];
+    this.host.on("plotly_hover", ({ points, event }) => this.showTip(site(points), event));
+    this.host.on("plotly_unhover", () => (this.tip.hidden = true));
+    this.host.on("plotly_click", ({ points }) => {
+      const { data, customdata } = site(points);
+      this.onTarget(this.state.plan.targets.find((one) => data.meta !== "road" && one.node === customdata) ?? null);
+    });
+  }
+
+  showTip({ data, customdata }, event) {
+    const target = data.meta === "Target" && this.state.plan.targets.find((one) => one.node === customdata);
+    this.tip.textContent = data.meta === "road" ? this.aboutRoad(customdata)
+      : `${data.meta} ${this.nodeName(customdata)}` + (target ? `\nResponse time ${this.time(target.time)}` : "");
+    this.tip.hidden = false;
+    const box = this.host.getBoundingClientRect();
+    const place = (at, size, room) => `${Math.max(0, at + 14 + size > room ? at - 14 - size : at + 14)}px`;
+    this.tip.style.left = place((event?.clientX ?? 0) - box.left, this.tip.offsetWidth, box.width);
+    this.tip.style.top = place((event?.clientY ?? 0) - box.top, this.tip.offsetHeight, box.height);
+  }
+
+  time(value) {
+    return `${amount(value)} ${this.net.unit}`.trim();
+  }
+
+  /** A road's ends, in the direction that is busier. */
+  ends(road, traffic) {
+    const ends = [this.net.from[road], this.net.to[road]].map((node) => this.net.ids[node]);
+    return +traffic.reversed[road] ? ends.reverse() : ends;
+  }
+
+  aboutRoad(road) {
+    const { flow, time, load } = this.traffic, { plan, after } = this.state;
+    const lines = [this.net.names[road], this.ends(road, this.traffic).join(" → ")];
+    lines.push(time[road] === null ? "Closed to evacuees"
+      : `${amount(flow[road])} vehicles, ${amount(100 * load[road])}% of capacity\nTravel time ${this.time(time[road])}`);
+    if (after && plan.spare.includes(road)) lines.push("Reserved, though on no route");
+    if (after && plan.serves[road]) lines.push(`Targets reached this way: ${plan.serves[road]}`);
+    return lines.filter(Boolean).join("\n");
+  }
+
+  /** Zoom in on some roads, if the whole map is too large to find them on. */
+  reveal(roads) {
+    this.host.scrollIntoView({ block: "center" });
+    if (this.roads.length < 600 || !roads.length) return;
+    const [xs, ys] = [0, 1].map((axis) => roads.flatMap((road) => this.shape(road)[axis]));
+    const half = 0.7 * Math.max(Math.max(...xs) - Math.min(...xs), Math.max(...ys) - Math.min(...ys), 15000);
+    const around = (values) => [-half, half].map((side) => side + (Math.min(...values) + Math.max(...values)) / 2);
+    Plotly.relayout(this.host, { "xaxis.range": around(xs), "yaxis.range": around(ys) });
+  }
+}

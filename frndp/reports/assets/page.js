@@ -1,0 +1,101 @@
+"use strict";
+
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent);
+const net = data.network;
+const state = { plan: null, scenario: 0, after: true, target: null, road: null };
+const map = new PlanMap(data, (target) => show(target ? { target, road: null, after: true } : { target, road: null }));
+const inUnit = (title) => (net.unit ? `${title} (${net.unit})` : title);
+let printedTables = [];
+
+function show(changes) {
+  Object.assign(state, changes);
+  const { target, after } = state;
+  byId("before").ariaPressed = !after;
+  byId("after").ariaPressed = after;
+  byId("route").textContent = !target || !after ? "Click a target to see its route. Drag to pan, and scroll to zoom."
+    : target.time === null ? `Target ${map.nodeName(target.node)} has no route while nothing is reserved.`
+    : `Target ${map.nodeName(target.node)} is reached from ${map.nodeName(target.entry)} in ` +
+      `${map.time(target.time)}; the direct route takes ${map.time(target.direct)}.`;
+  map.draw(state);
+}
+
+function pick(target, road) {
+  show({ target, road, after: true });
+  map.reveal(target ? target.roads : [road]);
+}
+
+function drawTables() {
+  const { plan } = state, { after, before } = plan.scenarios[state.scenario];
+  const spare = new Set(plan.spare), reserved = new Set([...plan.reserved, ...plan.spare]);
+  const roadRow = (road, ...cells) =>
+    ({ cells: [net.names[road] ?? "", ...map.ends(road, after), ...cells], choose: () => pick(null, road) });
+  const percent = (traffic, road) => (traffic && traffic.load[road] !== null ? 100 * traffic.load[road] : null);
+  const busiest = map.roads.filter((road) => after.flow[road] > 0).sort((a, b) => after.load[b] - after.load[a]);
+  new SortableTable("bottlenecks",
+    ["Road", "From", "To", "Vehicles", "Load (%)", "Load before (%)", inUnit("Travel time"), "Reserved"],
+    busiest.slice(0, 100).map((road) => roadRow(road, after.flow[road], percent(after, road),
+      percent(before, road), after.time[road], reserved.has(road) ? "yes" : "no")));
+  printedTables = [
+    new SortableTable("reserved", ["Road", "From", "To", "Targets served", "Lanes", "Length", "Load (%)", "Note"],
+      [...reserved].sort((a, b) => (plan.serves[b] ?? 0) - (plan.serves[a] ?? 0)).map((road) =>
+        roadRow(road, plan.serves[road] ?? 0, net.lanes[road], net.length && net.length[road],
+          percent(after, road), spare.has(road) ? "spare" : ""))),
+    new SortableTable("responses", ["Target", "Entry point", inUnit("Response time"), inUnit("Direct time"), "Detour (×)"],
+      plan.targets.filter((one) => one.time !== null).sort((a, b) => b.time - a.time).map((one) => ({
+        cells: [map.nodeName(one.node), map.nodeName(one.entry), one.time, one.direct, one.direct ? one.time / one.direct : null],
+        choose: () => pick(one, null),
+      }))),
+  ];
+}
+
+function showScenario(scenario) {
+  byId("scenario").selectedIndex = scenario;
+  byId("before").disabled = !state.plan.scenarios[scenario].before;
+  show({ scenario, after: state.after || byId("before").disabled });
+  drawTables();
+}
+
+function showPlan(number) {
+  const plan = data.plans[number];
+  Object.assign(state, { plan, target: null, road: null });
+  document.querySelectorAll(".summary").forEach((section, k) => (section.hidden = k !== number));
+  if (byId("plan")) byId("plan").selectedIndex = number;
+  byId("scenario").replaceChildren(...plan.scenarios.map((one) => element("option", one.name)));
+  byId("scenario-label").hidden = byId("scenario-section").hidden = plan.scenarios.length < 2;
+  new SortableTable("scenarios", ["Scenario", "Weight", "Vehicles", "This plan", "Nothing reserved", "Shortest-path lanes"],
+    plan.scenarios.map((one, k) => ({
+      cells: [one.name, one.weight, one.vehicles, one.total, one.nothing_reserved, one.shortest_paths],
+      choose: () => showScenario(k),
+    })));
+  showScenario(Math.min(state.scenario, plan.scenarios.length - 1));
+  byId("history-section").hidden = plan.history.length < 3 && data.kind !== "compare";
+  if (!byId("history-section").hidden) drawHistory(data.kind === "compare" ? data.plans : [plan]);
+}
+
+/** Paper is narrower than a screen, and the browser does not wait for the charts to notice. */
+function prepareFor(paper) {
+  printedTables.forEach((table) => table.draw(paper || table.expanded));
+  document.querySelectorAll(".js-plotly-plot").forEach((chart) => {
+    const size = paper ? { width: 640, height: chart.clientHeight } : { width: null, height: null };
+    Plotly.relayout(chart, chart.id === "map" ? { ...size, "xaxis.autorange": true, "yaxis.autorange": true } : size);
+  });
+}
+
+if (data.overview) {
+  const labels = data.plans.map((plan) => plan.label), columns = Object.values(data.overview);
+  byId("plan").replaceChildren(...labels.map((label) => element("option", label)));
+  byId("plan").onchange = (event) => showPlan(event.target.selectedIndex);
+  const title = (key) => key[0].toUpperCase() + key.slice(1).replaceAll("_", " ").replace(" percent", " (%)");
+  new SortableTable("overview", Object.keys(data.overview).map(title), columns[0].map((label, row) => ({
+    cells: columns.map((column) => column[row]),
+    choose: labels.includes(label) && (() => showPlan(labels.indexOf(label))),
+  })));
+  if (data.kind === "tradeoff") drawTradeoff(data.plans, showPlan);
+}
+byId("before").onclick = () => show({ after: false });
+byId("after").onclick = () => show({ after: true });
+byId("scenario").onchange = (event) => showScenario(event.target.selectedIndex);
+window.addEventListener("beforeprint", () => prepareFor(true));
+window.addEventListener("afterprint", () => prepareFor(false));
+showPlan(0);

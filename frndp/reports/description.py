@@ -1,0 +1,63 @@
+"""What ``frndp check`` says of an instance."""
+
+from frndp.reports.words import amount, count
+from instances import Instance
+from instances.errors import some
+from instances.reach import cut_off_problems
+
+
+def describe(instance: Instance) -> tuple[str, list[str]]:
+    """The text, and the problems that would stop a solve."""
+    classes = instance.road_class[instance.road_link]
+    one_way = 2 * instance.n_roads - instance.n_links
+    coordinates = "none" if not instance.has_coordinates else instance.crs or "in an unknown system"
+    lines = [
+        instance.name,
+        f"  {count(instance.n_nodes, 'node')}, {count(instance.n_links, 'link')}, "
+        f"{count(instance.n_roads, 'road')} ({one_way:,} one-way)",
+        "  roads: "
+        + ", ".join(f"{(classes == k).sum():,} {k}" for k in ("reserve", "shared", "never")),
+        f"  {count(instance.is_exit.sum(), 'exit')}, {count(instance.is_entry.sum(), 'entry point')}, "
+        f"{count(instance.is_target.sum(), 'target')}",
+        f"  {amount(instance.demand.sum())} vehicles at {count((instance.demand > 0).sum(), 'node')}",
+        f"  free-flow times {amount(instance.free_flow_time.min())} to "
+        f"{amount(instance.free_flow_time.max())} {instance.time_unit or '(unit not given)'}, "
+        f"capacities {amount(instance.capacity.min())} to {amount(instance.capacity.max())}",
+        f"  coordinates: {coordinates}",
+    ]
+    no_exits = ["there are no exits; give them with --exits or --sites"]
+    problems = cut_off_problems(instance) if instance.is_exit.any() else no_exits
+    for title, items in (
+        ("Assumed", instance.notes),
+        ("Unusual", _oddities(instance)),
+        ("Problems", problems),
+    ):
+        lines += [f"{title}:", *(f"  - {item}" for item in items)] if items else []
+    return "\n".join(lines if problems else [*lines, "No problems found."]), problems
+
+
+def _oddities(instance: Instance) -> list[str]:
+    closing = (instance.lanes == 1) & instance.reservable[instance.road_of]
+    found = [
+        f"{what}: {some(('{}->{}'.format(*instance.ends(k)) for k in links.nonzero()[0]), 4)}"
+        for what, links in (
+            ("links with no capacity, which carry no evacuees", instance.capacity == 0),
+            ("links that take no time", instance.free_flow_time == 0),
+            ("loops, which are never used", instance.tail == instance.head),
+            ("single-lane links, which close when reserved", closing),
+        )
+        if links.any()
+    ]
+    found += [
+        f"{what}: {some(instance.ids(nodes))}"
+        for what, nodes in (
+            ("demand at exits, which leaves at once", instance.is_exit & (instance.demand > 0)),
+            (
+                "targets at entry points, which need no route",
+                instance.is_entry & instance.is_target,
+            ),
+        )
+        if nodes.any()
+    ]
+    absent = {"evacuees": instance.demand.any(), "targets": instance.is_target.any()}
+    return found + [f"there are no {what}" for what, present in absent.items() if not present]

@@ -1,0 +1,114 @@
+"""Figures for papers. They are drawn without pyplot, so no window opens and no state is shared."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from frndp.reports.layout import flat
+from frndp.reports.roads import COLOURS, LOAD_CLASSES, RoadView, load_class
+from frndp.reports.words import amount, count
+from instances import OptionError
+from instances.formats.files import replacing
+from models.result import Result
+
+
+def plain_text(text: object) -> str:
+    """A user's text, which matplotlib must not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def new_axes(width: float = 7.0, height: float = 4.2) -> Any:
+    ax = Figure((width, height), layout="constrained").subplots()
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def save_figure(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
+    """Save in the format of the path's suffix, if there is a path."""
+    if path is not None:
+        if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+            raise OptionError(f"{path}: a figure's name must end in .png, .svg or .pdf")
+        with replacing(path) as temporary:
+            figure.savefig(temporary, dpi=160)
+    return figure
+
+
+def plan_figure(result: Result, ax: Any = None, scenario: int = 0) -> Figure:
+    """The reserved corridors, the sites and the evacuee load."""
+    view = RoadView(result)
+    network, picture, traffic = view.network, flat(view.network), view.traffic(scenario)
+    shape = np.ptp(picture.points, axis=0)
+    ax = ax or new_axes(9, 1.3 + 6.3 * float(np.clip(shape[1] / (shape[0] or 1), 0.45, 1.1)))
+    pen = float(np.clip(22 / np.sqrt(network.n_roads), 0.3, 1.5))
+
+    def draw(roads: Any, label: str, colour: str, width: float, **style: Any) -> None:
+        if roads.any():
+            lines = [picture.lines[road] for road in np.flatnonzero(roads)]
+            style = {"capstyle": "round", "label": label} | style
+            ax.add_collection(LineCollection(lines, colors=colour, linewidths=width * pen, **style))
+
+    classes = load_class(traffic.load[view.busier(traffic)])
+    draw(view.reserved & ~view.spare, "Reserved lane", COLOURS["reserved"], 4.6, zorder=2)
+    draw(view.spare, "Reserved, spare", COLOURS["spare"], 4.6, zorder=2)
+    draw(view.in_traffic, "Responders in traffic", "#9ed3f2", 4.6, zorder=1.5)
+    for number, (_, label, colour, width) in enumerate(LOAD_CLASSES):
+        draw((classes == number) & ~view.reserved, label, colour, width, zorder=1.7)
+        draw((classes == number) & view.reserved & (number > 1), "", colour, 1.4, zorder=3)
+    for nodes, label, marker, colour in (
+        (network.is_exit, "Exit", "s", COLOURS["exit"]),
+        (network.is_entry & ~network.is_exit, "Responder entry", "D", COLOURS["reserved"]),
+        (view.is_target, "Target", "o", "white"),
+    ):
+        if nodes.any():
+            style = {
+                "marker": marker,
+                "c": colour,
+                "edgecolors": "black",
+                "linewidths": 0.4 + 0.5 * pen,
+            }
+            size = (32 if marker == "o" else 44) * max(pen, 0.45)
+            ax.scatter(*picture.points[nodes].T, s=size, label=label, zorder=4, **style)
+    title = f"{result.instances[scenario].name}: {count(len(result.reserved), 'road')} reserved"
+    total = amount(result.scenarios[scenario]["total"])
+    note = "" if network.has_coordinates else f"\n{picture.note}"
+    ax.set_title(plain_text(f"{title}, total evacuation time {total}{note}"), loc="left")
+    ax.set_aspect("equal")
+    ax.autoscale_view()
+    ax.set_axis_off()
+    legend = ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    for handle in legend.get_lines():
+        handle.set_linewidth(handle.get_linewidth() / pen * 1.2)
+    return ax.figure
+
+
+def history_figure(results: Mapping[str, Result]) -> Figure:
+    """Each method's objective, and dashed its bound, over time."""
+    ax = new_axes()
+    for label, result in results.items():
+        if result.history:
+            seconds, objective, bound = np.array(result.history, dtype=float).T
+            (line,) = ax.step(seconds, objective, ".-", where="post", label=plain_text(label))
+            ax.step(seconds, bound, "--", where="post", color=line.get_color())
+    ax.set(xlabel="Seconds", ylabel="Total evacuation time (dashed: proven bound)")
+    if ax.lines:
+        ax.legend(frameon=False)
+    return ax.figure
+
+
+def tradeoff_figure(results: Mapping[str, Result]) -> Figure:
+    """Evacuation time against the worst response time."""
+    ax, plans = new_axes(), {k: one for k, one in results.items() if one.objective is not None}
+    worst = [max(plan.response_times, default=0.0) for plan in plans.values()]
+    totals = [plan.objective for plan in plans.values()]
+    ax.step(worst, totals, "o-", where="post", color=COLOURS["reserved"])
+    for label, point in zip(plans, zip(worst, totals, strict=True), strict=True):
+        ax.annotate(
+            plain_text(label), point, xytext=(4, 5), textcoords="offset points", fontsize="small"
+        )
+    ax.set(xlabel="Worst response time", ylabel="Total evacuation time")
+    return ax.figure

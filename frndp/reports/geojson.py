@@ -1,0 +1,84 @@
+"""A result as GeoJSON."""
+
+import json
+import math
+import os
+import warnings
+from typing import Any
+
+import numpy as np
+
+from frndp.reports.layout import geographic
+from frndp.reports.roads import RoadView
+from instances import InputWarning
+from instances.formats.files import write_text
+from models.result import Result
+
+
+def feature_collection(result: Result) -> dict[str, Any]:
+    """Roads, then sites. Fields of later scenarios end in ``_2``, ``_3`` and so on."""
+    view = RoadView(result)
+    network, picture = view.network, geographic(view.network)
+    first = network.road_link
+    columns: dict[str, Any] = {
+        "kind": ["road"] * network.n_roads,
+        "from": network.ids(network.tail[first]),
+        "to": network.ids(network.head[first]),
+        "link": [network.link_ids[k] for k in first],
+        "name": [network.link_names[k] for k in first],
+        "road_class": network.road_class[first],
+        "reserved": view.reserved,
+        "spare": view.spare,
+        "targets": view.serves,
+        "lanes": network.lanes[first],
+        "length": network.length[first],
+        "free_flow_time": network.free_flow_time[first],
+    }
+    for number in range(len(result.scenarios)):
+        for before in (False, True):
+            ending = "_before" * before + (f"_{number + 1}" if number else "")
+            for name, values in view.traffic(number, before=before)._asdict().items():
+                columns[f"{name}{ending}"] = values[first]
+                columns[f"reverse_{name}{ending}"] = np.append(values, np.nan)[view.reverse_link]
+    rows = zip(
+        *(v.tolist() if isinstance(v, np.ndarray) else v for v in columns.values()), strict=True
+    )
+    features = [
+        _feature("LineString", line.tolist(), dict(zip(columns, row, strict=True)))
+        for line, row in zip(picture.lines, rows, strict=True)
+    ]
+    times = {route["target"]: route["response_time"] for route in result.routes}
+    sites = {
+        "exit": network.is_exit,
+        "entry": network.is_entry & ~network.is_exit,
+        "target": view.is_target,
+    }
+    for kind, nodes in sites.items():
+        for k in np.flatnonzero(nodes).tolist():
+            about = {"kind": kind, "node": network.node_ids[k], "name": network.node_names[k]}
+            about |= {"response_time": times.get(network.node_ids[k])} if kind == "target" else {}
+            features.append(_feature("Point", picture.points[k].tolist(), about))
+    description = picture.note or "Coordinates are WGS84 longitude and latitude."
+    return {
+        "type": "FeatureCollection",
+        "name": network.name,
+        "description": description,
+        "features": features,
+    }
+
+
+def _feature(kind: str, coordinates: Any, about: dict[str, Any]) -> dict[str, Any]:
+    known = {k: None if isinstance(v, float) and math.isnan(v) else v for k, v in about.items()}
+    return {
+        "type": "Feature",
+        "geometry": {"type": kind, "coordinates": coordinates},
+        "properties": known,
+    }
+
+
+def write_geojson(result: Result, path: str | os.PathLike[str]) -> None:
+    collection = feature_collection(result)
+    if "WGS84" not in collection["description"]:
+        advice = " If you know it, solve with --crs." if result.instance.has_coordinates else ""
+        warnings.warn(f"{path}: {collection['description']}{advice}", InputWarning, stacklevel=3)
+    write_text(path, json.dumps(collection, ensure_ascii=False, allow_nan=False))

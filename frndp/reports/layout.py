@@ -1,0 +1,93 @@
+"""Where nodes and roads go in a picture."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from instances import Instance
+from instances.formats.geometry import transform
+from instances.types import Floats
+
+Move = Callable[[Floats, Floats], tuple[Floats, Floats]]
+_PIVOTS = 50
+_SMALL = 150  # nodes, up to which a slower and clearer layout is affordable
+
+
+class Picture(NamedTuple):
+    """A point for each node, a line for each road, and a sentence on their coordinates."""
+
+    points: Floats
+    lines: list[Floats]
+    note: str
+
+    def moved(self, move: Move) -> "Picture":
+        """The picture with every point moved by one call."""
+        everything = np.column_stack(move(*np.vstack([self.points, *self.lines]).T))
+        points, *lines = np.split(
+            everything, np.cumsum([len(self.points), *map(len, self.lines)])[:-1]
+        )
+        return Picture(points, lines, self.note)
+
+
+def geographic(instance: Instance) -> Picture:
+    """In WGS84 where the coordinate system is known; otherwise as given, or laid out."""
+    first = instance.road_link
+    if not instance.has_coordinates:
+        points = _layout(instance)
+        lines = list(np.stack([points[instance.tail[first]], points[instance.head[first]]], axis=1))
+        return Picture(
+            points, lines, "The network has no coordinates: this is a diagram, not a map."
+        )
+    points = np.column_stack([instance.x, instance.y])
+    lines = [
+        np.array(shape)
+        if len(shape := instance.geometry[k]) > 1
+        else points[[instance.tail[k], instance.head[k]]]
+        for k in first.tolist()
+    ]
+    if crs := instance.crs:
+        placed = Picture(points, lines, "").moved(lambda x, y: transform(x, y, crs))
+        if (np.abs(np.vstack([placed.points, *placed.lines])) <= (180, 90)).all():
+            return placed
+    return Picture(
+        points, lines, "The coordinate system is unknown: coordinates are the input's own."
+    )
+
+
+def flat(instance: Instance) -> Picture:
+    """The same, with a step east as long as a step north, inside the unit square."""
+    picture = geographic(instance)
+    squeeze = 1.0 if picture.note else np.cos(np.radians(picture.points[:, 1].mean()))
+    west, south = picture.points.min(axis=0)
+    span = (np.ptp(picture.points, axis=0) * (squeeze, 1)).max() or 1.0
+    return picture.moved(lambda x, y: ((x - west) * squeeze / span, (y - south) / span))
+
+
+def _layout(instance: Instance) -> Floats:
+    """Pivot multidimensional scaling (Brandes and Pich), which takes linear time."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+
+    n = instance.n_nodes
+    links = csr_array((np.ones(instance.n_links), (instance.tail, instance.head)), shape=(n, n))
+    hops, nearest = [], np.full(n, np.inf)
+    for _ in range(min(_PIVOTS, n)):
+        hops.append(dijkstra(links, directed=False, indices=int(nearest.argmax()), unweighted=True))
+        nearest = np.minimum(nearest, hops[-1])
+    table = np.array(hops).T
+    squares = np.minimum(table, table[table < np.inf].max() + 1) ** 2
+    squares += squares.mean() - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True)
+    axes, sizes, _ = np.linalg.svd(squares, full_matrices=False)
+    points = np.resize(axes[:, :2] * np.sqrt(sizes[:2]), (n, 2))
+    points /= np.abs(points).max() or 1.0
+    points += np.random.default_rng(0).normal(0, 0.1 / np.sqrt(n), (n, 2))  # parts twins
+    if n <= _SMALL:
+        import networkx as nx
+
+        graph = nx.from_scipy_sparse_array(links > 0)
+        if nx.is_connected(graph):
+            points = np.array(
+                list(nx.kamada_kawai_layout(graph, pos=dict(enumerate(points))).values())
+            )
+    return points

@@ -1,0 +1,177 @@
+"""One self-contained HTML page. Users' text reaches it only escaped, or as data."""
+
+import base64
+import io
+import json
+import os
+from importlib import resources
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import numpy as np
+from markupsafe import Markup
+
+from frndp.reports.layout import flat
+from frndp.reports.roads import COLOURS, LOAD_CLASSES, RoadView, Traffic, load_class
+from frndp.reports.summary import headline, statements
+from instances import Instance
+from instances.formats.files import write_text
+from instances.types import Floats
+from models.result import Result
+
+if TYPE_CHECKING:
+    from frndp.comparison import Comparison
+
+_GRID = 200_000  # Coordinates become whole numbers, which keeps a city's page small.
+
+
+def _asset(name: str) -> str:
+    return resources.files("frndp.reports").joinpath("assets", name).read_text(encoding="utf-8")
+
+
+def _render(template: str, **values: Any) -> str:
+    return jinja2.Environment(autoescape=True).from_string(_asset(template)).render(**values)
+
+
+def write_page(
+    path: str | os.PathLike[str], results: list[Result], comparison: "Comparison | None" = None
+) -> None:
+    """The page of one result, or of the results of a comparison."""
+    from plotly.offline import get_plotlyjs
+
+    labels = list(comparison.results) if comparison else ["plan"]
+    network, picture = results[0].instance, flat(results[0].instance)
+    plans = [
+        (label, one)
+        for label, one in zip(labels, results, strict=True)
+        if one.objective is not None
+    ]
+    data = {
+        "kind": comparison.kind if comparison else "plan",
+        "colours": COLOURS,
+        "loadClasses": [
+            {"label": label, "colour": c, "width": w} for _, label, c, w in LOAD_CLASSES
+        ],
+        "network": _network(network, picture.points, picture.lines),
+        "plans": [_plan(label, RoadView(result)) for label, result in plans],
+        "overview": comparison and comparison.table(),
+    }
+    page = _render(
+        "page.html",
+        title=" + ".join(instance.name for instance in results[0].instances),
+        comparison=comparison,
+        plans=[(label, headline(one), statements(one)) for label, one in plans]
+        or [(labels[0], headline(results[0]), statements(results[0]))],
+        has_design=bool(plans),
+        result=results[0],
+        map_note=picture.note if not network.has_coordinates else "",
+        style=Markup(_asset("page.css")),
+        library=Markup(get_plotlyjs() if plans else ""),
+        scripts=[Markup(_asset(f"{name}.js")) for name in ("tables", "map", "charts", "page")],
+        data=Markup(
+            json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+        ),
+    )
+    write_text(path, page)
+
+
+def notebook_html(result: Any) -> str:
+    """The summary and a picture: small enough to keep in a notebook."""
+    image = io.BytesIO()
+    if result.objective is not None:
+        result.plot().savefig(image, format="png", dpi=90)
+    picture = base64.b64encode(image.getvalue()).decode()
+    return _render(
+        "notebook.html", headline=headline(result), statements=statements(result), picture=picture
+    )
+
+
+def _short(values: Floats) -> list[float | None]:
+    """Four significant digits; null where there is no value."""
+    rounded = (float(f"{value:.4g}") for value in values.tolist())
+    return [None if v != v else int(v) if v.is_integer() else v for v in rounded]
+
+
+def _network(network: Instance, points: Floats, lines: list[Floats]) -> dict[str, Any]:
+    first = network.road_link
+
+    def on_grid(values: Floats) -> list[Any]:
+        return np.round(values * _GRID).astype(int).tolist()
+
+    return {
+        "unit": network.time_unit or "",
+        "ids": list(map(str, network.node_ids)),
+        "nodeNames": {k: name for k, name in enumerate(network.node_names) if name},
+        "x": on_grid(points[:, 0]),
+        "y": on_grid(points[:, 1]),
+        "exits": np.flatnonzero(network.is_exit).tolist(),
+        "entries": np.flatnonzero(network.is_entry & ~network.is_exit).tolist(),
+        "from": network.tail[first].tolist(),
+        "to": network.head[first].tolist(),
+        "names": {
+            road: network.link_names[k] for road, k in enumerate(first) if network.link_names[k]
+        },
+        "shapes": {road: on_grid(line.T) for road, line in enumerate(lines) if len(line) > 2},
+        "lanes": _short(network.lanes[first]),
+        "length": _short(network.length[first]) if np.isfinite(network.length).any() else None,
+    }
+
+
+def _plan(label: str, view: RoadView) -> dict[str, Any]:
+    result, network = view.result, view.network
+    routes = {
+        route["target"]: (route, links)
+        for route, links in zip(result.routes, view.routes, strict=True)
+    }
+    targets = []
+    for node in np.flatnonzero(view.is_target).tolist():
+        route, links = routes.get(network.node_ids[node], ({}, []))
+        targets.append(
+            {
+                "node": node,
+                "time": route.get("response_time"),
+                "direct": route.get("direct_time"),
+                "entry": int(network.head[links[-1]]) if links else node,
+                "roads": network.road_of[links].tolist(),
+            }
+        )
+    return {
+        "label": label,
+        "objective": result.objective,
+        "history": result.history,
+        "reserved": np.flatnonzero(view.reserved & ~view.spare).tolist(),
+        "spare": np.flatnonzero(view.spare).tolist(),
+        "inTraffic": np.flatnonzero(view.in_traffic).tolist(),
+        "serves": {road: int(n) for road, n in enumerate(view.serves) if n},
+        "targets": targets,
+        "scenarios": [
+            {
+                key: one[key]
+                for key in (
+                    "name",
+                    "weight",
+                    "vehicles",
+                    "total",
+                    "nothing_reserved",
+                    "shortest_paths",
+                )
+            }
+            | {
+                "after": _traffic(view, view.traffic(number)),
+                "before": one["flow_before"] and _traffic(view, view.traffic(number, before=True)),
+            }
+            for number, one in enumerate(result.scenarios)
+        ],
+    }
+
+
+def _traffic(view: RoadView, traffic: Traffic) -> dict[str, Any]:
+    """Each road's busier direction."""
+    links = view.busier(traffic)
+    return {
+        "flow": _short(traffic.flow[links]),
+        "time": _short(traffic.time[links]),
+        "load": _short(traffic.load[links].round(2)),
+        "classes": "".join(map(str, load_class(traffic.load[links]))),
+        "reversed": "".join(map(str, (links != view.network.road_link).astype(int))),
+    }

@@ -1,0 +1,178 @@
+"""A result in plain words."""
+
+import textwrap
+
+import numpy as np
+
+from frndp.reports.words import against, amount, count, percent_up
+from instances.designs import read_design
+from models.result import Result
+
+_LONG_DETOUR = 2.0
+_WIDTH, _INDENT = 100, 14
+
+
+def statements(result: Result) -> list[tuple[str, str]]:
+    """What a reader needs to know, as topics and sentences."""
+    if result.objective is None:
+        topic = "Infeasible" if result.status == "infeasible" else "No plan"
+        return [(topic, f"{result.message}."), *_remarks(result)]
+    return [
+        ("Reserve", _reserve(result)),
+        ("Evacuees", _evacuees(result)),
+        *_scenarios(result),
+        *_responders(result),
+        *([] if result.method == "evaluate" else [("Proof", _proof(result))]),
+        *_remarks(result),
+    ]
+
+
+def headline(result: Result) -> str:
+    names = " + ".join(instance.name for instance in result.instances)
+    preset = " (paper preset)" if result.settings.get("preset") == "paper" else ""
+    return f"{names}: {result.status}, by {result.method}{preset} in {result.seconds:.1f} s"
+
+
+def summary_text(result: Result) -> str:
+    lines = [
+        textwrap.fill(
+            text,
+            _WIDTH,
+            initial_indent=f"  {topic} ".ljust(_INDENT),
+            subsequent_indent=" " * _INDENT,
+            break_on_hyphens=False,
+            break_long_words=False,
+        )
+        for topic, text in statements(result)
+    ]
+    return "\n".join([headline(result), *lines])
+
+
+def _unit(result: Result) -> str:
+    return f" {result.instance.time_unit}" if result.instance.time_unit else ""
+
+
+def _reserve(result: Result) -> str:
+    network = result.instance
+    if not result.reserved:
+        return "Nothing."
+    length = network.length[network.road_link[read_design(network, result.reserved)]].sum()
+    text = f"One lane each way on {len(result.reserved):,} of {count(network.n_roads, 'road')}"
+    text += "." if np.isnan(length) else f", {amount(length)} in length."
+    if spare := sum(road["spare"] and not road["required"] for road in result.reserved):
+        why = (
+            "" if result.method == "evaluate" else ", and kept only to help evacuees or meet a rule"
+        )
+        text += f" Spare roads, which are on no route{why}: {spare}."
+    return text
+
+
+def _evacuees(result: Result) -> str:
+    assert result.objective is not None
+    unit, scenarios, total = _unit(result), result.scenarios, result.objective
+    vehicles = sum(one["weight"] * one["vehicles"] for one in scenarios)
+    which = "" if len(scenarios) == 1 else ", as the mean of the scenarios"
+    if len(scenarios) > 1 and result.settings.get("objective") == "worst":
+        which, vehicles = (
+            ", in the worst scenario",
+            max(scenarios, key=lambda one: one["total"])["vehicles"],
+        )
+    text = f"Total time {amount(total)}{unit}{which}"
+    text += f"; {amount(total / vehicles)}{unit} for the mean vehicle." if vehicles else "."
+    comparisons = [
+        f"{against(total, value)} with {what} ({amount(value)})"
+        for what, value in (
+            ("nothing reserved", result.nothing_reserved if result.reserved else None),
+            ("shortest-path lanes", result.shortest_paths),
+        )
+        if value is not None
+    ]
+    return text + (f" That is {', and '.join(comparisons)}." if comparisons else "")
+
+
+def _scenarios(result: Result) -> list[tuple[str, str]]:
+    return [
+        (
+            f"Scenario {number}",
+            f"{one['name']}: total time {amount(one['total'])}{_unit(result)}"
+            + (
+                f", {against(one['total'], before)} with nothing reserved."
+                if (before := one["nothing_reserved"])
+                else "."
+            ),
+        )
+        for number, one in enumerate(result.scenarios if len(result.scenarios) > 1 else (), 1)
+    ]
+
+
+def _responders(result: Result) -> list[tuple[str, str]]:
+    if not result.routes:
+        return []
+    unit, times = _unit(result), np.array(result.response_times)
+    direct = np.array([route["direct_time"] for route in result.routes])
+    said = [
+        (
+            "Responders",
+            f"Response time {amount(times.mean())}{unit} on average and {amount(times.max())}{unit} at "
+            f"worst, over {count(len(times), 'target')}; direct routes would take "
+            f"{amount(direct.mean())} and {amount(direct.max())}.",
+        )
+    ]
+    limited = any(
+        result.settings.get(name) is not None for name in ("max_response_time", "max_detour")
+    )
+    long = np.flatnonzero(times > _LONG_DETOUR * direct)
+    if len(long) and not limited:
+        worst = long[(times - direct)[long].argmax()]
+        said.append(
+            (
+                "Detours",
+                f"For {count(len(long), 'target')} the route takes over twice the direct time; target "
+                f"{result.routes[worst]['target']} waits {amount(times[worst])}{unit} instead of "
+                f"{amount(direct[worst])}. Limit this with --max-response-time or --max-detour.",
+            )
+        )
+    return said
+
+
+def _proof(result: Result) -> str:
+    bound, objective = result.lower_bound, result.objective or 0.0
+    if bound is None or (objective and not bound):
+        if result.settings.get("edited_travel_time"):
+            return "None: the bounds do not hold for the edited travel time."
+        if result.details.get("local"):
+            return "None: this is a local solution. --method auto proves a bound."
+        return "None: no bound was proven, so a better plan may exist. --method auto proves one."
+    if objective <= bound * (1 + 1e-7):
+        return "No plan is better."
+    return (
+        f"This plan is at most {percent_up(objective / bound - 1)} above the best possible: "
+        f"none can be under {amount(bound)}."
+    )
+
+
+def _remarks(result: Result) -> list[tuple[str, str]]:
+    remarks = []
+    details = result.details
+    if details.get("gaga_leblanc") is not None:
+        seconds = ", ".join(
+            f"{name} {value:.1f} s" for name, value in details["phase_seconds"].items()
+        )
+        remarks.append(
+            (
+                "As published",
+                f"GAGA-only {amount(details['gaga_only'])} and GAGA-LeBlanc {amount(details['gaga_leblanc'])}, "
+                f"the best of {count(len(details['seed_results']), 'seed')}. Graver elements: "
+                f"{details['outer_basis_size']:,} outer and {details['inner_basis_size']:,} inner. "
+                f"Phases: {seconds}.",
+            )
+        )
+    if "fallback" in details:
+        remarks.append(("Note", f"{details['fallback'].capitalize()}."))
+    if details.get("solver_failed"):
+        remarks.append(
+            ("Note", "The solver failed on the model; this is the best design before that.")
+        )
+    if result.interrupted:
+        remarks.append(("Note", "The search was interrupted."))
+    return remarks

@@ -1,0 +1,39 @@
+"""Numbers and tables for people to read."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+
+def amount(value: float | None) -> str:
+    """About four significant digits, or all that stand before the point."""
+    if value is None:
+        return "-"
+    if value == 0 or abs(value) >= 1000:
+        return f"{value:,.0f}" if abs(value) < 1e15 else f"{value:.4g}"
+    return f"{value:.4g}"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def percent_up(share: float) -> str:
+    """A percentage rounded up, so that a claim of "at most" stays true."""
+    return f"{math.ceil(share * 1e4 - 1e-9) / 100:,.2f}%"
+
+
+def against(value: float, baseline: float) -> str:
+    """As in "12% more than"."""
+    if abs(value - baseline) <= 1e-7 * baseline or not baseline:
+        return "the same as" if value <= baseline * (1 + 1e-7) else "more than"
+    share = value / baseline - 1
+    return (
+        f"{abs(share):,.{1 if abs(share) >= 0.01 else 3}%} {'more' if share > 0 else 'less'} than"
+    )
+
+
+def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Columns padded to line up."""
+    lines = [header, *rows]
+    widths = [max(len(line[k]) for line in lines) for k in range(len(header))]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)

@@ -1,0 +1,1 @@
+"""Studies: many runs, saved one by one, on local processes or a Dask cluster."""

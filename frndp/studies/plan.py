@@ -1,0 +1,146 @@
+"""Reading a study file into its runs."""
+
+import hashlib
+import itertools
+import json
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import instances
+from frndp.arguments import check_keywords
+from frndp.studies.sampling import Sampler
+from instances import FrndpError, InputError, Instance, OptionError
+from instances.errors import some
+from instances.formats.files import read_text
+
+FORMAT_VERSION = 1
+_KEYS = ("format_version", "instances", "methods", "seeds", "settings", "scenarios")
+_DESIGNS = ("require", "forbid", "start")
+
+
+class Job(NamedTuple):
+    """One run, with all that it needs: a worker reads no file. ``labels`` start its table row."""
+
+    key: str
+    labels: dict[str, Any]
+    instance: Instance
+    options: dict[str, Any]
+
+
+class Study:
+    """A checked study file. Paths in it are relative to the file."""
+
+    def __init__(self, path: Path) -> None:
+        self._folder = path.parent
+        text = read_text(path)
+        try:
+            self._parse(tomllib.loads(text))
+        except (tomllib.TOMLDecodeError, FrndpError) as error:
+            raise InputError([f"{path}: {line}" for line in str(error).splitlines()]) from None
+
+    def _parse(self, spec: dict[str, Any]) -> None:
+        if spec.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+            raise InputError("written for a newer frndp; upgrade to run it")
+        if unknown := spec.keys() - set(_KEYS):
+            raise OptionError(f"unknown key {some(sorted(unknown))}; there are {some(_KEYS)}")
+        self._seeds = _list(spec, "seeds", [0], int)
+        grid = {
+            name: v if isinstance(v, list) else [v] for name, v in _table(spec, "settings").items()
+        }
+        self._variants = []
+        for entry in _list(spec, "methods", ["auto"], str | dict):
+            method = {"method": entry} if isinstance(entry, str) else {"method": "auto"} | entry
+            label = method.pop(
+                "name",
+                ":".join(str(method[k]) for k in ("method", "preset", "solver") if k in method),
+            )
+            for values in itertools.product(*grid.values()):
+                options = {"workers": 1} | dict(zip(grid, values, strict=True)) | method
+                if barred := options.keys() & {"pool", "seed", "progress"}:
+                    raise OptionError(f"a study's settings cannot hold {some(barred)}")
+                check_keywords(options)
+                self._variants.append((str(label), options))
+        if not self._variants or min(self._seeds) < 0:
+            raise OptionError("a setting has no values, or a seed is negative")
+        self._sampler = Sampler.of(_table(spec, "scenarios"))
+        self._instances = [
+            self._read(entry) for entry in _list(spec, "instances", None, str | dict)
+        ]
+        for instance, (_, options) in itertools.product(self._instances, self._variants):
+            self._portable(instance, options)
+
+    def _read(self, entry: str | dict[str, Any]) -> Instance:
+        options = {"path": entry} if isinstance(entry, str) else dict(entry)
+        if not isinstance(source := options.pop("path", None), str):
+            raise OptionError("each instance needs a path")
+        if "sites" in options:
+            options["sites"] = self._folder / str(options["sites"])
+        name = options.pop("name", None)
+        instance = instances.read(
+            self._folder / source if (self._folder / source).exists() else source, **options
+        )
+        return instance if name is None else instance.replace(name=name)
+
+    def _portable(self, instance: Instance, options: dict[str, Any]) -> dict[str, Any]:
+        """The options, with the content of files in place of their names."""
+        portable = dict(options)
+        for name in options.keys() & _DESIGNS:
+            given = options[name]
+            roads = instances.read_design(
+                instance, self._folder / given if isinstance(given, str) else given
+            )
+            portable[name] = [
+                [*instance.ends(k), instance.link_ids[k]] for k in instance.road_link[roads]
+            ]
+        if "customize" in options:
+            portable["customize"] = read_text(self._folder / str(options["customize"]))
+        return portable
+
+    def jobs(self) -> Iterator[Job]:
+        """Every run. Its key is a hash of its content, so an edited study repeats nothing."""
+        seen = set()
+        for base in self._instances:
+            variants = [
+                (label, options, self._portable(base, options)) for label, options in self._variants
+            ]
+            for sample, instance in self._sampler.scenarios(base):
+                for (label, options, portable), seed in itertools.product(variants, self._seeds):
+                    content = json.dumps(
+                        [base.name, sample, instance.digest, portable, seed],
+                        sort_keys=True,
+                        default=str,
+                    )
+                    if (key := hashlib.sha256(content.encode()).hexdigest()[:16]) in seen:
+                        continue
+                    seen.add(key)
+                    labels = {
+                        "instance": base.name,
+                        "scenario": sample,
+                        "method": label,
+                        "seed": seed,
+                    }
+                    labels |= {
+                        f"setting_{name}": value
+                        if isinstance(value, str | int | float)
+                        else json.dumps(value, default=str)
+                        for name, value in options.items()
+                        if name != "method"
+                    }
+                    yield Job(key, labels, instance, portable | {"seed": seed})
+
+
+def _list(spec: dict[str, Any], key: str, default: Any, kind: Any) -> list[Any]:
+    value = spec.get(key, default)
+    if not (isinstance(value, list) and value and all(isinstance(item, kind) for item in value)):
+        raise OptionError(
+            f"{key} must be a list of {'whole numbers' if kind is int else 'names or tables'}"
+        )
+    return value
+
+
+def _table(spec: dict[str, Any], key: str) -> dict[str, Any]:
+    if not isinstance(value := spec.get(key, {}), dict):
+        raise OptionError(f"{key} must be a table, written [{key}]")
+    return value

@@ -1,0 +1,51 @@
+"""A study's plots: a point for each run, grouped by instance and by method with its settings."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from frndp.reports.figures import new_axes, plain_text, save_figure
+
+_MARKERS = "osD^vP*X"
+
+
+def write_plots(table: pd.DataFrame, folder: Path) -> None:
+    numbers = table[["objective", "gap", "seconds"]].astype(float)
+    best = (
+        numbers["objective"]
+        .groupby([table["instance"], table["scenario"].astype(float).fillna(-1)])
+        .transform("min")
+    )
+    settings = [name for name in table if name.startswith("setting_") and table[name].nunique() > 1]
+    variant = table["method"].astype(str)
+    for name in settings:
+        variant += table[name].map(lambda v, key=name[8:]: "" if pd.isna(v) else f", {key}={v}")
+    place, names = pd.factorize(table["instance"])
+    group, labels = pd.factorize(variant)
+    for file, title, values in (
+        ("objective", "Total evacuation time", numbers["objective"]),
+        (
+            "excess",
+            "Above the study's best on the same scenario (%)",
+            100 * (numbers["objective"] / best - 1),
+        ),
+        ("gap", "Proven gap (%)", 100 * numbers["gap"]),
+        ("seconds", "Seconds", numbers["seconds"]),
+    ):
+        ax = new_axes(9, min(2.0 + 0.14 * len(names) * (len(labels) + 1), 60))
+        for k, label in enumerate(labels):
+            height = place[group == k] + 0.7 * ((k + 0.5) / len(labels) - 0.5)
+            ax.scatter(
+                values[group == k],
+                height,
+                marker=_MARKERS[k % 8],
+                alpha=0.7,
+                label=plain_text(label),
+            )
+        if file == "objective" and 0 < 100 * values.min() < values.max():
+            ax.set_xscale("log")
+        ax.set_yticks(np.arange(len(names)), map(plain_text, names))
+        ax.set(xlabel=title, ylim=(len(names) - 0.5, -0.5))
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+        save_figure(ax.figure, folder / f"{file}.png")

@@ -1,0 +1,64 @@
+"""Random scenarios of demand and damage."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from frndp.arguments import check_number
+from instances import Instance, OptionError
+from instances.checks import MAX_VALUE
+from instances.errors import some
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampler:
+    """Each node's demand, and each damaged road's capacity, is scaled by a uniform factor."""
+
+    samples: int = 0
+    seed: int = 0
+    demand: Sequence[float] = (1.0, 1.0)
+    damage_probability: float = 0.0
+    damaged_capacity: Sequence[float] = (0.0, 0.5)
+
+    @classmethod
+    def of(cls, table: dict[str, Any]) -> "Sampler":
+        """The sampler of a study's ``[scenarios]`` table."""
+        known = [field.name for field in dataclasses.fields(cls)]
+        if unknown := table.keys() - set(known):
+            raise OptionError(
+                f"scenarios has no key {some(sorted(unknown))}; there are {some(known)}"
+            )
+        sampler = cls(**table)
+        check_number("samples", sampler.samples, int(bool(table)), whole=True)
+        check_number("seed", sampler.seed, 0, whole=True)
+        check_number("damage_probability", sampler.damage_probability, 0)
+        if sampler.damage_probability > 1:
+            raise OptionError("damage_probability cannot be more than 1")
+        for name in ("demand", "damaged_capacity"):
+            span = getattr(sampler, name)
+            pair = isinstance(span, list | tuple) and len(span) == 2
+            if not (
+                pair
+                and all(isinstance(end, int | float) for end in span)
+                and 0 <= span[0] <= span[1] < MAX_VALUE
+            ):
+                raise OptionError(f"{name} must be a range of factors, such as [0.5, 1.0]")
+        return sampler
+
+    def scenarios(self, base: Instance) -> Iterator[tuple[int | None, Instance]]:
+        """The samples by number, each from its own stream; or the instance itself, unnumbered."""
+        if not self.samples:
+            yield None, base
+        for sample in range(self.samples):
+            rng = np.random.default_rng([self.seed, sample])
+            demand = base.demand * rng.uniform(self.demand[0], self.demand[1], base.n_nodes)
+            damaged = rng.random(base.n_roads) < self.damage_probability
+            left = rng.uniform(self.damaged_capacity[0], self.damaged_capacity[1], base.n_roads)
+            capacity = base.capacity * np.where(damaged, left, 1.0)[base.road_of]
+            yield (
+                sample,
+                base.replace(name=f"{base.name}#{sample}", demand=demand, capacity=capacity),
+            )

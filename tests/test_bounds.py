@@ -1,0 +1,99 @@
+"""Each bound on its own, against every design that it covers."""
+
+import numpy as np
+import pytest
+
+import frndp
+from exact.bb.lp_tree import LpTree
+from exact.bb.potential_tree import PotentialTree
+from exact.bb.potentials import PotentialBound
+from exact.bb.tree import Tree
+from exact.bounds import least_value
+from models.duality import linear_bound
+from models.equilibrium import EquilibriumSolver
+from models.evaluation import Evaluator
+from models.feasibility import impossibilities
+from models.problem import Problem
+from models.run import Clock, Run
+from models.solvers import Solver
+from tests import oracle
+from tests.networks import tiny
+
+
+def varied(seed):
+    """A tiny network with constant, concave and zero link times among the rest."""
+    instance, rng = tiny(seed), np.random.default_rng(seed)
+    by_road = rng.choice([1, 1, 1, 1, 0], instance.n_roads)[instance.road_of]
+    return instance.replace(
+        power=rng.choice([0, 0.5, 1, 4, 4, 6], instance.n_links),
+        alpha=rng.choice([0, 0.15, 0.15, 1], instance.n_links),
+        free_flow_time=instance.free_flow_time * by_road,
+    )
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_priced_and_comparison_bounds_are_below_every_design(seed):
+    instance, rng = varied(seed), np.random.default_rng(seed)
+    problem, solver = Problem(instance), EquilibriumSolver(instance)
+    totals = {roads: oracle.total(instance, roads) for roads in oracle.subsets(instance)}
+    potentials = solver.solve(rng.random(instance.n_roads) / 2, system_optimum=True).potentials
+    for guess in (potentials, potentials * rng.uniform(0.5, 2, len(potentials))):
+        bound = linear_bound(solver, guess)
+        for roads, total in totals.items():
+            assert bound.constant + bound.prices[list(roads)].sum() <= total * (1 + 1e-9) + 1e-9
+        assert least_value(problem, bound) <= oracle.optimum([instance]) * (1 + 1e-9) + 1e-9
+    comparison = PotentialBound(problem, solver)
+    for _ in range(5):
+        upper = problem.allowed & (rng.random(instance.n_roads) < 0.6)
+        lower = upper & (rng.random(instance.n_roads) < 0.3)
+        inside = [
+            t
+            for roads, t in totals.items()
+            if {*np.flatnonzero(lower)} <= roads <= {*np.flatnonzero(upper)}
+        ]
+        value = comparison.tighten(lower, upper, comparison.start.copy(), 0.0, 200)[0]
+        assert value <= min(inside) * (1 + 1e-8) + 1e-9
+
+
+@pytest.mark.parametrize(
+    "plant",
+    [Tree, PotentialTree, lambda run: LpTree(run, Solver())],
+    ids=["plain", "potential", "lp"],
+)
+@pytest.mark.parametrize("seed", range(15))
+def test_each_tree_alone_reaches_the_optimum_with_no_first_design(seed, plant):
+    problem = Problem(varied(seed))
+    best = oracle.optimum(problem.scenarios)
+    if impossibilities(problem):
+        assert best == np.inf
+        return
+    run = Run(Evaluator(problem), Clock(), gap=1e-6)
+    plant(run).advance(lambda: False)
+    assert run.upper == pytest.approx(best, rel=2e-6)
+    assert run.done()
+    assert all(bound is None or bound <= best * (1 + 1e-7) for *_, bound in run.history)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_kkt_milp_bounds_any_power(seed):
+    result, best = frndp.solve(varied(seed), "kkt", gap=1e-5), oracle.optimum([varied(seed)])
+    assert (result.objective or np.inf if best else 0) == pytest.approx(best, rel=2e-5)
+    assert (result.lower_bound or 0) <= best * (1 + 1e-7)
+
+
+@pytest.mark.parametrize("name", ["10_0.5_0", "10_0.5_5", "10_0.75_0", "10_0.75_4"])
+def test_published_instances_are_proven_within_the_reference_values(data, reference, name):
+    (row,) = (row for row in reference if row["instance"].endswith(f"nodes_{name}.csv"))
+    result = frndp.solve(data / row["instance"], time_limit=float("inf"))
+    assert result.status == "optimal"
+    assert result.lower_bound <= float(row["best_known"]) * (1 + 1e-6)
+    assert (
+        float(row["lower_bound"]) * (1 - 1e-4)
+        <= result.objective
+        <= float(row["best_known"]) * 1.001
+    )
+
+
+def test_gaga_reaches_the_best_known_plan_for_istanbul(data):
+    result = frndp.solve(data / "paper/istanbul/nodes_1.csv", "gaga", seeds=8)
+    assert 1.1006e6 < result.objective <= 1_125_796.9 * 1.002
