@@ -75,7 +75,7 @@ def auto(bench: Bench) -> str:
                 group,
                 f"{sum(one['status'] == 'optimal' for one in records)} of {len(names)}",
                 f"{mean(one['gap'] for one in records):.2%}",
-                f"{mean(1 - bench.known(name, 'lower_bound') / bench.known(name) for name in names):.2%}",
+                f"{1 - mean(bench.known(k, 'lower_bound') / bench.known(k) for k in names):.2%}",
                 _above(
                     min(
                         runs[name]["lower_bound"] / bench.known(name, "lower_bound")

@@ -99,7 +99,7 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
         rules[name] = [[*network.ends(k), network.link_ids[k]] for k in network.road_link[roads]]
     return rules | {
         "objective": problem.objective,
-        "customize": hook and getattr(getattr(hook, "__code__", None), "co_filename", repr(hook)),
+        "customize": None if hook is None else getattr(hook, "__qualname__", type(hook).__name__),
         "edited_model": problem.edits is not None,
         "edited_travel_time": problem.has_edited_times,
     }

@@ -26,7 +26,7 @@ _INDEX = "comparison.json"
 
 @dataclass(frozen=True)
 class Comparison:
-    """Results by label. ``kind`` is ``compare`` or ``tradeoff``; ``refusals`` say what did not run."""
+    """Results by label. ``kind`` is compare or tradeoff; ``refusals`` say what did not run."""
 
     results: dict[str, Result]
     kind: str = "compare"
@@ -122,7 +122,7 @@ def compare(
     time_limit: float = 10.0,
     **options: Any,
 ) -> Comparison:
-    """Run each method for ``time_limit`` seconds. A method is a name, ``name:paper`` or ``name:solver``.
+    """Run each method (``name``, ``name:paper`` or ``name:solver``) for ``time_limit`` seconds.
 
     One that cannot take the problem is listed with its reason, and the rest go on.
     """
@@ -144,7 +144,7 @@ def compare(
     return Comparison(results, "compare", refusals)
 
 
-def _choice(label: str) -> dict[str, str]:
+def _choice(label: str) -> dict[str, Any]:
     method, _, variant = label.partition(":")
     find_method(method, "paper" if variant == "paper" else "default")
     if variant not in ("", "paper") and method not in ("auto", "bb", "kkt"):

@@ -42,6 +42,6 @@ def _frank_wolfe(network: Network, delay: Delay, flow: Floats) -> Floats:
             break
         links = np.flatnonzero(move)
         step = best_step(delay, flow, links, move[links], 1.0, 0.0)
-        for link in links:
-            flow[link] += step * move[link]
+        for moved in links:
+            flow[moved] += step * move[moved]
     return flow

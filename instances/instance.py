@@ -26,11 +26,9 @@ LINK_FIELDS = (
     *("tail", "head", "free_flow_time", "capacity", "lanes", "alpha", "power", "road_class"),
     *("minor", "road_of", "length", "link_ids", "link_names", "geometry"),
 )
-FIELDS = (*NODE_FIELDS, *LINK_FIELDS, "name", "crs", "time_unit", "notes")
-_PRESENTATION = {
-    *("x", "y", "node_names", "link_ids", "link_names", "geometry"),
-    *("name", "crs", "time_unit", "notes"),
-}
+ABOUT = ("name", "crs", "time_unit", "length_unit")
+FIELDS = (*NODE_FIELDS, *LINK_FIELDS, *ABOUT, "notes")
+_PRESENTATION = {"x", "y", "node_names", "link_ids", "link_names", "geometry", *ABOUT, "notes"}
 
 Line = tuple[tuple[float, float], ...]
 
@@ -79,6 +77,7 @@ class Instance:
         name: str = "instance",
         crs: str | None = None,
         time_unit: str | None = None,
+        length_unit: str | None = None,
         notes: Iterable[str] = (),
     ) -> None:
         self.node_ids: tuple[Id, ...] = tuple(map(as_id, node_ids))
@@ -115,7 +114,8 @@ class Instance:
         self.geometry: tuple[Line, ...] = (
             ((),) * m if geometry is None else tuple(map(_line, geometry))
         )
-        self.name, self.crs, self.time_unit = str(name), crs, time_unit
+        self.name, self.crs = str(name), crs
+        self.time_unit, self.length_unit = time_unit, length_unit
         self.notes = tuple(notes)
         check_instance(self)
         self._frozen = True
@@ -230,7 +230,8 @@ class Instance:
     def from_dict(cls, fields: dict[str, Any]) -> Instance:
         """The inverse of :meth:`to_dict`."""
         limits = [np.inf if limit is None else limit for limit in fields["max_response_time"]]
-        return cls(**fields | {"max_response_time": limits})
+        restored: dict[str, Any] = fields | {"max_response_time": limits}
+        return cls(**restored)
 
 
 def _rebuild(fields: dict[str, Any]) -> Instance:

@@ -34,7 +34,7 @@ def cut_off(instance: Instance) -> tuple[Mask, Mask]:
 
 
 def cut_off_problems(instance: Instance, *, responders: bool = True) -> list[str]:
-    """A sentence for the stranded evacuees and one for the stranded targets, where there are any."""
+    """A sentence for the stranded evacuees and one for the stranded targets, if any."""
     evacuees, targets = cut_off(instance)
     remedy = "; connect them, or leave them out with --drop-unreachable"
     problems = []

@@ -125,9 +125,7 @@ def _with_scenario(instance: Instance, options: ReadOptions, log: Log) -> Instan
         if not homes.any():
             raise OptionError("--demand needs exits that other nodes can reach")
         changes["demand"] = homes * (options.demand / homes.sum())
-        log.note(
-            f"{options.demand:g} vehicles are spread over the {homes.sum():,} nodes that reach an exit"
-        )
+        log.note(f"{options.demand:g} vehicles are spread evenly over {homes.sum():,} nodes")
     if options.demand_scale != 1:
         changes["demand"] = changes.get("demand", instance.demand) * options.demand_scale
         log.note(f"demand is scaled by {options.demand_scale:g}")

@@ -28,6 +28,7 @@ _FAR_LINKS = 3.0  # median link lengths, where the coordinates' unit is unknown
 def site_fields(instance: Instance, options: ReadOptions, log: Log) -> dict[str, Any]:
     """The fields that a sites file replaces: those of which it says anything."""
     path = Path(options.sites or "")
+    crs: str | None
     if plain_name(path).endswith((".geojson", ".json")):
         table, crs = _from_geojson(path, options, log)
     else:
@@ -128,14 +129,15 @@ def _snap(
     if (count := (distance > far).sum()) > 0:
         worst = int(distance.argmax())
         table.log.warn(
-            f"{table.where(rows[worst])}: the site is {distance[worst]:,.4g}{unit} from its nearest "
-            f"node, {instance.node_ids[candidates[nearest[worst]]]} (sites that are far: {count}); "
+            f"{table.where(rows[worst])}: the site is {distance[worst]:,.4g}{unit} from its "
+            f"nearest node, {instance.node_ids[candidates[nearest[worst]]]} "
+            f"(sites that are far: {count}); "
             "check the coordinates and their order"
         )
     table.log.note(
         f"{len(rows)} sites were snapped to nodes, by at most {distance.max():,.4g}{unit}"
     )
-    return candidates[nearest]  # type: ignore[no-any-return]
+    return candidates[nearest]
 
 
 def _mainland(instance: Instance) -> Mask:
@@ -150,4 +152,4 @@ def _mainland(instance: Instance) -> Mask:
 
     links = (np.ones(instance.n_links), (instance.tail, instance.head))
     part = connected_components(coo_array(links, (instance.n_nodes,) * 2), connection="strong")[1]
-    return part == np.bincount(part).argmax()  # type: ignore[no-any-return]
+    return part == np.bincount(part).argmax()

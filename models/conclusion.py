@@ -126,7 +126,7 @@ def _design_fields(problem: Problem, design: Mask) -> Record:
 
 
 def _traffic_fields(problem: Problem, best: Evaluation, baselines: Baselines) -> Record:
-    scenarios = []
+    scenarios: list[Record] = []
     for number, (instance, found) in enumerate(
         zip(problem.scenarios, best.equilibria, strict=True)
     ):
@@ -146,7 +146,7 @@ def _traffic_fields(problem: Problem, best: Evaluation, baselines: Baselines) ->
                 "time_before": nothing and _times(instance, nothing.times, best.design & False),
             }
         )
-    first = zip(scenarios[0]["flow"], scenarios[0]["time"], strict=True)  # type: ignore[arg-type]
+    first = zip(scenarios[0]["flow"], scenarios[0]["time"], strict=True)
     flows = [
         _link_record(problem.network, link) | {"flow": flow, "time": time}
         for link, (flow, time) in enumerate(first)

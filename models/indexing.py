@@ -9,7 +9,7 @@ from instances.types import Id, Ints, Mask
 
 
 def declare_network(block: pyo.Block, instance: Instance, links: Ints, ends: Mask) -> None:
-    """Add ``links`` (by position), ``nodes`` (by id, less the ends), ``leaving`` and ``entering``."""
+    """Add ``links`` (by position), ``nodes`` (by id, no ends), ``leaving`` and ``entering``."""
     leaving: dict[Id, list[int]] = defaultdict(list)
     entering: dict[Id, list[int]] = defaultdict(list)
     ordered = sorted(links.tolist())

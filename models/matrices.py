@@ -78,8 +78,8 @@ def extract(source: Any, columns: Iterable[Any] | None = None) -> Matrices:
         rows = list(source.component_data_objects(pyo.Constraint, active=True))
         columns = source.component_data_objects(pyo.Var) if columns is None else columns
     else:
-        rows = [row for row in (source.values() if hasattr(source, "values") else source)]
-        rows = [row for row in rows if row.active]
+        listed = source.values() if hasattr(source, "values") else source
+        rows = [row for row in listed if row.active]
     variables = list(() if columns is None else columns)
     position = {id(variable): k for k, variable in enumerate(variables)}
     start, indices, values, limits = [0], [], [], []

@@ -17,7 +17,7 @@ from instances.errors import InputError, InputWarning, OptionError, some
 from instances.instance import Instance
 from instances.types import Floats, Ints, Mask, as_id
 from models.graph import Graph, Tree, make_graph, shortest_tree
-from models.scenarios import common_network
+from models.scenarios import common_network, with_common_minor_roads
 from models.stock import models_are_stock
 
 if TYPE_CHECKING:
@@ -66,7 +66,8 @@ class Problem:
         objective: str = "mean",
         customize: Hook | None = None,
     ) -> None:
-        self.scenarios = (scenarios,) if isinstance(scenarios, Instance) else tuple(scenarios)
+        listed = [scenarios] if isinstance(scenarios, Instance) else scenarios
+        self.scenarios = with_common_minor_roads(listed)
         self.network = common_network(self.scenarios)
         self.rules, self.objective, self.customize = rules or Rules(), objective, customize
         if objective not in ("mean", "worst"):
@@ -184,7 +185,7 @@ class Problem:
     @cached_property
     def budgets(self) -> dict[str, tuple[Floats, float]]:
         """By name, what each road uses of a budget, and the budget."""
-        budgets = {}
+        budgets: dict[str, tuple[Floats, float]] = {}
         if self.rules.max_roads is not None:
             budgets["max_roads"] = np.ones(self.network.n_roads), float(self.rules.max_roads)
         if self.rules.max_length is not None:

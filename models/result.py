@@ -87,7 +87,8 @@ class Result:
         if stored["status"] not in _STATUSES or not stored["instances"]:
             raise InputError("it has no valid status, or no instance")
         known = {one.name: stored[one.name] for one in dataclasses.fields(cls)}
-        return cls(**known | {"instances": tuple(map(Instance.from_dict, stored["instances"]))})
+        known["instances"] = tuple(map(Instance.from_dict, stored["instances"]))
+        return cls(**known)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:

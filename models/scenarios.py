@@ -11,6 +11,18 @@ _NODE_FIELDS = ("node_ids", "is_exit", "is_entry", "through")
 _LINK_FIELDS = ("tail", "head", "road_of", "road_class", "lanes", "free_flow_time")
 
 
+def with_common_minor_roads(scenarios: Sequence[Instance]) -> tuple[Instance, ...]:
+    """On a street map, a minor road that one scenario's targets need is open in all of them."""
+    if len({one.minor.tobytes() for one in scenarios}) != 1 or len(scenarios) < 2:
+        return tuple(scenarios)
+    needed = np.any([one.minor & (one.road_class == "shared") for one in scenarios], axis=0)
+    if not needed.any():
+        return tuple(scenarios)
+    return tuple(
+        one.replace(road_class=np.where(needed, "shared", one.road_class)) for one in scenarios
+    )
+
+
 def common_network(scenarios: Sequence[Instance]) -> Instance:
     """The first scenario, with the targets and the tightest response limits of all of them."""
     if not scenarios:

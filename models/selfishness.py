@@ -14,7 +14,7 @@ _TOLERANCE = 1e-9
 
 
 def witness_bound(solver: EquilibriumSolver, witness: Floats, ceiling: float) -> LinearBound:
-    """``Beckmann(x, y) <= constant + prices @ y`` at equilibrium, where total time is under ``ceiling``.
+    """``Beckmann(x, y) <= constant + prices @ y`` at equilibria with a total under ``ceiling``.
 
     The Beckmann value never exceeds the total time, so the ceiling also prices a road whose
     reservation would close a link that the witness uses.

@@ -44,7 +44,7 @@ def braess():
 
 
 def tiny(seed, *, roads=8, awkward=True):
-    """Six nodes. Awkward ones have one-way, single-lane, shared and never roads, and may be infeasible."""
+    """Six nodes. Awkward ones have one-way, single-lane, shared and never roads."""
     rng = np.random.default_rng(seed)
     pairs = [(node, rng.integers(node + 1, 6)) for node in range(4)]
     while len(pairs) < roads:

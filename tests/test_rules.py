@@ -30,7 +30,7 @@ EXCLUSIVE = [{"mean", "worst"}]
 
 
 def with_features(seed, features):
-    """Scenarios and rules that tend to cut off the plain optimum, and the oracle's view of a hook."""
+    """Scenarios and rules that tend to cut off the plain optimum, and a hook in two forms."""
     base, rng = tiny(seed, awkward=seed % 2 == 1), np.random.default_rng(seed)
     plain = min(oracle.subsets(base), key=lambda roads: oracle.value([base], roads))
     direct = oracle.routes(base, frozenset(range(base.n_roads)))[0]

@@ -1,5 +1,6 @@
 """A linear program that gains and loses rows, kept warm in HiGHS or rebuilt for another solver."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import highspy
@@ -105,7 +106,7 @@ class RebuiltProgram:
         )
         model.goal = pyo.Objective(expr=sum(c * model.x[k] for k, c in enumerate(self._cost) if c))
         model.rows = pyo.ConstraintList()
-        for row, (a, b) in enumerate(zip(rows.indptr, rows.indptr[1:], strict=False)):
+        for row, (a, b) in enumerate(pairwise(rows.indptr)):
             terms = zip(rows.data[a:b].tolist(), rows.indices[a:b].tolist(), strict=True)
             if a < b:
                 model.rows.add((lower[row], sum(c * model.x[k] for c, k in terms), upper[row]))

@@ -8,7 +8,7 @@ import numpy as np
 from exact.bb.tree import child
 from heuristics.gama.responders import check_published_scope
 from heuristics.leblanc import leblanc
-from instances.types import Mask
+from instances.types import Floats, Mask
 from models.feasibility import admits, roads_on_routes
 from models.graph import Tree, path_from
 from models.run import Run
@@ -26,7 +26,9 @@ def search(run: Run, options: Options) -> None:
     check_published_scope(run, "bb --preset paper")
     problem, solver = run.problem, run.evaluator.compiled[0]
     room = _MAX_QUEUE_BYTES / (500 + 2 * problem.network.n_roads + 4 * problem.network.n_links)
-    queue = deque([(problem.required, problem.allowed, -1, None)])
+    queue: deque[tuple[Mask, Mask, int, Floats | None]] = deque(
+        [(problem.required, problem.allowed, -1, None)]
+    )
     seen: set[int] = set()
     nodes, best = 0, np.inf
     run.phase("branching")

@@ -1,5 +1,7 @@
 """The relaxation of models/relaxation.py as a cutting-plane LP."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -103,7 +105,7 @@ class RelaxedProblem:
         problem, arcs = self._run.problem, np.zeros(len(self._arcs))
         arcs[self._links] = point[self._arcs[self._links]]
         start, links = violated_cuts(problem.graph, problem.targets, self._admissible, arcs)
-        cuts = {links[a:b].tobytes(): links[a:b] for a, b in zip(start, start[1:], strict=False)}
+        cuts = {links[a:b].tobytes(): links[a:b] for a, b in pairwise(start)}
         columns = self._arcs[np.concatenate([links[:0], *cuts.values()])]
         sizes = np.array([len(cut) for cut in cuts.values()], dtype=np.int64)
         return Rows(sizes, columns, np.ones(len(columns)), np.ones(len(cuts)))

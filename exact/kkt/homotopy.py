@@ -10,26 +10,28 @@ from models.run import Run
 from models.solvers.ipopt import Nlp
 from models.solvers.request import Limits, Solver
 
-_STARTS = 6
+_PATIENCE = 15  # starts without progress; fewer where there are fewer roads
 # Each step allows this duality gap, as a share of total time, and puts this weight on y (1 - y).
 _SCHEDULE = ((1e-1, 0.0), (1e-2, 0.01), (1e-3, 0.05), (1e-4, 0.3), (1e-5, 3.0))
 _DEFAULTS = {"max_iter": 300, "tol": 1e-6, "mu_strategy": "adaptive", "bound_relax_factor": 0.0}
 
 
 def local_search(run: Run, solver: Solver, typical: float) -> None:
-    """Follow the homotopy from several starts, rounding and repairing every step. Proves nothing."""
+    """Follow the homotopy from several starts, rounding and repairing at every step."""
     model, rng = _relaxed_model(run, typical or 1.0), np.random.default_rng(run.seed)
     nlp = Nlp(model, solver.name, _DEFAULTS | dict(solver.options))
     roads = nlp.positions(model.outer.reserved.values())
     knobs = nlp.positions([model.allowance, model.penalty])
     run.details["local"] = True
-    for attempt in range(_STARTS):
+    attempt = stale = 0
+    while stale < min(_PATIENCE, len(roads)):
+        attempt, before = attempt + 1, run.upper
         design = rng.uniform(0.2, 0.8, len(roads)) * run.problem.allowed
         point = _starting_point(run, model, nlp, design)
         for step in _SCHEDULE:
             if run.out_of_time():
                 return
-            run.phase(f"homotopy {attempt + 1} of {_STARTS}")
+            run.phase(f"homotopy from start {attempt}")
             lower, upper = nlp.lower.copy(), nlp.upper.copy()
             lower[knobs[knobs >= 0]] = upper[knobs[knobs >= 0]] = np.array(step)[knobs >= 0]
             found = nlp.solve(
@@ -40,6 +42,7 @@ def local_search(run: Run, solver: Solver, typical: float) -> None:
             run.consider((design > 0.5) | run.problem.required)
             if (repaired := feasible_design(run, 1.001 - design, rng)) is not None:
                 run.consider(repaired)
+        stale = 0 if run.upper < before * (1 - 1e-4) else stale + 1
 
 
 def _relaxed_model(run: Run, typical: float) -> pyo.ConcreteModel:

@@ -15,7 +15,7 @@ _MARGIN = 1 + 1e-6
 
 
 class Limits(NamedTuple):
-    """What no equilibrium within the ceiling exceeds. Rows of ``flow``: a free and a reserved road."""
+    """What no equilibrium within the ceiling exceeds. ``flow`` has rows for free and reserved."""
 
     flow: Floats
     potential: Floats

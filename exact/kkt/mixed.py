@@ -1,5 +1,6 @@
 """The KKT model with binary complementarity: a MINLP as derived, or a MILP that relaxes it."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -116,7 +117,7 @@ def _declare_pieces(
             top = limits.flow[state, link] / capacity
             inner = {float(f"{r[link]:.6g}") for r in ratios if 1e-3 * top < r[link] < 0.999 * top}
             knots, own = [0.0, *sorted(inner), top], []
-            for low, high in zip(knots, knots[1:], strict=False):
+            for low, high in pairwise(knots):
                 piece = block.chosen.add(), block.part.add(), block.delay.add()
                 ratio = piece[1] / float(capacity)
                 _fit(rows, piece[0], ratio, piece[2], low, high, float(weight[link]), power)

@@ -150,9 +150,8 @@ def fetch(arguments: Arguments) -> int:
 
 def export(arguments: Arguments) -> int:
     scenarios = arguments.read()
-    print(
-        f"Wrote {frndp.export(scenarios, arguments.pop('model'), arguments.pop('out', None), **arguments)}"
-    )
+    path = frndp.export(scenarios, path=arguments.pop("out", None), **arguments)
+    print(f"Wrote {path}")
     return 0
 
 

@@ -17,9 +17,11 @@ def describe(instance: Instance) -> tuple[str, list[str]]:
         f"{count(instance.n_roads, 'road')} ({one_way:,} one-way)",
         "  roads: "
         + ", ".join(f"{(classes == k).sum():,} {k}" for k in ("reserve", "shared", "never")),
-        f"  {count(instance.is_exit.sum(), 'exit')}, {count(instance.is_entry.sum(), 'entry point')}, "
+        f"  {count(instance.is_exit.sum(), 'exit')}, "
+        f"{count(instance.is_entry.sum(), 'entry point')}, "
         f"{count(instance.is_target.sum(), 'target')}",
-        f"  {amount(instance.demand.sum())} vehicles at {count((instance.demand > 0).sum(), 'node')}",
+        f"  {amount(instance.demand.sum())} vehicles "
+        f"at {count((instance.demand > 0).sum(), 'node')}",
         f"  free-flow times {amount(instance.free_flow_time.min())} to "
         f"{amount(instance.free_flow_time.max())} {instance.time_unit or '(unit not given)'}, "
         f"capacities {amount(instance.capacity.min())} to {amount(instance.capacity.max())}",

@@ -34,7 +34,7 @@ def save_figure(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
         if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
             raise OptionError(f"{path}: a figure's name must end in .png, .svg or .pdf")
         with replacing(path) as temporary:
-            figure.savefig(temporary, dpi=160)
+            figure.savefig(temporary, dpi=160, bbox_inches="tight")
     return figure
 
 

@@ -55,7 +55,11 @@ def feature_collection(result: Result) -> dict[str, Any]:
     }
     for kind, nodes in sites.items():
         for k in np.flatnonzero(nodes).tolist():
-            about = {"kind": kind, "node": network.node_ids[k], "name": network.node_names[k]}
+            about: dict[str, Any] = {
+                "kind": kind,
+                "node": network.node_ids[k],
+                "name": network.node_names[k],
+            }
             about |= {"response_time": times.get(network.node_ids[k])} if kind == "target" else {}
             features.append(_feature("Point", picture.points[k].tolist(), about))
     description = picture.note or "Coordinates are WGS84 longitude and latitude."

@@ -79,7 +79,7 @@ def notebook_html(result: Any) -> str:
     """The summary and a picture: small enough to keep in a notebook."""
     image = io.BytesIO()
     if result.objective is not None:
-        result.plot().savefig(image, format="png", dpi=90)
+        result.plot().savefig(image, format="png", dpi=90, bbox_inches="tight")
     picture = base64.b64encode(image.getvalue()).decode()
     return _render(
         "notebook.html", headline=headline(result), statements=statements(result), picture=picture
@@ -100,6 +100,7 @@ def _network(network: Instance, points: Floats, lines: list[Floats]) -> dict[str
 
     return {
         "unit": network.time_unit or "",
+        "lengthTitle": f"Length ({network.length_unit})" if network.length_unit else "Length",
         "ids": list(map(str, network.node_ids)),
         "nodeNames": {k: name for k, name in enumerate(network.node_names) if name},
         "x": on_grid(points[:, 0]),

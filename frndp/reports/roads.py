@@ -13,8 +13,8 @@ from models.result import Result
 COLOURS = {"reserved": "#0072B2", "spare": "#CC79A7", "exit": "#009E73", "route": "#000000"}
 # The least ratio of flow to capacity, label, colour and relative width of each class.
 LOAD_CLASSES = (
-    (0.0, "No evacuees", "#d4d4d4", 0.7),
-    (1e-9, "Under half of capacity", "#a39c8f", 1.0),
+    (0.0, "No evacuees", "#c4c8cb", 0.7),
+    (1e-9, "Under half of capacity", "#8f897d", 1.0),
     (0.5, "Half to full capacity", "#f5c342", 1.4),
     (1.0, "Over capacity", "#e8710a", 1.8),
     (2.0, "Over twice capacity", "#7a1500", 2.2),

@@ -58,12 +58,17 @@ def _reserve(result: Result) -> str:
         return "Nothing."
     length = network.length[network.road_link[read_design(network, result.reserved)]].sum()
     text = f"One lane each way on {len(result.reserved):,} of {count(network.n_roads, 'road')}"
-    text += "." if np.isnan(length) else f", {amount(length)} in length."
+    if network.length_unit == "m" and not np.isnan(length):
+        text += f", {length / 1000:,.1f} km in all"
+    elif not np.isnan(length):
+        text += f", {amount(length)} {network.length_unit or 'units of length'} in all"
+    text += "."
     if spare := sum(road["spare"] and not road["required"] for road in result.reserved):
-        why = (
-            "" if result.method == "evaluate" else ", and kept only to help evacuees or meet a rule"
-        )
-        text += f" Spare roads, which are on no route{why}: {spare}."
+        text += f" Of these, {spare:,} {'is' if spare == 1 else 'are'} spare: on no route"
+        if result.method != "evaluate":
+            text += ", but kept to steer evacuees away from jams"
+            text += " or to meet the edited model" if result.settings["edited_model"] else ""
+        text += "."
     return text
 
 
@@ -77,7 +82,7 @@ def _evacuees(result: Result) -> str:
             ", in the worst scenario",
             max(scenarios, key=lambda one: one["total"])["vehicles"],
         )
-    text = f"Total time {amount(total)}{unit}{which}"
+    text = f"Total time {amount(total)}{unit.replace(' ', ' vehicle-')}{which}"
     text += f"; {amount(total / vehicles)}{unit} for the mean vehicle." if vehicles else "."
     comparisons = [
         f"{against(total, value)} with {what} ({amount(value)})"
@@ -94,7 +99,7 @@ def _scenarios(result: Result) -> list[tuple[str, str]]:
     return [
         (
             f"Scenario {number}",
-            f"{one['name']}: total time {amount(one['total'])}{_unit(result)}"
+            f"{one['name']}: total time {amount(one['total'])}"
             + (
                 f", {against(one['total'], before)} with nothing reserved."
                 if (before := one["nothing_reserved"])
@@ -113,8 +118,9 @@ def _responders(result: Result) -> list[tuple[str, str]]:
     said = [
         (
             "Responders",
-            f"Response time {amount(times.mean())}{unit} on average and {amount(times.max())}{unit} at "
-            f"worst, over {count(len(times), 'target')}; direct routes would take "
+            f"Response time {amount(times.mean())}{unit} on average "
+            f"and {amount(times.max())}{unit} "
+            f"at worst, over {count(len(times), 'target')}; direct routes would take "
             f"{amount(direct.mean())} and {amount(direct.max())}.",
         )
     ]
@@ -127,7 +133,8 @@ def _responders(result: Result) -> list[tuple[str, str]]:
         said.append(
             (
                 "Detours",
-                f"For {count(len(long), 'target')} the route takes over twice the direct time; target "
+                f"For {count(len(long), 'target')} the route takes over twice the direct time; "
+                "target "
                 f"{result.routes[worst]['target']} waits {amount(times[worst])}{unit} instead of "
                 f"{amount(direct[worst])}. Limit this with --max-response-time or --max-detour.",
             )
@@ -161,7 +168,8 @@ def _remarks(result: Result) -> list[tuple[str, str]]:
         remarks.append(
             (
                 "As published",
-                f"GAGA-only {amount(details['gaga_only'])} and GAGA-LeBlanc {amount(details['gaga_leblanc'])}, "
+                f"GAGA-only {amount(details['gaga_only'])} and "
+                f"GAGA-LeBlanc {amount(details['gaga_leblanc'])}, "
                 f"the best of {count(len(details['seed_results']), 'seed')}. Graver elements: "
                 f"{details['outer_basis_size']:,} outer and {details['inner_basis_size']:,} inner. "
                 f"Phases: {seconds}.",

@@ -72,7 +72,7 @@ class Study:
             self._portable(instance, options)
 
     def _read(self, entry: str | dict[str, Any]) -> Instance:
-        options = {"path": entry} if isinstance(entry, str) else dict(entry)
+        options: dict[str, Any] = {"path": entry} if isinstance(entry, str) else dict(entry)
         if not isinstance(source := options.pop("path", None), str):
             raise OptionError("each instance needs a path")
         if "sites" in options:

@@ -88,9 +88,9 @@ def priced_moves(ground: Ground, design: Mask, tree: Tree, prices: Floats, cost:
         for k in range(count):
             link = stretch[k]
             cost[link] = kept[k]
-            if len(path) and not taken[road_of[link]]:
-                if link == dearest or prices[road_of[link]] > 0.0:
-                    roads.append(road_of[link])
+            worth_freeing = link == dearest or prices[road_of[link]] > 0.0
+            if len(path) and worth_freeing and not taken[road_of[link]]:
+                roads.append(road_of[link])
         for link in path:
             taken[road_of[link]] = False
         if len(roads) > start[-1]:

@@ -20,7 +20,7 @@ _NORMAL_DEMAND = 100
 
 @dataclass(frozen=True, kw_only=True)
 class Options(PathOptions):
-    """``inner_tolerance`` 0 walks until no step helps; ``normalise`` scales demand to 100 at most."""
+    """``inner_tolerance`` 0 walks until no step helps; ``normalise`` caps demand at 100."""
 
     seeds: int = 100
     inner_tolerance: float = 1e-3

@@ -21,6 +21,7 @@ from models.feasibility import admits, shortest_path_design
 from models.run import Run
 
 _LARGE = 5000  # links: past this an evaluation is dear, so there are few walks and short batches
+_THREADED_NODES = 100  # below this a solve is over before a thread has been handed the GIL
 _PRICING_ROUNDS = 40
 _ELITE = 6
 
@@ -58,10 +59,11 @@ class Search:
     def advance(self, enough: Callable[[], bool], max_seeds: float = np.inf) -> None:
         """Search until ``enough()``, the end of the run, or the last of ``max_seeds`` walks."""
         run = self._run
+        threaded = run.workers > 1 and run.problem.network.n_nodes >= _THREADED_NODES
         with ThreadPoolExecutor(run.workers) as pool:
 
             def each(task: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-                return list(pool.map(task, items) if run.workers > 1 else map(task, items))
+                return list(pool.map(task, items) if threaded else map(task, items))
 
             if self._pricing is None:
                 self._price(each)
@@ -146,7 +148,8 @@ class Search:
         if self._waiting:
             self._walks.append(Walk.at(terrain, self._waiting.pop(0), rng.spawn(1)[0]))
             return True
-        prices, near, errors = self._pricing.bound.prices, run.best, {}
+        prices, near = self._pricing.bound.prices, run.best
+        errors: dict[int, float] = {}
         if self._elite and self._ingredients.restarts and rng.random() < 0.85:
             near, errors = self._elite[int(len(self._elite) * rng.random() ** 2)]
             seed = seeds.shaken_seed(run, near, prices, rng)

@@ -165,7 +165,8 @@ class Walk:
     def _trial(self, design: Mask, moves: list[tuple[int, float, Ints]]) -> list[Trial]:
         """The design after those of the moves that fit together, unless it is known."""
         terrain, problem = self._terrain, self._terrain.run.problem
-        moved, made = design, []
+        moved = design
+        made: list[tuple[int, float]] = []
         for key, estimate, roads in moves:
             if (made and estimate >= 0) or (moved[roads] != design[roads]).any():
                 continue

@@ -117,7 +117,7 @@ class OuterWalks:
         run, problem = self._run, self._run.problem
         built = run.start if number == 0 else None
         for _ in range(_SEED_DRAWS if built is None else 0):
-            responders = np.zeros(problem.network.n_links)
+            responders: Floats = np.zeros(problem.network.n_links)
             for paths in (self._paths or {}).values():
                 responders[list(paths[rng.integers(len(paths))])] += 1
             cancel_cycles(problem.graph, responders)

@@ -44,7 +44,7 @@ class PathAnnealer:
             qubo, rng, lambda: stop() or (bool(found) and hurry()), guide
         ):
             reads = self._encoding.decode(samples)
-            for read in reads[((system.matrix @ reads.T).T == rhs).all(axis=1)]:
+            for read in reads[(rhs == (system.matrix @ reads.T).T).all(axis=1)]:
                 links = system.links[read[: len(system.links)] > 0]
                 cost = np.full(len(self._cost), np.inf)
                 cost[links] = self._cost[links]

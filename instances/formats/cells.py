@@ -82,7 +82,7 @@ def unguarded(text: str) -> str:
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
-    """A table as CSV. Missing numbers are blank, and text that could run as a formula is guarded."""
+    """A table as CSV. Missing numbers are blank; text that could run as a formula is guarded."""
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(map(_cell, header))

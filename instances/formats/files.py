@@ -98,7 +98,7 @@ def check_writable(path: str | os.PathLike[str], *, folder: bool = False) -> Non
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """A temporary path with the same suffix, which takes the place of ``path`` when all went well."""
+    """A temporary path with the same suffix, which replaces ``path`` when all went well."""
     path = Path(path)
     with _reporting(path):
         if path.exists() and not path.is_file():  # Replacing a device or pipe would destroy it.

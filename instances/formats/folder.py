@@ -13,11 +13,11 @@ from instances.formats.log import Log
 from instances.formats.options import ReadOptions
 from instances.formats.table import read_table
 from instances.formats.tabular import EDGE_COLUMNS, EDGES_NEED, NODE_COLUMNS, from_tables, to_tables
-from instances.instance import Instance
+from instances.instance import ABOUT, Instance
 
 FORMAT_VERSION = 1
 TABLE_FILE = re.compile(r"(nodes|edges|links)(.*?)\.(csv|tsv|txt|xlsx|xlsm)")
-_ABOUT = ("name", "crs", "time_unit", "notes")
+_ABOUT = (*ABOUT, "notes")
 
 
 def read_pair(path: Path, options: ReadOptions, log: Log) -> Instance:
@@ -62,6 +62,8 @@ def _description(path: Path) -> dict[str, Any]:
         about["notes"] = [str(note) for note in about.get("notes", ())]
     except (json.JSONDecodeError, KeyError, TypeError, RecursionError) as error:
         raise InputError(f"{path}: not a valid description ({error!r})") from None
+    if not all(isinstance(about.get(key, ""), str) for key in ABOUT):
+        raise InputError(f"{path}: {', '.join(ABOUT)} must be text")
     if "crs" in about:
         parse_crs(str(about["crs"]), str(path))
     return about

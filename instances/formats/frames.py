@@ -9,7 +9,7 @@ from instances.formats.log import Log
 from instances.formats.options import ReadOptions
 from instances.formats.table import Columns, Table
 from instances.formats.tabular import EDGE_COLUMNS, EDGES_NEED, NODE_COLUMNS, from_tables, to_tables
-from instances.instance import Instance
+from instances.instance import ABOUT, Instance
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,13 +37,13 @@ def read_frames(
     """Without an id column, the index of ``nodes`` holds the ids."""
 
     def columns(frame: pd.DataFrame) -> dict[Any, list[Any]]:
-        return frame.astype(object).where(frame.notna(), None).to_dict("list")  # type: ignore[no-any-return]
+        return frame.astype(object).where(frame.notna(), None).to_dict("list")
 
     table = table_of("nodes", columns(nodes), NODE_COLUMNS, (), log)
     if "id" not in table:
         table = table_of("nodes", columns(nodes) | {"id": list(nodes.index)}, NODE_COLUMNS, (), log)
     links = table_of("edges", columns(edges), EDGE_COLUMNS, EDGES_NEED, log)
-    about = {key: nodes.attrs[key] for key in ("name", "crs", "time_unit") if key in nodes.attrs}
+    about = {key: nodes.attrs[key] for key in ABOUT if key in nodes.attrs}
     return from_tables(table, links, options, **about)
 
 
@@ -52,5 +52,5 @@ def to_frames(instance: Instance) -> tuple[pd.DataFrame, pd.DataFrame]:
     import pandas as pd
 
     nodes, edges = (pd.DataFrame(columns) for columns in to_tables(instance))
-    nodes.attrs = {key: getattr(instance, key) for key in ("name", "crs", "time_unit")}
+    nodes.attrs = {key: getattr(instance, key) for key in ABOUT}
     return nodes, edges

@@ -114,6 +114,7 @@ def read_gmns(folder: Path, options: ReadOptions, log: Log) -> Instance:
         node_names=nodes.texts("name"),
         crs=crs,
         time_unit="min",
+        length_unit="m",
         **with_reverses(columns, lacking_reverse(columns, ~directed)),
     )
 
@@ -190,8 +191,8 @@ def _demand(trips: Table | None, nodes: Table, index: dict[Id, int]) -> Floats:
     if trips is None:
         return demand
     members: dict[Id, list[int]] = {}
-    for k, zone in enumerate(nodes.texts("zone")):
-        members.setdefault(as_id(zone), []).append(k)
+    for k, text in enumerate(nodes.texts("zone")):
+        members.setdefault(as_id(text), []).append(k)
     kinds = nodes.texts("node_type")
     for zone, inside in members.items():
         centroids = [k for k in inside if "centroid" in kinds[k].lower() or k == index.get(zone)]

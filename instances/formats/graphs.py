@@ -19,7 +19,7 @@ from instances.formats.log import Log
 from instances.formats.options import ReadOptions
 from instances.formats.streets import Street, from_streets
 from instances.formats.tabular import EDGE_COLUMNS, EDGES_NEED, NODE_COLUMNS, from_tables, to_tables
-from instances.instance import Instance
+from instances.instance import ABOUT, Instance
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -57,6 +57,7 @@ def read_graph(graph: nx.Graph, options: ReadOptions, log: Log, source: str = "g
         table_of(f"{source} edges", _columns(edges), EDGE_COLUMNS, EDGES_NEED, log),
         options,
         time_unit=graph.graph.get("time_unit"),
+        length_unit=graph.graph.get("length_unit"),
         **about,
     )
 
@@ -98,7 +99,7 @@ def to_networkx(instance: Instance) -> nx.MultiDiGraph:
     """A graph with the columns of the CSV format as attributes, and the user's ids as nodes."""
     import networkx as nx
 
-    about = {key: getattr(instance, key) for key in ("name", "crs", "time_unit")}
+    about = {key: getattr(instance, key) for key in ABOUT}
     graph = nx.MultiDiGraph(**{key: value for key, value in about.items() if value})
     nodes, edges = (_records(columns) for columns in to_tables(instance))
     graph.add_nodes_from((record.pop("id"), record) for record in nodes)

@@ -23,7 +23,7 @@ def select(links: LinkColumns, rows: Any) -> LinkColumns:
 def turn(links: LinkColumns, rows: Mask) -> LinkColumns:
     """The links, with some of them pointing the other way."""
     tail, head = links["tail"], links["head"]
-    turned = {"tail": np.where(rows, head, tail), "head": np.where(rows, tail, head)}
+    turned: LinkColumns = {"tail": np.where(rows, head, tail), "head": np.where(rows, tail, head)}
     if "geometry" in links:
         pairs = zip(links["geometry"], rows, strict=True)
         turned["geometry"] = [line[::-1] if turning else line for line, turning in pairs]

@@ -60,4 +60,13 @@ def from_streets(
     links: dict[str, Any] = dict(zip(fields, zip(*rows, strict=True), strict=True))
     x, y = np.array([points[node] for node in index], dtype=float).T
     classes = np.where(links["minor"], "shared", "reserve")
-    return Instance(node_ids=index, x=x, y=y, road_class=classes, time_unit="min", **links, **about)
+    return Instance(
+        node_ids=index,
+        x=x,
+        y=y,
+        road_class=classes,
+        time_unit="min",
+        length_unit="m",
+        **links,
+        **about,
+    )

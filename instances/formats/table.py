@@ -132,7 +132,7 @@ class Table:
 
     def texts(self, column: str) -> list[str]:
         """A column's cells; all blank if the table lacks it."""
-        return list(map(unguarded, self._cells.get(column, [""] * len(self))))
+        return list(self._cells.get(column) or [""] * len(self))
 
     def filled(self, column: str) -> Mask:
         return np.array([bool(text) for text in self.texts(column)], dtype=bool)
@@ -200,7 +200,7 @@ class Table:
 
     @cached_property
     def decimal(self) -> str | None:
-        """The decimal mark: as told, else as the numbers prove, else the usual one if they allow."""
+        """The decimal mark: as told, else as the numbers prove, else the usual one."""
         if self._decimal is not None:
             return self._decimal
         numeric = [cells for name, cells in self._cells.items() if name not in _TEXT_COLUMNS]
@@ -251,6 +251,7 @@ def read_table(
 
 def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     csv.field_size_limit(max(csv.field_size_limit(), 2**24))
+    guarded = "'" in text
     end = "\ue000end"  # Ends up inside a cell only if a quote is never closed.
     lines = itertools.chain(io.StringIO(text, newline=""), [end])
     reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
@@ -260,7 +261,7 @@ def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
                 if cells == [end]:
                     return
                 raise csv.Error("a quote is never closed; the file looks truncated")
-            yield number, cells
+            yield number, list(map(unguarded, cells)) if guarded else cells
             number = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, row {number}: {error}") from None

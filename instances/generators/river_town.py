@@ -63,6 +63,7 @@ def town(nodes: int = 200, *, seed: int = 0) -> Instance:
         length=length.repeat(2),
         link_names=[name for name in names for _ in range(2)],
         time_unit="min",
+        length_unit="m",
     )
 
 

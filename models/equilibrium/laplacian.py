@@ -75,7 +75,7 @@ def _fill(row_start: Ints, columns: Ints) -> tuple[Ints, Ints]:
 def solve_laplacian(
     graph: Graph, pattern: Pattern, links: Ints, weight: Floats, supply: Floats
 ) -> Floats:
-    """Potentials p, zero at the roots, whose flows ``weight * (p[tail] - p[head])`` carry the supply.
+    """Potentials p, zero at roots, whose flows ``weight * (p[tail] - p[head])`` carry supply.
 
     ``weight`` belongs to ``links``. Only nonzero entries are stored, which keeps the factor of a
     nearly tree-like set of links small.

@@ -19,7 +19,7 @@ _QUIET = {"print_level": 0, "sb": "yes"}
 
 
 class Nlp:
-    """A model read once and solved many times, with other bounds and starts. Integers are relaxed."""
+    """A model read once and solved with many bounds and starts. Integers are relaxed."""
 
     def __init__(self, model: pyo.Block, backend: str, options: Mapping[str, Any]) -> None:
         builder = casadi.NlpBuilder()
@@ -63,7 +63,7 @@ class Nlp:
         return Outcome("limit" if self._backend.stop() else "failed"), values
 
 
-class _Poll(casadi.Callback):  # type: ignore[misc]
+class _Poll(casadi.Callback):
     """Lets Ipopt ask, once an iteration, whether to stop."""
 
     def __init__(self, owner: "_Bundled", variables: int, rows: int) -> None:
@@ -87,7 +87,11 @@ class _Bundled:
     def __init__(self, x: Any, objective: Any, rows: Any, options: dict[str, Any]) -> None:
         self.stop = lambda: True
         self._poll = _Poll(self, x.numel(), rows.numel())
-        settings = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+        settings: dict[str, Any] = {
+            "print_time": False,
+            "show_eval_warnings": False,
+            "calc_lam_p": False,
+        }
         settings["inputs_check"] = False
         settings |= {"ipopt": options, "iteration_callback": self._poll}
         try:

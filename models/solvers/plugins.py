@@ -77,7 +77,7 @@ def _current(model: pyo.Block, name: str, options: Mapping[str, Any], limits: Li
 
 
 def _legacy(model: pyo.Block, name: str, options: Mapping[str, Any], limits: Limits) -> Outcome:
-    settings = {}
+    settings: dict[str, Any] = {}
     if name in LEGACY_OPTIONS:
         time_option, gap_option = LEGACY_OPTIONS[name]
         if limits.seconds < math.inf:

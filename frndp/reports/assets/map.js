@@ -31,7 +31,7 @@ class PlanMap {
 
   /** Unseen points along each road for the pointer to find; they keep clear of the junctions. */
   hoverHandles() {
-    const trace = { x: [], y: [], customdata: [], mode: "lines", line: { width: 0 }, hoverinfo: "none" };
+    const trace = { x: [], y: [], customdata: [], mode: "none", hoverinfo: "none", meta: "road" };
     for (const road of this.roads) {
       const [xs, ys] = this.shape(road);
       for (const share of this.roads.length > 3000 ? [0.5] : [0.25, 0.5, 0.75]) {
@@ -41,21 +41,36 @@ class PlanMap {
         trace.customdata.push(road);
       }
     }
-    return { ...trace, meta: "road", opacity: 0 };
+    return trace;
   }
 
+  /** Roads that meet are drawn as one stroke: each break in a line costs the library dearly. */
   lines(roads, name, color, width) {
-    const x = [], y = [];
+    const { from, to } = this.net, x = [], y = [], left = new Set(roads), at = new Map();
     for (const road of roads) {
-      const [xs, ys] = this.shape(road);
-      x.push(...xs, null);
-      y.push(...ys, null);
+      for (const node of [from[road], to[road]]) (at.get(node) ?? at.set(node, []).get(node)).push(road);
     }
-    return { x, y, name, mode: "lines", line: { color, width: width * this.pen }, hoverinfo: "skip" };
+    const loose = [...at.keys()].filter((node) => at.get(node).length % 2);
+    const onward = (node) => at.get(node).find((road) => left.has(road));
+    for (const start of [...loose, ...at.keys()]) {
+      while (onward(start) !== undefined) {
+        for (let node = start, road; (road = onward(node)) !== undefined; left.delete(road)) {
+          const forward = from[road] === node;
+          const [xs, ys] = this.shape(road).map((axis) => (forward ? axis : [...axis].reverse()));
+          x.push(...xs);
+          y.push(...ys);
+          node = forward ? to[road] : from[road];
+        }
+        x.push(null);
+        y.push(null);
+      }
+    }
+    const line = { color, width: Math.max(0.6, width * this.pen) };
+    return { x, y, name, customdata: roads, mode: "lines", line, hoverinfo: "skip" };
   }
 
   sites(nodes, name, symbol, color, size) {
-    const marker = { symbol, color, size: size * Math.max(0.6, this.pen / 2), line: { color: "#000", width: 1.2 } };
+    const marker = { symbol, color, size: size * Math.max(nodes.length > 200 ? 0.45 : 0.75, this.pen / 2), line: { color: "#000", width: 1.2 } };
     const [x, y] = [this.net.x, this.net.y].map((axis) => nodes.map((node) => axis[node]));
     return { x, y, name, meta: name, customdata: nodes, mode: "markers", marker, hoverinfo: "none" };
   }

@@ -37,7 +37,7 @@ function drawTables() {
     busiest.slice(0, 100).map((road) => roadRow(road, after.flow[road], percent(after, road),
       percent(before, road), after.time[road], reserved.has(road) ? "yes" : "no")));
   printedTables = [
-    new SortableTable("reserved", ["Road", "From", "To", "Targets served", "Lanes", "Length", "Load (%)", "Note"],
+    new SortableTable("reserved", ["Road", "From", "To", "Targets served", "Lanes", net.lengthTitle, "Load (%)", "Note"],
       [...reserved].sort((a, b) => (plan.serves[b] ?? 0) - (plan.serves[a] ?? 0)).map((road) =>
         roadRow(road, plan.serves[road] ?? 0, net.lanes[road], net.length && net.length[road],
           percent(after, road), spare.has(road) ? "spare" : ""))),
@@ -77,7 +77,7 @@ function showPlan(number) {
 function prepareFor(paper) {
   printedTables.forEach((table) => table.draw(paper || table.expanded));
   document.querySelectorAll(".js-plotly-plot").forEach((chart) => {
-    const size = paper ? { width: 640, height: chart.clientHeight } : { width: null, height: null };
+    const size = paper ? { width: 640, height: chart.id === "map" ? 480 : 320 } : { width: null, height: null };
     Plotly.relayout(chart, chart.id === "map" ? { ...size, "xaxis.autorange": true, "yaxis.autorange": true } : size);
   });
 }

@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: demo test lint wheel benchmark
+
+demo: .venv/.core
+	mkdir -p out
+	$(BIN)/frndp solve demo --max-detour 2 --time-limit 10 --out out/demo.json --report out/demo.html
+
+test: .venv/.test
+	$(BIN)/pytest --numprocesses auto
+
+lint: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel: .venv/.test
+	bash .ci/check-wheel
+
+# DATA is the folder with reference.csv; see docs/benchmarks.md.
+benchmark: .venv/.core
+	$(INSTALL) --editable ".[benchmark]"
+	$(BIN)/python -m benchmarks --data "$(DATA)" --record
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.core: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/.test: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable ".[test]"
+	touch $@ .venv/.core

@@ -1,0 +1,134 @@
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import pytest
+
+import frndp
+
+STUDY = """
+instances = ["four-node"]
+methods = ["gaga", {method = "gaga", preset = "paper", inner = "ipopt", name = "refused"}]
+seeds = [0, 1]
+
+[settings]
+max_roads = [1, 2]
+forbid = "forbid.csv"
+
+[scenarios]
+samples = 2
+demand = [0.5, 1.5]
+damage_probability = 0.5
+damaged_capacity = [0.4, 0.8]
+"""
+# The hook logs each run that starts, and holds the third and later ones until a gate file appears.
+HOOK = """
+import os, pathlib, time
+def customize(model):
+    folder = pathlib.Path({folder!r})
+    with (folder / "started").open("a") as log:
+        print(os.getpid(), file=log)
+    deadline = time.time() + 120
+    while len((folder / "started").read_text().split()) > 2 and not (folder / "gate").exists():
+        assert time.time() < deadline
+        time.sleep(0.05)
+"""
+
+
+def stamps(folder):
+    return {path.name: path.stat().st_mtime_ns for path in folder.glob("runs/[0-9a-f]*.json")}
+
+
+def until(condition):
+    deadline = time.monotonic() + 120
+    while not (value := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    return value
+
+
+def test_a_study_records_failures_and_resumes(cli, tmp_path):
+    (tmp_path / "study.toml").write_text(STUDY)
+    (tmp_path / "forbid.csv").write_text("from,to\n0,1\n")
+    code, out, _ = cli("study", "study.toml", "--jobs", 1)
+    folder = tmp_path / "study-results"
+    table = pd.read_csv(folder / "results.csv")
+    assert (code, len(table)) == (0, 16)
+    assert "8 failed" in out
+    assert table[table.method == "refused"].message.str.contains("cannot honour").all()
+    assert (
+        table.dropna(subset="objective").groupby(["scenario", "setting_max_roads"]).objective.std()
+        < 1e-6
+    ).all()
+    assert table.objective.round(3).nunique() >= 2
+    assert (folder / "objective.png").exists()
+    before = stamps(folder)
+    (tmp_path / "study.toml").write_text(STUDY.replace("[0, 1]", "[0, 1, 2]"))
+    assert len(frndp.run_study("study.toml", jobs=1)) == 24
+    assert before.items() < stamps(folder).items()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("instances = [", "study.toml"),
+        ('instance = ["demo"]', "unknown key instance"),
+        ('instances = ["demo"]\nmethods = ["magic"]', "no method magic"),
+        ('instances = ["demo"]\n[settings]\ntime = 3', "no option time"),
+        ('instances = ["demo"]\n[scenarios]\nsamples = 2\ndemand = 3', "demand must be a range"),
+    ],
+)
+def test_a_faulty_study_fails_before_any_run(cli, tmp_path, text, message):
+    (tmp_path / "study.toml").write_text(text)
+    code, _, errors = cli("study", "study.toml")
+    assert (code, message in errors) == (2, True)
+
+
+@pytest.fixture(params=["local", "dask"])
+def backend(request):
+    if request.param == "local":
+        yield ["--jobs", "1"]
+        return
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
+    with distributed.LocalCluster(
+        host="127.0.0.1",
+        processes=True,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        **options,
+    ) as cluster:
+        yield ["--scheduler", cluster.scheduler_address]
+    assert not multiprocessing.active_children()
+
+
+def test_killing_a_worker_and_then_the_driver_loses_and_repeats_nothing(backend, tmp_path):
+    (tmp_path / "hook.py").write_text(HOOK.format(folder=str(tmp_path)))
+    study = 'instances = ["four-node"]\nmethods = ["enumerate"]\nseeds = [0, 1, 2, 3, 4]\n'
+    study += '[settings]\ncustomize = "hook.py"'
+    (tmp_path / "study.toml").write_text(study)
+    (tmp_path / "started").touch()
+    folder = tmp_path / "study-results"
+
+    def started(count):
+        return until(
+            lambda: len(pids := (tmp_path / "started").read_text().split()) >= count and pids
+        )
+
+    command = [sys.executable, "-m", "frndp", "study", "study.toml", *backend]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as driver:
+        worker = started(3)[-1]
+        until(lambda: len(stamps(folder)) == 2)
+        os.kill(int(worker), signal.SIGKILL)
+        assert started(4)[-1] != worker
+        driver.kill()
+    saved = stamps(folder)
+    (tmp_path / "gate").touch()
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    table = pd.read_csv(folder / "results.csv")
+    assert (table.seed.tolist(), set(table.status)) == ([0, 1, 2, 3, 4], {"optimal"})
+    assert saved.items() < stamps(folder).items()
+    assert len(started(1)) <= 5 + 2  # Only the two runs that were cut off start again.
