@@ -11,7 +11,7 @@ import numpy as np
 
 from instances.errors import InputError
 from instances.formats.files import read_text
-from instances.formats.table import read_table
+from instances.formats.table_files import read_table
 from instances.formats.tabular import EDGE_COLUMNS
 from instances.instance import Instance
 from instances.types import Id, Mask, as_id

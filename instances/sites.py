@@ -14,7 +14,8 @@ from instances.formats.frames import table_of
 from instances.formats.geometry import WGS84, on_earth, parse_crs, transform
 from instances.formats.log import Log
 from instances.formats.options import ReadOptions
-from instances.formats.table import Table, read_table
+from instances.formats.table import Table
+from instances.formats.table_files import read_table
 from instances.formats.tabular import NODE_COLUMNS
 from instances.instance import Instance
 from instances.types import Floats, Ints, Mask, as_id

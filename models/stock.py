@@ -9,8 +9,8 @@ import hashlib
 import sys
 from pathlib import Path
 
-FINGERPRINT = "5303bca955fab868382f9db3b3277473"
-_MODULES = ("outer", "inner", "bilevel")
+FINGERPRINT = "952a53c23a39cf4fb7d324a11284acd7"
+_MODULES = ("outer", "inner", "bilevel", "indexing")
 
 
 def fingerprint() -> str:
@@ -28,6 +28,7 @@ def models_are_stock() -> bool:
     for name in _MODULES:
         module = sys.modules.get(f"models.{name}")
         for function in getattr(module, "__all__", ()):
-            if getattr(getattr(module, function), "__module__", None) != f"models.{name}":
+            code = getattr(getattr(module, function), "__code__", None)
+            if code is None or Path(code.co_filename).parts[-2:] != ("models", f"{name}.py"):
                 return False
     return fingerprint() == FINGERPRINT

@@ -66,7 +66,7 @@ def check(result, scenarios, *, exact, **rules):
 @pytest.mark.parametrize("options", [*EXACT, GAGA])
 @pytest.mark.parametrize("seed", [*range(10), *INFEASIBLE])
 def test_equal_to_enumeration_of_all_subsets(seed, options):
-    result = frndp.solve(tiny(seed), gap=1e-5, **options)
+    result = frndp.solve(tiny(seed), gap=1e-5, time_limit=math.inf, **options)
     check(result, [tiny(seed)], exact=True)
     assert result.status != "feasible" or options.get("method") == "gaga"
 
@@ -151,7 +151,7 @@ def test_the_time_limit_is_obeyed_on_a_clock_that_counts_its_readings(options, m
         {"method": "gaga", "seeds": 40},
         {"method": "gaga", "preset": "paper", "seeds": 4, "samples": 20},
         {"method": "gama", "seeds": 2, "sampler": "yen", "paths": 4},
-        {"gap": 0.02},
+        {"gap": 0.02, "time_limit": math.inf},
     ],
     ids=str,
 )

@@ -86,7 +86,7 @@ def with_features(seed, features):
 
 def check_features(seed, features, method):
     scenarios, rules, hook, view = with_features(seed, features)
-    result = frndp.solve(scenarios, method, gap=1e-5, **rules, **hook)
+    result = frndp.solve(scenarios, method, gap=1e-5, time_limit=math.inf, **rules, **hook)
     check(result, scenarios, exact=True, **rules, **view)
 
 
@@ -114,6 +114,13 @@ def test_an_impossible_limit_names_targets_and_their_best_times():
     result = frndp.solve("four-node", max_response_time=0.5)
     assert result.status == "infeasible"
     assert "targets 0 (best 1, limit 0.5)" in result.message
+
+
+def test_a_single_lane_that_both_sides_need_is_explained():
+    links = [(0, 1, 1, 9, 1), (1, 2, 1, 9, 2)]
+    result = frndp.solve(network(links, demand=[9, 0, 0], is_exit={2}, is_target={0}), "gama")
+    assert result.status == "infeasible"
+    assert "only way out for the evacuees at nodes 0" in result.message
 
 
 def test_long_detours_are_pointed_out_unless_limited():

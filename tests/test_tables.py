@@ -206,6 +206,11 @@ def test_all_faults_are_reported_at_once(cli, tmp_path):
         assert fault in errors
 
 
+def test_a_row_of_totals_is_no_node(tmp_path):
+    with pytest.raises(InputError, match="row 5, column id: this looks like a row of totals"):
+        read(save(tmp_path, [*NODES, ["Total", "", "", "", "1230.5", "1", "1"]]))
+
+
 def test_sizes_past_the_limits_are_refused(tmp_path, monkeypatch):
     assert checks.MAX_LINKS >= 1_000_000
     monkeypatch.setattr(table, "MAX_LINKS", 2)

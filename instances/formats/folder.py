@@ -11,7 +11,7 @@ from instances.formats.files import check_writable, plain_name, read_text, write
 from instances.formats.geometry import parse_crs
 from instances.formats.log import Log
 from instances.formats.options import ReadOptions
-from instances.formats.table import read_table
+from instances.formats.table_files import read_table
 from instances.formats.tabular import EDGE_COLUMNS, EDGES_NEED, NODE_COLUMNS, from_tables, to_tables
 from instances.instance import ABOUT, Instance
 

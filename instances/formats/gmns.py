@@ -12,7 +12,8 @@ from instances.formats.links import lacking_reverse, with_reverses
 from instances.formats.log import Log
 from instances.formats.options import KMH, METRES, ReadOptions
 from instances.formats.road_types import road_type
-from instances.formats.table import Columns, Table, read_table
+from instances.formats.table import Columns, Table
+from instances.formats.table_files import read_table
 from instances.instance import Instance, Line
 from instances.types import Floats, Id, Mask, as_id
 

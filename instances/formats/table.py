@@ -1,7 +1,5 @@
-"""Tables as people save them, with typed columns whose faults name the file, row and column."""
+"""A table with typed columns whose faults name the file, row and column."""
 
-import csv
-import io
 import itertools
 import re
 import unicodedata
@@ -13,16 +11,14 @@ import numpy as np
 
 from instances.checks import MAX_LINKS, MAX_VALUE
 from instances.errors import InputError, some
-from instances.formats.cells import decimal_mark, parse_flag, parse_number, unguarded
-from instances.formats.files import read_text
+from instances.formats.cells import decimal_mark, parse_flag, parse_number
 from instances.formats.log import Log
-from instances.formats.options import ReadOptions
 from instances.types import Floats, Id, Ints, Mask, as_id
 
 Columns = Mapping[str, Sequence[str]]  # a column's name, and its other spellings
 Row = tuple[int, Sequence[str]]  # its number in the file, and its cells
 
-_HEADER_WITHIN = 30
+HEADER_WITHIN = 30
 _TEXT_COLUMNS = {"id", "from", "to", "name", "geometry", "link", "road", "road_class", "zone"}
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\- ]")
 
@@ -33,7 +29,7 @@ def _key(name: str) -> str:
     return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", bare).lower())
 
 
-def _spellings(columns: Columns) -> dict[str, str]:
+def spellings(columns: Columns) -> dict[str, str]:
     return {_key(word): name for name, others in columns.items() for word in (name, *others)}
 
 
@@ -53,12 +49,12 @@ class Table:
     ) -> None:
         self.source, self.log = source, log
         self._decimal, self._usual_decimal = decimal, usual_decimal
-        known = _spellings(columns)
+        known = spellings(columns)
         filled = (row for row in rows if "".join(row[1]).strip())
-        early = list(itertools.islice(filled, _HEADER_WITHIN))
+        early = list(itertools.islice(filled, HEADER_WITHIN))
         if not early:
             raise log.error(f"{source}: the file is empty")
-        at = max(range(len(early)), key=lambda k: _named(early[k][1], known))
+        at = max(range(len(early)), key=lambda k: known_names(early[k][1], known))
         header_row, header = early[at]
         self._position: dict[str, int] = {}
         self._titles: dict[str, str] = {}
@@ -97,7 +93,7 @@ class Table:
             for append, position in sinks:
                 append(cells[position].strip())
             if len(self._numbers) > MAX_LINKS:
-                raise _too_many_rows(self.source)
+                raise too_many_rows(self.source)
         if short and short[0][0] == self._numbers[-1]:
             number, size = short[0]
             self.log.problem(
@@ -210,58 +206,9 @@ class Table:
         return marks.pop() if len(marks) == 1 else None
 
 
-def _named(cells: Sequence[str], known: Mapping[str, str]) -> int:
+def known_names(cells: Sequence[str], known: Mapping[str, str]) -> int:
     return len({known.get(_key(cell)) for cell in cells[:500]} - {None})
 
 
-def _too_many_rows(source: str) -> InputError:
+def too_many_rows(source: str) -> InputError:
     return InputError(f"{source}: more than {MAX_LINKS:,} rows; cut out the area you need")
-
-
-def read_table(
-    path: Path,
-    columns: Columns,
-    required: Sequence[str] = (),
-    log: Log | None = None,
-    options: ReadOptions | None = None,
-    sheets: Sequence[str] = (),
-) -> Table:
-    """Read delimited text, or a sheet of a workbook: one of ``sheets``, or the only one."""
-    log, options = log or Log(), options or ReadOptions()
-    if path.suffix.lower() in (".xlsx", ".xlsm"):
-        from instances.formats.workbook import sheet_rows
-
-        source, cells = sheet_rows(path, sheets)
-        return Table(source, cells, columns, required, log, decimal=options.decimal)
-    text = read_text(path, options.encoding, log)
-    if max(text.count("\n"), text.count("\r")) > 2 * MAX_LINKS:
-        raise _too_many_rows(str(path))
-    known = _spellings(columns)
-    lines = [line for line in text[:100_000].splitlines() if line.strip()][:_HEADER_WITHIN]
-    delimiter = max(
-        ",;\t|",
-        key=lambda mark: max((_named(line.split(mark), known) for line in lines), default=0),
-    )
-    usual = None if delimiter == ";" else "."
-    rows = _rows(path, text, delimiter)
-    return Table(
-        str(path), rows, columns, required, log, decimal=options.decimal, usual_decimal=usual
-    )
-
-
-def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
-    csv.field_size_limit(max(csv.field_size_limit(), 2**24))
-    guarded = "'" in text
-    end = "\ue000end"  # Ends up inside a cell only if a quote is never closed.
-    lines = itertools.chain(io.StringIO(text, newline=""), [end])
-    reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
-    try:
-        for cells in reader:
-            if cells and cells[-1].endswith(end):
-                if cells == [end]:
-                    return
-                raise csv.Error("a quote is never closed; the file looks truncated")
-            yield number, list(map(unguarded, cells)) if guarded else cells
-            number = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{path}, row {number}: {error}") from None

@@ -49,6 +49,7 @@ EDGE_COLUMNS: Columns = {
     "initial_FR": (),
 }
 EDGES_NEED = ("from", "to", "free_flow_time", "capacity")
+_TOTALS = ("total", "totals", "sum", "toplam")
 _PER_DIRECTION = {"free_flow_time": 0.0, "capacity": 0.0, "lanes": 1.0}  # and their least values
 
 
@@ -63,6 +64,10 @@ def from_tables(nodes: Table, edges: Table, options: ReadOptions, **about: Any) 
     fields = _node_fields(nodes)
     index = {node: k for k, node in enumerate(fields["node_ids"])}
     links = _directions(edges, _link_fields(edges, index), options)
+    last = len(nodes) - 1
+    linked = last in links["tail"] or last in links["head"]
+    if not linked and "".join(nodes.texts("id")[-1:]).lower() in _TOTALS:
+        nodes.fault(last, "id", "this looks like a row of totals, not a node; delete it")
     log.raise_problems()
     if "lon" in nodes and "x" not in nodes:
         about.setdefault("crs", "EPSG:4326")

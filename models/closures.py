@@ -1,0 +1,53 @@
+"""Proving that single-lane roads leave no feasible design, without solving a model."""
+
+import numpy as np
+
+from instances.errors import some
+from instances.types import Mask
+from models.feasibility import without_spares
+from models.run import Run
+
+_ROUNDS = 25
+_SHARE_OF_TIME = 0.25
+_ADVICE = "; give such roads a second lane, or the class shared"
+
+
+def closure_conflict(run: Run) -> str | None:
+    """Why every design strands evacuees, if that follows from one road at a time.
+
+    A road is *needed* if some target has no route without it, and *barred* if closing it along
+    with the needed ones strands someone. Each finding may lead to more.
+    """
+    problem, network, evaluator = run.problem, run.problem.network, run.evaluator
+    kept_back = (1 - _SHARE_OF_TIME) * run.clock.remaining
+    needed, available = problem.required.copy(), problem.allowed.copy()
+
+    def cut_off(roads: Mask) -> Mask:
+        return network.is_target & (problem.route_tree(roads).distance == np.inf)
+
+    for _ in range(_ROUNDS if problem.closable.any() else 0):
+        if (stranded := evaluator.stranded(needed)).any():
+            return (
+                f"responders cannot avoid reserving single-lane roads that close the only way out "
+                f"for the evacuees at nodes {some(network.ids(stranded))}{_ADVICE}"
+            )
+        if (targets := cut_off(available)).any():
+            return (
+                f"every route of targets {some(network.ids(targets))} closes a single-lane road "
+                f"that evacuees cannot do without{_ADVICE}"
+            )
+        design, before = without_spares(problem, available) | needed, (needed ^ available).sum()
+        if not evaluator.stranded(design).any():
+            return None
+        closed = network.road_of[problem.closable & (design & ~needed)[network.road_of]]
+        for road in np.unique(closed):
+            if run.out_of_time() or run.clock.remaining < kept_back:
+                return None
+            one = np.arange(len(needed)) == road
+            if cut_off(available & ~one).any():
+                needed |= one
+            elif evaluator.stranded(needed | one).any():
+                available &= ~one
+        if (needed ^ available).sum() == before:
+            break
+    return None
