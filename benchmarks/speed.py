@@ -1,4 +1,7 @@
-"""The benchmarks of single steps. Run them on a quiet machine."""
+"""The benchmarks of single steps. Run them on a quiet machine.
+
+Solvers are imported late, because a child process's peak memory is never less than its parent's.
+"""
 
 import time
 from collections.abc import Callable
@@ -9,8 +12,6 @@ import numpy as np
 
 import instances
 from benchmarks.harness import Bench, measure, table
-from benchmarks.peers import aequilibrae_solver, ipopt_solver, relative_gap
-from models.equilibrium import EquilibriumSolver
 
 _EQUAL_GAP = 1e-6
 
@@ -26,6 +27,8 @@ def _seconds(task: Callable[[], Any], repeats: int) -> float:
 
 
 def speed(bench: Bench) -> str:
+    from models.equilibrium import EquilibriumSolver
+
     istanbul, berlin = (
         EquilibriumSolver(instances.read(bench.path(name))) for name in ("istanbul-1", "berlin")
     )
@@ -57,6 +60,9 @@ def speed(bench: Bench) -> str:
 
 
 def peers(bench: Bench) -> str:
+    from benchmarks.peers import aequilibrae_solver, ipopt_solver, relative_gap
+    from models.equilibrium import EquilibriumSolver
+
     rows = []
     for name in ("istanbul-1", "istanbul-2", "istanbul-3"):
         solver = EquilibriumSolver(instances.read(bench.path(name)))

@@ -2,8 +2,7 @@
 
 from statistics import mean, median
 
-import instances
-from benchmarks.harness import Bench, Record, seconds_to, table
+from benchmarks.harness import Bench, Record, measure, seconds_to, table
 
 ISTANBUL = ["istanbul-1", "istanbul-2", "istanbul-3"]
 FAMILIES = [f"{n}_{p}_" for n in (10, 20, 30) for p in (0.5, 0.75)]
@@ -131,13 +130,14 @@ def scip(bench: Bench) -> str:
     return table(["instance", "method", "against best known", "gap", "seconds"], rows)
 
 
-def _paper_commands(names: list[str], seconds: int) -> list[str]:
-    return [f"{name} {PAPER} --seeds 100 --time-limit {seconds}" for name in names]
+def _paper_commands(names: list[str], istanbul_seconds: int, seconds: int) -> list[str]:
+    limits = {name: istanbul_seconds if name in ISTANBUL else seconds for name in names}
+    return [f"{name} {PAPER} --seeds 100 --time-limit {limit}" for name, limit in limits.items()]
 
 
 def paper(bench: Bench) -> str:
     names = ["istanbul-1", *(bench.names(family)[0] for family in FAMILIES)]
-    runs = bench.solve(_paper_commands(names[:1], 600) + _paper_commands(names[1:], 60))
+    runs = bench.solve(_paper_commands(names, 600, 60))
     rows, ratios = [], []
     for name, one in zip(names, runs, strict=True):
         details, published = one["details"], bench.known(name, "paper_gaga")
@@ -181,15 +181,14 @@ def ingredients(bench: Bench) -> str:
         "+ restarts from good plans": "restarts",
         "+ priced seeds (the default)": "priced_seeds",
     }
-    flags = {"paper preset": f"{PAPER} --seeds 100 --time-limit 10"}
+    names, rows = ["istanbul-1", "30_0.75_6"], []
+    commands = {"paper preset": _paper_commands(names, 600, 60)}
     for k, label in enumerate(steps):
         later = ",".join(list(steps.values())[k + 1 :])
-        flags[label] = "--method gaga --time-limit 10 --seed 0" + (
-            f" --without {later}" if later else ""
-        )
-    names, rows = ["istanbul-1", "30_0.75_6"], []
-    runs = iter(bench.solve(f"{name} {flag}" for flag in flags.values() for name in names))
-    for label in flags:
+        flags = "--method gaga --time-limit 10 --seed 0" + (f" --without {later}" if later else "")
+        commands[label] = [f"{name} {flags}" for name in names]
+    runs = iter(bench.solve(command for row in commands.values() for command in row))
+    for label in commands:
         cells = [label]
         for name, one in zip(names, runs, strict=False):
             reached = seconds_to(one, 1.002 * bench.known(name))
@@ -242,7 +241,7 @@ def towns(bench: Bench) -> str:
     sizes = (1_000, 10_000, 100_000)
     for size in sizes:
         if not bench.path(f"town-{size}").exists():
-            instances.write(instances.town(size), bench.path(f"town-{size}"))
+            measure("generate", "town", "--nodes", size, "--out", bench.path(f"town-{size}"))
     runs = bench.solve(f"town-{size} --gap 0.1 --time-limit 300" for size in sizes)
     rows = [
         [
@@ -260,7 +259,7 @@ def towns(bench: Bench) -> str:
 def published(bench: Bench) -> str:
     names, rows = bench.names("istanbul", *FAMILIES), []
     gagas, autos = _gaga_runs(bench, names), _auto_runs(bench, names)
-    walks = bench.solve(f"{name} {PAPER} --seeds 100 --time-limit 10" for name in names)
+    walks = bench.solve(_paper_commands(names, 120, 10))
     trees = bench.solve(f"{name} --method bb --preset paper --time-limit 3" for name in names)
     for name, walk, tree in zip(names, walks, trees, strict=True):
         theirs = [bench.known(name, column) for column in ("paper_gaga", "paper_bb")]
