@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from benchmarks import speed, suites
-from benchmarks.harness import Bench, measure
+from benchmarks.harness import Bench, run_frndp
 
 SUITES = {
     suite.__name__: suite
@@ -32,7 +32,7 @@ def main() -> None:
         parser.error(f"no such suite: {', '.join(unknown)}")
     bench = Bench(arguments.data, arguments.results, arguments.jobs)
     for method in ("auto", "gaga --preset paper", "gama"):  # Compile before anything is timed.
-        measure("solve", "demo", "--quiet", "--time-limit", 4, "--method", *method.split())
+        run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--method", *method.split())
     for name in arguments.suites or SUITES:
         text = SUITES[name](bench)
         print(f"\n## {name}\n\n{text}", flush=True)

@@ -3,7 +3,6 @@
 import csv
 import hashlib
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -15,6 +14,12 @@ from typing import Any
 
 Record = dict[str, Any]
 _KEPT = ("status", "objective", "lower_bound", "gap", "history", "details")
+# A child's peak memory is never reported under its parent's, so its parent must be small.
+_LAUNCHER = """
+import resource, subprocess, sys
+subprocess.check_call(sys.argv[1:])
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 class Bench:
@@ -62,16 +67,18 @@ class Bench:
         return dict(json.loads(file.read_text()))
 
 
+def run_frndp(*arguments: object, through: Iterable[str] = ()) -> str:
+    """Run the command line in a process of its own, and return what it printed."""
+    command = [*through, sys.executable, "-m", "frndp", *map(str, arguments)]
+    return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
+
+
 def measure(*arguments: object) -> Record:
     """The wall-clock seconds and peak memory of a whole ``frndp`` process."""
     started = time.perf_counter()
-    command = [sys.executable, "-m", "frndp", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise subprocess.CalledProcessError(status, command)
-    kilobytes = usage.ru_maxrss / (1024 if sys.platform == "darwin" else 1)
-    return {"seconds": time.perf_counter() - started, "megabytes": kilobytes / 1024}
+    peak = int(run_frndp(*arguments, through=[sys.executable, "-S", "-c", _LAUNCHER]).split()[-1])
+    megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
+    return {"seconds": time.perf_counter() - started, "megabytes": megabytes}
 
 
 def short_name(path: str) -> str:

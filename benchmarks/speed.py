@@ -1,7 +1,4 @@
-"""The benchmarks of single steps. Run them on a quiet machine.
-
-Solvers are imported late, because a child process's peak memory is never less than its parent's.
-"""
+"""The benchmarks of single steps. Run them on a quiet machine."""
 
 import time
 from collections.abc import Callable
@@ -11,7 +8,9 @@ from typing import Any
 import numpy as np
 
 import instances
-from benchmarks.harness import Bench, measure, table
+from benchmarks.harness import Bench, run_frndp, table
+from benchmarks.peers import aequilibrae_solver, ipopt_solver, relative_gap
+from models.equilibrium import EquilibriumSolver
 
 _EQUAL_GAP = 1e-6
 
@@ -27,8 +26,6 @@ def _seconds(task: Callable[[], Any], repeats: int) -> float:
 
 
 def speed(bench: Bench) -> str:
-    from models.equilibrium import EquilibriumSolver
-
     istanbul, berlin = (
         EquilibriumSolver(instances.read(bench.path(name))) for name in ("istanbul-1", "berlin")
     )
@@ -50,19 +47,16 @@ def speed(bench: Bench) -> str:
             f"{_seconds(lambda: berlin.solve(tolerance=1e-8), 5):.2f} s",
         ],
         ["reading Berlin", f"{_seconds(lambda: instances.read(bench.path('berlin')), 5):.2f} s"],
-        ["`frndp --help`", f"{_seconds(lambda: measure('--help'), 9):.2f} s"],
+        ["`frndp --help`", f"{_seconds(lambda: run_frndp('--help'), 9):.2f} s"],
         [
             "`frndp evaluate` of Istanbul 1",
-            f"{_seconds(lambda: measure('evaluate', bench.path('istanbul-1')), 5):.2f} s",
+            f"{_seconds(lambda: run_frndp('evaluate', bench.path('istanbul-1')), 5):.2f} s",
         ],
     ]
     return table(["step", "median"], rows)
 
 
 def peers(bench: Bench) -> str:
-    from benchmarks.peers import aequilibrae_solver, ipopt_solver, relative_gap
-    from models.equilibrium import EquilibriumSolver
-
     rows = []
     for name in ("istanbul-1", "istanbul-2", "istanbul-3"):
         solver = EquilibriumSolver(instances.read(bench.path(name)))

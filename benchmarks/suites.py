@@ -2,7 +2,7 @@
 
 from statistics import mean, median
 
-from benchmarks.harness import Bench, Record, measure, seconds_to, table
+from benchmarks.harness import Bench, Record, run_frndp, seconds_to, table
 
 ISTANBUL = ["istanbul-1", "istanbul-2", "istanbul-3"]
 FAMILIES = [f"{n}_{p}_" for n in (10, 20, 30) for p in (0.5, 0.75)]
@@ -241,7 +241,7 @@ def towns(bench: Bench) -> str:
     sizes = (1_000, 10_000, 100_000)
     for size in sizes:
         if not bench.path(f"town-{size}").exists():
-            measure("generate", "town", "--nodes", size, "--out", bench.path(f"town-{size}"))
+            run_frndp("generate", "town", "--nodes", size, "--out", bench.path(f"town-{size}"))
     runs = bench.solve(f"town-{size} --gap 0.1 --time-limit 300" for size in sizes)
     rows = [
         [

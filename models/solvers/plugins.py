@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
@@ -23,6 +24,11 @@ LEGACY_OPTIONS = {
     "xpress": ("timelimit", "miprelstop"),
     "baron": ("MaxTime", "EpsR"),
     "appsi_highs": ("time_limit", "mip_rel_gap"),
+}
+# SCIP keeps the GIL, so a long log would fill the pipe that Pyomo reads it from, and block.
+_SCIP_DEFAULTS: dict[str, Any] = {
+    "display/verblevel": 0,
+    "nlpi/ipopt/optfile": str(Path(__file__).with_name("scip_ipopt.opt")),
 }
 
 
@@ -48,8 +54,8 @@ def solve(model: pyo.Block, name: str, options: Mapping[str, Any], limits: Limit
 
 
 def _current(model: pyo.Block, name: str, options: Mapping[str, Any], limits: Limits) -> Outcome:
-    solver = find(name)
-    settings: dict[str, Any] = {"solver_options": dict(options)}
+    solver, defaults = find(name), _SCIP_DEFAULTS if name.startswith("scip") else {}
+    settings: dict[str, Any] = {"solver_options": defaults | dict(options)}
     if limits.seconds < math.inf:
         settings["time_limit"] = limits.seconds
     if limits.gap is not None:
