@@ -9,6 +9,7 @@ from exact.bb.method import bounding_search
 from exact.bb.portfolio import MAX_LINKS, Portfolio
 from exact.options import SolverOptions
 from instances.errors import UnsupportedError
+from models.problem import Problem
 from models.run import Run
 
 Options = SolverOptions
@@ -18,16 +19,22 @@ _STALE_SEEDS = 1500  # after so many without progress, all the time goes to the 
 _SMALL_ENOUGH_TO_EXHAUST = 14  # roads
 
 
+def _branches(problem: Problem) -> bool:
+    hopeless = problem.has_edited_times and problem.movable.sum() > _SMALL_ENOUGH_TO_EXHAUST
+    return problem.network.n_links <= MAX_LINKS and not hopeless
+
+
+def check(run: Run, options: Options) -> None:
+    options.linear_choice()
+    if run.chosen and not _branches(run.problem):
+        raise UnsupportedError(
+            "on this problem auto calls no solver; leave out --solver and its options"
+        )
+
+
 def search(run: Run, options: Options) -> None:
-    problem, solver, walks = run.problem, options.linear_choice(), bounding_search(run)
-    movable = int((problem.allowed & ~problem.required).sum())
-    if problem.network.n_links > MAX_LINKS or (
-        problem.has_edited_times and movable > _SMALL_ENOUGH_TO_EXHAUST
-    ):
-        if run.chosen & {"solver", "solver_options"}:
-            raise UnsupportedError(
-                "at this size auto calls no solver; leave out --solver and its options"
-            )
+    problem, solver, walks = run.problem, options.choice(), bounding_search(run)
+    if not _branches(problem):
         walks.advance(lambda: walks.stale_seeds > _STALE_SEEDS)
         return
     trees = Portfolio(run, solver)

@@ -16,12 +16,15 @@ class Options:
     """Enumeration has none."""
 
 
-def search(run: Run, options: Options) -> None:
-    roads = np.flatnonzero(run.problem.allowed & ~run.problem.required)
-    if len(roads) > MAX_ROADS:
+def check(run: Run, options: Options) -> None:
+    if (roads := run.problem.movable.sum()) > MAX_ROADS:
         raise UnsupportedError(
-            f"enumerate takes up to {MAX_ROADS} free roads, not {len(roads):,}; use --method auto"
+            f"enumerate takes up to {MAX_ROADS} free roads, not {roads:,}; use --method auto"
         )
+
+
+def search(run: Run, options: Options) -> None:
+    roads = np.flatnonzero(run.problem.movable)
     run.phase("enumerating")
     design, last = run.problem.required.copy(), None
     for count in range(2 ** len(roads)):

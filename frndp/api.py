@@ -22,7 +22,7 @@ from instances import InputError, InputWarning, OptionError, read_design
 from instances.designs import DesignLike
 from instances.errors import some
 from instances.types import Mask
-from models.closures import closure_conflict
+from models.closures import closure_conflicts
 from models.conclusion import Baselines, conclude, drop_idle_spares
 from models.evaluation import Evaluator
 from models.feasibility import admits, impossibilities, shortest_path_design, violations
@@ -75,8 +75,9 @@ def solve(
         run = Run(evaluator, clock, gap=gap, seed=int(seed), workers=workers, progress=progress)
         run.chosen = set(options)
         baselines = Baselines()
-        if not reasons and (conflict := closure_conflict(run)):
-            reasons = [conflict]
+        if not reasons:
+            module.check(run, own)
+            reasons = closure_conflicts(run)
         if reasons:
             run.prove(math.inf)
         else:

@@ -1,4 +1,8 @@
-"""The methods by name. Each module has an ``Options`` dataclass and ``search(run, options)``."""
+"""The methods by name.
+
+Each module has an ``Options`` dataclass, ``check(run, options)``, which refuses what the method
+cannot take before any work is done, and ``search(run, options)``.
+"""
 
 from typing import NamedTuple
 

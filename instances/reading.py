@@ -45,6 +45,8 @@ def read(source: Any, **options: Any) -> Instance:
         raise InputError(f"cannot read an instance from {type(source).__name__}")
     elif isinstance(source, str) and source in EXAMPLES:
         instance = EXAMPLES[source]()
+        if Path(source, "nodes.csv").exists():
+            log.warn(f"{source} is the built-in instance; for the folder, write ./{source}")
     else:
         instance = _read_path(Path(source), chosen, log)
     return _with_scenario(instance, chosen, log)

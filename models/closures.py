@@ -12,7 +12,7 @@ _SHARE_OF_TIME = 0.25
 _ADVICE = "; give such roads a second lane, or the class shared"
 
 
-def closure_conflict(run: Run) -> str | None:
+def closure_conflicts(run: Run) -> list[str]:
     """Why every design strands evacuees, if that follows from one road at a time.
 
     A road is *needed* if some target has no route without it, and *barred* if closing it along
@@ -27,22 +27,22 @@ def closure_conflict(run: Run) -> str | None:
 
     for _ in range(_ROUNDS if problem.closable.any() else 0):
         if (stranded := evaluator.stranded(needed)).any():
-            return (
+            return [
                 f"responders cannot avoid reserving single-lane roads that close the only way out "
                 f"for the evacuees at nodes {some(network.ids(stranded))}{_ADVICE}"
-            )
+            ]
         if (targets := cut_off(available)).any():
-            return (
+            return [
                 f"every route of targets {some(network.ids(targets))} closes a single-lane road "
                 f"that evacuees cannot do without{_ADVICE}"
-            )
+            ]
         design, before = without_spares(problem, available) | needed, (needed ^ available).sum()
         if not evaluator.stranded(design).any():
-            return None
+            return []
         closed = network.road_of[problem.closable & (design & ~needed)[network.road_of]]
         for road in np.unique(closed):
             if run.out_of_time() or run.clock.remaining < kept_back:
-                return None
+                return []
             one = np.arange(len(needed)) == road
             if cut_off(available & ~one).any():
                 needed |= one
@@ -50,4 +50,4 @@ def closure_conflict(run: Run) -> str | None:
                 available &= ~one
         if (needed ^ available).sum() == before:
             break
-    return None
+    return []

@@ -85,6 +85,7 @@ class Problem:
         self.required = read_design(self.network, self.rules.require)
         self.forbidden = read_design(self.network, self.rules.forbid)
         self.allowed: Mask = self.network.reservable & ~self.forbidden
+        self.movable: Mask = self.allowed & ~self.required
         if (clash := self.required & ~self.allowed).any():
             raise OptionError(
                 f"required roads {self.road_names(clash)} are forbidden or cannot be reserved"

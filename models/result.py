@@ -17,6 +17,11 @@ __all__ = ["Result"]
 
 FORMAT_VERSION = 1
 Record = dict[str, Any]
+_RECORD_KEYS = {
+    "reserved": "from to link spare required targets",
+    "routes": "target response_time direct_time nodes links",
+    "scenarios": "name weight vehicles total nothing_reserved shortest_paths flow time",
+}
 _STATUSES = ("optimal", "feasible", "infeasible", "unknown")
 
 
@@ -88,6 +93,11 @@ class Result:
             raise InputError("it has no valid status, or no instance")
         known = {one.name: stored[one.name] for one in dataclasses.fields(cls)}
         known["instances"] = tuple(map(Instance.from_dict, stored["instances"]))
+        for name, keys in _RECORD_KEYS.items():
+            if any(not record.keys() >= set(keys.split()) for record in known[name]):
+                raise InputError(f"an entry of {name} lacks one of: {keys}")
+        if any(len(one["flow"]) != known["instances"][0].n_links for one in known["scenarios"]):
+            raise InputError("its flows do not match its instance")
         return cls(**known)
 
     @classmethod
@@ -98,5 +108,5 @@ class Result:
             return cls.from_dict(json.loads(text))
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        except (ValueError, KeyError, TypeError, IndexError, RecursionError) as error:
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
             raise InputError(f"{path}: not a result file, or truncated ({error!r})") from None

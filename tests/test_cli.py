@@ -147,6 +147,19 @@ def test_a_result_survives_its_file(demo_plan, tmp_path):
         frndp.Result.load(tmp_path / "new.json")
 
 
+def test_a_damaged_result_is_an_input_error(cli, demo_plan, tmp_path):
+    (tmp_path / "plan.json").write_text(json.dumps(demo_plan.to_dict() | {"routes": [{}]}))
+    assert "plan.json: an entry of routes lacks" in cli("report", "plan.json")[2]
+
+
+def test_a_folder_named_like_a_built_in_is_pointed_out_and_survives_its_tables(cli):
+    cli("convert", "four-node", "--out", "demo")
+    with pytest.warns(frndp.InputWarning, match=r"write \./demo"):
+        assert frndp.read("demo").n_nodes > 4
+    assert cli("solve", "./demo", "--tables", "demo")[0] == 0
+    assert frndp.read("./demo").n_nodes == 4
+
+
 def test_files_of_format_1_still_open(tmp_path):
     """tests/stored holds what format 1 wrote. Add to it for a new format; never regenerate it."""
     stored = ROOT / "tests/stored/1"

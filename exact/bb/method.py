@@ -20,10 +20,13 @@ def bounding_search(run: Run, ingredients: Ingredients | None = None) -> Search:
     return Search(run, ingredients, lambda bound: run.prove(least_value(run.problem, bound)))
 
 
-def search(run: Run, options: Options) -> None:
-    solver = options.linear_choice()
+def check(run: Run, options: Options) -> None:
+    options.linear_choice()
     if run.problem.network.n_links > MAX_LINKS:
         raise UnsupportedError(f"bb takes up to {MAX_LINKS:,} links; --method auto bounds any size")
+
+
+def search(run: Run, options: Options) -> None:
     start = bounding_search(run, Ingredients(basis_moves=False))
     start.advance(lambda: run.clock.elapsed > _START_SHARE * run.clock.limit, _START_SEEDS)
-    Portfolio(run, solver).advance()
+    Portfolio(run, options.choice()).advance()

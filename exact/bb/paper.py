@@ -21,9 +21,12 @@ class Options:
     max_nodes: int | None = None
 
 
+def check(run: Run, options: Options) -> None:
+    check_published_scope(run, "bb --preset paper")
+
+
 def search(run: Run, options: Options) -> None:
     """It branches only on roads of routes, so even a finished search proves nothing of spares."""
-    check_published_scope(run, "bb --preset paper")
     problem, solver = run.problem, run.evaluator.compiled[0]
     room = _MAX_QUEUE_BYTES / (500 + 2 * problem.network.n_roads + 4 * problem.network.n_links)
     queue: deque[tuple[Mask, Mask, int, Floats | None]] = deque(

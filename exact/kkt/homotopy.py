@@ -13,6 +13,7 @@ from models.solvers.request import Limits, Solver
 _PATIENCE = 15  # starts without progress; fewer where there are fewer roads
 # Each step allows this duality gap, as a share of total time, and puts this weight on y (1 - y).
 _SCHEDULE = ((1e-1, 0.0), (1e-2, 0.01), (1e-3, 0.05), (1e-4, 0.3), (1e-5, 3.0))
+_ROUNDING_NOISE = (0.0, 0.3, 0.6, 1.0)  # A fractional design rounds to many trees.
 _DEFAULTS = {"max_iter": 300, "tol": 1e-6, "mu_strategy": "adaptive", "bound_relax_factor": 0.0}
 
 
@@ -40,8 +41,10 @@ def local_search(run: Run, solver: Solver, typical: float) -> None:
             point = found if np.isfinite(found).all() else point
             design = np.where(roads >= 0, point[roads], 0.0).clip(0, 1)
             run.consider((design > 0.5) | run.problem.required)
-            if (repaired := feasible_design(run, 1.001 - design, rng)) is not None:
-                run.consider(repaired)
+            for noise in _ROUNDING_NOISE:
+                prices = (1.001 - design) * rng.lognormal(0.0, noise, len(design))
+                if (repaired := feasible_design(run, prices, rng)) is not None:
+                    run.consider(repaired)
         stale = 0 if run.upper < before * (1 - 1e-4) else stale + 1
 
 

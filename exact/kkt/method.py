@@ -29,7 +29,7 @@ _SECONDS_PER_ROUTE_VARIABLE, _SECONDS_PER_LINK = 1.5e-4, 4e-3  # to build and ha
 _TOLERANCE = 1e-6  # of a solver's bound
 
 
-def search(run: Run, options: Options) -> None:
+def check(run: Run, options: Options) -> None:
     problem, solver = run.problem, options.choice()
     check_model_size(problem)
     if problem.has_edited_times and solver.name not in (*LOCAL_SOLVERS, *GLOBAL_SOLVERS):
@@ -37,6 +37,10 @@ def search(run: Run, options: Options) -> None:
             f"kkt with {solver.name} cannot honour the edited travel time, because its pieces "
             "assume BPR; use --solver ipopt or scip"
         )
+
+
+def search(run: Run, options: Options) -> None:
+    problem, solver = run.problem, options.choice()
     if run.best is None:  # Any design gives the big-M values a ceiling.
         design = feasible_design(run, np.ones(problem.network.n_roads), np.random.default_rng(0))
         if design is not None:

@@ -33,6 +33,10 @@ class Options(PathOptions):
             )
 
 
+def check(run: Run, options: Options) -> None:
+    """The default preset takes every problem."""
+
+
 def search(run: Run, options: Options) -> None:
     network = run.problem.network
     own_paths = any(field.name in run.chosen for field in dataclasses.fields(PathOptions))

@@ -32,8 +32,11 @@ class Options(PathOptions):
             raise OptionError("inner_tolerance must be from 0 (off) to less than 1")
 
 
-def search(run: Run, options: Options) -> None:
+def check(run: Run, options: Options) -> None:
     check_published_scope(run, "gaga --preset paper")
+
+
+def search(run: Run, options: Options) -> None:
     solver, source = run.evaluator.compiled[0], PathSource(run, options)
     graph, demand = solver.network.graph, solver.network.demand
     system = partial(evacuee_system, solver.instance)

@@ -24,7 +24,7 @@ def shaken_seed(
 ) -> Mask | None:
     """The parent, with the roads around a random place chosen afresh."""
     problem, network, design = run.problem, run.problem.network, parent.design
-    movable = problem.allowed & ~problem.required
+    movable = problem.movable
     if not movable.any():
         return None
     if not problem.rules.no_spare and rng.random() < 0.25:

@@ -44,7 +44,7 @@ class Terrain:
             network.road_of.copy(),
             network.is_target.copy(),
             problem.response_limits,
-            problem.allowed & ~problem.required,
+            problem.movable,
         )
         self.elements = NO_ELEMENTS
         self.seen: set[int] = set()

@@ -13,8 +13,11 @@ class Options(PathOptions):
     seeds: int = 10
 
 
-def search(run: Run, options: Options) -> None:
+def check(run: Run, options: Options) -> None:
     check_published_scope(run, "gama")
+
+
+def search(run: Run, options: Options) -> None:
     solver = run.evaluator.compiled[0]
     OuterWalks(run, PathSource(run, options)).run(
         options.seeds,

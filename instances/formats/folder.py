@@ -45,6 +45,7 @@ def _partner(path: Path, kinds: tuple[str, ...], suffix: str) -> Path:
         if (match := TABLE_FILE.fullmatch(plain_name(other))) and match[1] in kinds
         if match[2] == suffix
     ]
+    found = [other for other in found if plain_name(other).startswith(kinds[0])] or found
     found = [other for other in found if other.suffix == path.suffix] or found
     if not found:
         raise InputError(f"{path}: there is no {kinds[0]}{suffix}.csv beside it")
