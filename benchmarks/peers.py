@@ -17,7 +17,7 @@ from models.inner import build_inner
 from models.solvers.ipopt import Nlp
 from models.solvers.request import Limits
 
-_MOST_ITERATIONS = 1000  # of AequilibraE
+_MOST_ITERATIONS = 300  # of AequilibraE
 
 
 def relative_gap(solver: EquilibriumSolver, flows: Floats) -> float:

@@ -60,23 +60,17 @@ def peers(bench: Bench) -> str:
     rows = []
     for name in ("istanbul-1", "istanbul-2", "istanbul-3"):
         solver = EquilibriumSolver(instances.read(bench.path(name)))
-        tasks = {
-            "frndp": (lambda solver=solver: solver.solve(tolerance=_EQUAL_GAP).flows, 200),
-            "Ipopt": (ipopt_solver(solver, _EQUAL_GAP), 10),
-            "AequilibraE": (aequilibrae_solver(solver.instance, _EQUAL_GAP), 1),
-        }
-        seconds = {label: _seconds(task, repeats) for label, (task, repeats) in tasks.items()}
-        cells = [
-            f"{1e3 * seconds[k]:,.1f} ({relative_gap(solver, task()):.0e})"
-            for k, (task, _) in tasks.items()
-        ]
-        rows.append(
-            [
-                name,
-                *cells,
-                f"{min(seconds['Ipopt'], seconds['AequilibraE']) / seconds['frndp']:.0f}",
-            ]
-        )
+        cells, seconds = [], []
+        for task, repeats in (
+            (lambda solver=solver: solver.solve(tolerance=_EQUAL_GAP).flows, 200),
+            (ipopt_solver(solver, _EQUAL_GAP), 10),
+            (aequilibrae_solver(solver.instance, _EQUAL_GAP), 0),
+        ):
+            started = time.perf_counter()
+            flows = task()
+            seconds.append(_seconds(task, repeats) if repeats else time.perf_counter() - started)
+            cells.append(f"{1e3 * seconds[-1]:,.1f} ({relative_gap(solver, flows):.0e})")
+        rows.append([name, *cells, f"{min(seconds[1:]) / seconds[0]:.0f}"])
     return table(
         ["instance", "frndp, ms (gap)", "Ipopt", "AequilibraE", "times the faster peer"], rows
     )
