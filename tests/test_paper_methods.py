@@ -13,7 +13,9 @@ def paper(instance=SMALL, **options):
     return frndp.solve(instance, "gaga", preset="paper", **{"seeds": 3, "samples": 60} | options)
 
 
-@pytest.mark.parametrize("sampler", ["neal", "yen", dimod.ExactSolver()], ids=str)
+@pytest.mark.parametrize(
+    "sampler", ["neal", "yen", dimod.ExactSolver()], ids=["neal", "yen", "own"]
+)
 @pytest.mark.parametrize(("method", "preset"), [("gama", "default"), ("gaga", "paper")])
 def test_the_four_node_example_ends_at_3_1_0(method, preset, sampler):
     result = frndp.solve("four-node", method, preset=preset, sampler=sampler, seeds=1)
