@@ -40,7 +40,8 @@ def main() -> None:
             page = HERE.parent / "docs" / "benchmarks.md"
             between = rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
             page.write_text(
-                re.sub(between, text + "\n", page.read_text(encoding="utf-8")), encoding="utf-8"
+                re.sub(between, text + "\n", page.read_text(encoding="utf-8"), count=1),
+                encoding="utf-8",
             )
 
 
