@@ -8,7 +8,9 @@ demo: .venv/.core
 	mkdir -p out
 	$(BIN)/frndp solve demo --max-detour 2 --time-limit 10 --out out/demo.json --report out/demo.html
 
+# The first line compiles the kernels once, rather than in every test process.
 test: .venv/.test
+	$(BIN)/frndp compare four-node --methods auto,gaga,gaga:paper,gama --quiet
 	$(BIN)/pytest --numprocesses auto
 
 lint: .venv/.test
