@@ -9,7 +9,7 @@ from exact.kkt.mixed import Breakpoints, Mixed, build_milp, build_minlp
 from exact.options import SolverOptions
 from heuristics.construction import feasible_design
 from instances.errors import UnsupportedError
-from instances.types import Floats, Mask
+from instances.types import Mask
 from models.evaluation import Evaluation, Evaluator
 from models.oracle import check_model_size, route_variables
 from models.run import Run
@@ -58,12 +58,6 @@ def typical_total(evaluator: Evaluator, best: Evaluation | None) -> float:
     return (best or evaluator(np.zeros_like(evaluator.problem.required))).value
 
 
-def ratios_of(evaluator: Evaluator, design: Mask, flows: list[Floats]) -> list[Floats]:
-    """By scenario, each link's ratio of flow to the capacity that a design leaves."""
-    capacities = (solver.capacity(design) for solver in evaluator.compiled)
-    return [flow / np.maximum(left, 1e-100) for flow, left in zip(flows, capacities, strict=True)]
-
-
 def _building_seconds(run: Run) -> float:
     links = run.problem.network.n_links * len(run.problem.scenarios)
     return _SECONDS_PER_ROUTE_VARIABLE * route_variables(run.problem) + _SECONDS_PER_LINK * links
@@ -74,10 +68,6 @@ def _refine(run: Run, solver: Solver) -> None:
     evaluator = run.evaluator
     breakpoints: Breakpoints = [[] for _ in evaluator.compiled]
     valued: list[Mask] = []
-
-    def add_breakpoints(design: Mask, flows: list[Floats]) -> None:
-        for known, ratios in zip(breakpoints, ratios_of(evaluator, design, flows), strict=True):
-            known.append(ratios)
 
     while not run.done() and run.clock.remaining > _building_seconds(run):
         run.details["rounds"] = len(valued) + 1
@@ -91,7 +81,9 @@ def _refine(run: Run, solver: Solver) -> None:
             return
         valued.append(design)
         if found := run.consider(design):
-            add_breakpoints(design, [equilibrium.flows for equilibrium in found.equilibria])
+            scenarios = zip(breakpoints, evaluator.compiled, found.equilibria, strict=True)
+            for ratios, compiled, equilibrium in scenarios:
+                ratios.append(equilibrium.flows / np.maximum(compiled.capacity(design), 1e-100))
 
 
 def _solve(run: Run, solver: Solver, mixed: Mixed, valued: list[Mask]) -> Mask | None:
