@@ -16,7 +16,6 @@ from models.equilibrium.newton import Network
 from models.graph import load_tree, shortest_tree
 
 _TO_BOUNDARY = 0.99
-_ACCURACY = 1e-9
 
 
 class Interior(NamedTuple):
@@ -54,8 +53,10 @@ def first_point(network: Network, delay: Delay) -> Interior:
 
 
 @kernel
-def approach(network: Network, delay: Delay, point: Interior, iterations: int) -> bool:
-    """Advance ``point`` in place. True once it is close to the equilibrium."""
+def approach(
+    network: Network, delay: Delay, point: Interior, accuracy: float, iterations: int
+) -> bool:
+    """Advance ``point`` in place. True once its error is that small a share of total time."""
     tail, head = network.graph.tail, network.graph.head
     links, demand, flow, slack, potential = point
     m, vehicles = len(links), demand.sum()
@@ -67,7 +68,7 @@ def approach(network: Network, delay: Delay, point: Interior, iterations: int) -
             products += flow[k] * slack[k]
         target = centring * products / m
         total, error = _linearise(network, delay, point, target / vehicles**2, weight, residual)
-        if not products + error > _ACCURACY * total + 1e-90:
+        if not products + error > accuracy * total + 1e-90:
             return True
         supply = demand.copy()
         for k in range(m):

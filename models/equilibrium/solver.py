@@ -1,7 +1,7 @@
 """User equilibrium and system optimum for any design of one instance."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +17,13 @@ from models.equilibrium.prices import lane_worth
 from models.graph import make_graph, shortest_tree
 
 TIGHT = 1e-10
-_WARM_ITERATIONS = 9  # past this, starting afresh is quicker
-_INTERIOR_ITERATIONS = 150
+USABLE = 1e-6  # a solve that stalls or is stopped within this gap still gives a design its value
+_NEWTON_ITERATIONS = 9  # past this, the interior-point method is quicker
+# (accuracy, most iterations). Where a few jams hold nearly all of the total time, an accuracy that
+# is ample elsewhere leaves the links in use unsettled in the rest of the network.
+_INTERIOR_STAGES = ((1e-9, 150), (1e-12, 15), (1e-14, 10), (1e-16, 10))
 _LINK_ITERATIONS_PER_CALL = 300_000  # about a tenth of a second between looks at the clock
+_LEAST_PATIENCE = 6  # iterations in which a usable gap must halve
 
 
 class ConvergenceWarning(UserWarning):
@@ -101,38 +105,77 @@ class EquilibriumSolver:
     ) -> Equilibrium:
         """The equilibrium under any link times, without a warning.
 
-        Newton's method tries the warm start; failing that, an interior-point solve finds the
-        links in use and Newton's method finishes.
+        Newton's method tries the warm start. Failing that, an interior-point solve finds the links
+        in use, ever more exactly until Newton's method can finish. The closest flows are returned.
         """
-        network, stop = self.network, stop or _never
-        chunk = max(1, _LINK_ITERATIONS_PER_CALL // len(delay.base))
+        stop = stop or _never
         flows = np.zeros(len(delay.base)) if start is None else np.maximum(start, 0.0, dtype=float)
-        gap, iterations, times, potentials = iterate(
-            network, delay, flows, tolerance, 0 if start is None else _WARM_ITERATIONS, False
-        )
-        if not gap < np.inf and self.stranded(delay).any():
-            return Equilibrium(flows, times, potentials, np.inf, np.inf, 0)
-        if not gap <= tolerance:
-            point = first_point(network, delay)
-            for _ in range(0, min(_INTERIOR_ITERATIONS, max_iterations), chunk):
-                allowed = min(chunk, _INTERIOR_ITERATIONS, max_iterations)
-                if approach(network, delay, point, allowed) or stop():
+        best = self._improve(delay, flows, tolerance, 0 if start is None else _NEWTON_ITERATIONS)
+        if best.gap == np.inf and self.stranded(delay).any():
+            return best
+        used = best.iterations
+        if best.gap > tolerance:
+            for flows in self._interior_flows(delay, max_iterations, stop):
+                allowed = 0 if stop() else min(_NEWTON_ITERATIONS, max_iterations)
+                found = self._improve(delay, flows, tolerance, allowed)
+                best, used = min(best, found, key=_gap), used + found.iterations
+                if best.gap <= tolerance or stop():
                     break
-            flows, left = used_flows(network, point), max_iterations
-            while True:
-                allowed = 0 if stop() else min(max(2, chunk), left)
-                gap, done, times, potentials = iterate(
-                    network, delay, flows, tolerance, allowed, True
-                )
-                iterations, left = iterations + done, left - done
-                if not tolerance < gap < np.inf or allowed == 0:
-                    break
-        if not gap < np.inf:
+        best = best._replace(iterations=used)
+        if tolerance < best.gap < np.inf:
+            best = self._persist(delay, best, tolerance, max_iterations, stop)
+        if best.gap == np.inf:
             raise InputError(
                 f"{self.instance.name}: travel times overflow; "
                 "check that demand and capacity are in the same units"
             )
-        return Equilibrium(flows, times, potentials, total_time(flows, times), gap, iterations)
+        return best
+
+    def _improve(
+        self, delay: Delay, flows: Floats, tolerance: float, iterations: int, persist: bool = False
+    ) -> Equilibrium:
+        """Newton's method on ``flows``, in place. Overflow gives an infinite gap."""
+        gap, done, times, potentials = iterate(
+            self.network, delay, flows, tolerance, iterations, persist
+        )
+        if not gap < np.inf:
+            return Equilibrium(flows, times, potentials, np.inf, np.inf, done)
+        return Equilibrium(flows, times, potentials, total_time(flows, times), gap, done)
+
+    def _interior_flows(
+        self, delay: Delay, max_iterations: int, stop: Callable[[], bool]
+    ) -> Iterator[Floats]:
+        """The flows of one interior-point solve, at each stage of accuracy."""
+        point = first_point(self.network, delay)
+        chunk = max(1, _LINK_ITERATIONS_PER_CALL // len(delay.base))
+        for accuracy, most in _INTERIOR_STAGES:
+            for left in range(min(most, max_iterations), 0, -chunk):
+                if approach(self.network, delay, point, accuracy, min(chunk, left)) or stop():
+                    break
+            yield used_flows(self.network, point)
+
+    def _persist(
+        self,
+        delay: Delay,
+        best: Equilibrium,
+        tolerance: float,
+        max_iterations: int,
+        stop: Callable[[], bool],
+    ) -> Equilibrium:
+        """Go on with path shifts where Newton's step fails, until a usable gap stops falling."""
+        # An iteration that shifts paths takes about ten times as long as one that does not.
+        chunk = max(2, _LINK_ITERATIONS_PER_CALL // (10 * len(delay.base)))
+        found, used = best, best.iterations
+        halved, halved_at = best.gap, used
+        while tolerance < found.gap < np.inf and used < max_iterations and not stop():
+            allowed = min(chunk, max_iterations - used)
+            found = self._improve(delay, found.flows.copy(), tolerance, allowed, persist=True)
+            best, used = min(best, found, key=_gap), used + max(found.iterations, 1)
+            if best.gap < halved / 2:
+                halved, halved_at = best.gap, used
+            elif best.gap <= USABLE and used - halved_at >= _LEAST_PATIENCE:
+                break
+        return best._replace(iterations=used)
 
     def stranded(self, delay: Delay) -> Mask:
         """The nodes whose evacuees have no open path to an exit."""
@@ -149,6 +192,10 @@ class EquilibriumSolver:
         prices = np.zeros(len(design))
         np.add.at(prices, road_of, worth)
         return prices
+
+
+def _gap(found: Equilibrium) -> float:
+    return found.gap
 
 
 def _never() -> bool:
