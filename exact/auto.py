@@ -25,7 +25,7 @@ def _branches(problem: Problem) -> bool:
 
 
 def check(run: Run, options: Options) -> None:
-    options.linear_choice()
+    options.check(linear=True)
     if run.chosen and not _branches(run.problem):
         raise UnsupportedError(
             "on this problem auto calls no solver; leave out --solver and its options"

@@ -26,11 +26,13 @@ def check(run: Run, options: Options) -> None:
 def search(run: Run, options: Options) -> None:
     roads = np.flatnonzero(run.problem.movable)
     run.phase("enumerating")
-    design, last = run.problem.required.copy(), None
+    design, last, least = run.problem.required.copy(), None, math.inf
     for count in range(2 ** len(roads)):
         if count:  # A Gray code: each design differs from the last in one road.
             design[roads[(count & -count).bit_length() - 1]] ^= True
-        last = run.consider(design.copy(), last) or last
+        if found := run.consider(design.copy(), last):
+            last, least = found, min(least, run.proofs.floor(found))
         if run.out_of_time():
             return
-    run.prove(math.inf)
+    if least > 0:
+        run.prove(least, "enumeration")

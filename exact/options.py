@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from instances.errors import UnsupportedError
-from models.solvers.gateway import LOCAL_SOLVERS, require
+from models.solvers.gateway import LOCAL_SOLVERS, check_options, require
 from models.solvers.request import Solver
 
 
@@ -15,20 +15,14 @@ class SolverOptions:
     solver_options: Mapping[str, Any] = field(default_factory=dict)
 
     def choice(self) -> Solver:
-        """The solver, once it is known to be there."""
-        require(solver := Solver(self.solver, dict(self.solver_options)))
-        return solver
+        return Solver(self.solver, dict(self.solver_options))
 
-    def linear_choice(self) -> Solver:
-        """The same, for a method whose bounds rest on linear programs."""
-        if self.solver in LOCAL_SOLVERS:
+    def check(self, *, linear: bool = False) -> None:
+        """Refuse a solver that is missing, rejects its options or, for ``linear``, is local."""
+        if linear and self.solver in LOCAL_SOLVERS:
             raise UnsupportedError(
                 f"{self.solver} proves no bound, so branch-and-bound cannot use it; "
                 f"try --method kkt --solver {self.solver}, or --inner {self.solver}"
             )
-        solver = self.choice()
-        if solver.name == "highs" and solver.options:
-            from models.solvers import highs
-
-            highs.configured(solver.options)
-        return solver
+        require(self.choice())
+        check_options(self.choice())

@@ -26,9 +26,11 @@ from models.closures import closure_conflicts
 from models.conclusion import Baselines, conclude, drop_idle_spares
 from models.evaluation import Evaluator
 from models.feasibility import admits, impossibilities, shortest_path_design, violations
+from models.log import verbosely
 from models.problem import Problem
 from models.run import Clock, Progress, Run
 
+_DATA = "the check of the data"
 _CLOSING_SECONDS_PER_LINK = 2.5e-5  # kept back for valuing, describing and saving the design
 
 
@@ -44,13 +46,15 @@ def solve(
     start: DesignLike | None = None,
     inner: str | None = None,
     progress: Callable[[Progress], None] | None = None,
+    verbose: bool = False,
     **options: Any,
 ) -> Result:
     """Find the design with the least evacuation time.
 
     ``instance`` is an Instance or anything that :func:`frndp.read` takes; a list of them is a set
     of scenarios. Further keywords are rules, such as ``max_response_time``, and the method's own
-    options; docs/api.md lists them. Ctrl-C returns the best design so far.
+    options; docs/api.md lists them. ``verbose`` writes the search's log and the solver's to stderr.
+    Ctrl-C returns the best design so far.
     """
     clock = Clock(started=options.pop("_started", None))
     chosen = find_method(method, preset)
@@ -63,7 +67,7 @@ def solve(
     check_number("workers", workers, 1, whole=True)
     if gap >= 1:
         raise OptionError(f"gap is a fraction, such as 0.01 for 1%, and cannot be {gap:g}")
-    with clock.catching_interrupts():
+    with clock.catching_interrupts(), verbosely(verbose):
         problem = make_problem(instance, options)
         options = {name: value for name, value in options.items() if value is not None}
         module, own = method_options(method, preset, options)
@@ -79,7 +83,7 @@ def solve(
             module.check(run, own)
             reasons = closure_conflicts(run)
         if reasons:
-            run.prove(math.inf)
+            run.prove(math.inf, _DATA)
         else:
             baselines = _search(run, start, chosen.own_start, lambda: module.search(run, own))
         settings = {"preset": preset, "time_limit": time_limit, "gap": gap, "workers": workers}
@@ -112,7 +116,8 @@ def _search(
         run.details["fallback"] = "the method found no design, so these are the shortest-path lanes"
     if run.best is not None:
         run.phase("finishing")
-        run.best = drop_idle_spares(run, run.evaluator(run.best.design, run.best))
+        tight = run.evaluator(run.best.design, run.best, stop=run.clock.grace(0.5))
+        run.settle(drop_idle_spares(run, tight if tight.value < math.inf else run.best))
     return baselines
 
 
@@ -135,7 +140,7 @@ def evaluate(
         reasons = _faults(run, mask)
     baselines, settings = Baselines(), {"inner": run.evaluator.inner}
     if reasons:
-        run.prove(math.inf)
+        run.prove(math.inf, _DATA)
     else:
         _warn_if_trivial(problem)
         baselines = _baselines(run)
@@ -156,11 +161,7 @@ def _faults(run: Run, design: Mask) -> list[str]:
 
 def _baselines(run: Run, grace: float = math.inf) -> Baselines:
     """The shortest-path lanes come first, since they are also the first plan."""
-    clock, began = run.clock, run.clock.elapsed
-
-    def stop() -> bool:
-        return clock.elapsed > max(began, 0 if clock.interrupted else clock.limit) + grace
-
+    stop = run.clock.grace(grace)
     direct = run.evaluator(shortest_path_design(run.problem), stop=stop)
     nothing = run.evaluator(np.zeros_like(direct.design), stop=stop)
     return Baselines(*(one if one.value < math.inf else None for one in (nothing, direct)))

@@ -21,7 +21,9 @@ from models.problem import Problem, Rules
 
 _RULES = [field.name for field in dataclasses.fields(Rules)]
 PROBLEM_KEYWORDS = (*_RULES, "weights", "objective", "customize")
-_SEARCH_KEYWORDS = ("method", "preset", "time_limit", "gap", "seed", "workers", "start", "inner")
+_SEARCH_KEYWORDS = (
+    *("method", "preset", "time_limit", "gap", "seed", "workers", "start", "inner", "verbose"),
+)
 
 
 def make_problem(source: Any, options: dict[str, Any]) -> Problem:

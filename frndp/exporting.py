@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from exact.kkt.method import typical_total
-from exact.kkt.mixed import build_milp, build_minlp
+from exact.kkt.mixed import build_mixed
+from exact.kkt.rounds import typical_total
 from frndp.arguments import make_problem
 from frndp.result import File
 from instances import InputError, OptionError, UnsupportedError, read_design
@@ -20,14 +20,16 @@ from instances.types import Id
 from models import inner, outer
 from models.audit import build_checked
 from models.bilevel import remove_objective
-from models.evaluation import Evaluator
+from models.evaluation import Evaluation, Evaluator
 from models.feasibility import admits, impossibilities, shortest_path_design
 from models.oracle import check_model_size
 from models.paths import responder_system
 from models.problem import Problem
 from models.qubo import binary_encoding, build_qubo
-from models.relaxation import build_relaxation
+from models.relaxation import build_relaxation, units_for
+from models.scaling import Rescaling, balance_rows, flow_unit
 
+_Scaled = tuple[pyo.ConcreteModel, dict[str, float]]  # with the units of its variables
 _LINEAR = (".lp", ".mps", ".nl")
 FORMATS = {
     "inner": (".nl",),
@@ -50,6 +52,7 @@ def export(
     """Write a model in the format of the path's suffix, and return the path.
 
     ``design`` fixes the ``inner`` model's capacities; ``target`` picks the path of the ``qubo``.
+    Variables are rescaled, as the file's first line says; the objective is in the user's units.
     """
     if model not in FORMATS:
         raise OptionError(f"model must be one of {some(FORMATS)}, not {model!r}")
@@ -69,16 +72,31 @@ def export(
         return path
     if model != "inner":
         check_model_size(problem)
-    built = {
+    built, units = {
         "inner": lambda: _inner(problem, design),
         "outer": lambda: _outer(problem),
         "kkt": lambda: _kkt(problem, nonlinear=path.suffix == ".nl"),
-        "relaxation": lambda: build_relaxation(problem),
+        "relaxation": lambda: _relaxation(problem),
     }[model]()
     with replacing(path) as temporary:
         labels = {} if path.suffix == ".nl" else {"labeler": _Labeller()}
         built.write(str(temporary), io_options=labels)
+        _note_units(temporary, units)
     return path
+
+
+def _note_units(path: Path, units: dict[str, float]) -> None:
+    """A comment at the head of the file gives the size of a unit of each rescaled variable."""
+    if not units or not path.is_file():
+        return
+    note = "units: " + " ".join(f"{name}={size!r}" for name, size in units.items())
+    first, _, rest = path.read_bytes().partition(b"\n")
+    head = {
+        ".lp": f"\\* {note} *\\\n".encode() + first,
+        ".mps": f"* {note}\n".encode() + first,
+        ".nl": first.partition(b"#")[0] + f"# {note}".encode(),
+    }
+    path.write_bytes(head[path.suffix] + b"\n" + rest)
 
 
 class _Labeller:
@@ -94,22 +112,26 @@ class _Labeller:
         return label
 
 
-def _inner(problem: Problem, design: DesignLike | None) -> pyo.ConcreteModel:
+def _inner(problem: Problem, design: DesignLike | None) -> _Scaled:
     if len(problem.scenarios) > 1:
         raise OptionError("the inner model belongs to one scenario")
     mask = read_design(problem.network, () if design is None else design)
     if problem.edits is None:
-        return inner.build_inner(problem.scenarios[0], mask)
-    model = build_checked(problem)[0]
-    for road, reserved in model.outer.reserved.items():
-        reserved.fix(int(mask[road]), skip_validation=True)
-    for part in model.component_objects((pyo.Constraint, pyo.Objective)):
-        if part.parent_block() is not model.inner[0]:
-            part.deactivate()
-    return model
+        model = block = inner.build_inner(problem.scenarios[0], mask)
+    else:
+        model = build_checked(problem)[0]
+        block = model.inner[0]
+        for road, reserved in model.outer.reserved.items():
+            reserved.fix(int(mask[road]), skip_validation=True)
+        for part in model.component_objects((pyo.Constraint, pyo.Objective)):
+            if part.parent_block() is not block:
+                part.deactivate()
+    unit = flow_unit(problem.scenarios)
+    Rescaling((block.flow.values(), unit)).model(model)
+    return model, {"flow": unit}
 
 
-def _outer(problem: Problem) -> pyo.ConcreteModel:
+def _outer(problem: Problem) -> _Scaled:
     """The outer constraints. Evacuation time is not theirs to state, so roads are counted."""
     if problem.edits is None:
         model = block = outer.build_outer(problem)
@@ -119,27 +141,40 @@ def _outer(problem: Problem) -> pyo.ConcreteModel:
         model.del_component("inner")
         block = model.outer
     model.roads_reserved = pyo.Objective(expr=sum(block.reserved.values()))
-    return model
+    balance_rows(model)
+    return model, {}
 
 
-def _kkt(problem: Problem, nonlinear: bool) -> pyo.ConcreteModel:
+def _shortest_paths(evaluator: Evaluator) -> Evaluation | None:
+    direct = shortest_path_design(evaluator.problem)
+    known = evaluator(direct) if admits(evaluator.problem, direct) else None
+    return known if known and known.value < np.inf else None
+
+
+def _relaxation(problem: Problem) -> _Scaled:
+    evaluator = Evaluator(problem)
+    units = units_for(problem, typical_total(evaluator, _shortest_paths(evaluator)))
+    model = build_relaxation(problem, units=units)
+    balance_rows(model)
+    model.evacuation_time.set_value(units.cost * model.evacuation_time.expr)
+    return model, {"flow": units.flow, "queueing": units.cost}
+
+
+def _kkt(problem: Problem, nonlinear: bool) -> _Scaled:
     if problem.has_edited_times and not nonlinear:
         raise UnsupportedError(
             "the linear KKT model cannot honour the edited travel time; write .nl"
         )
-    evaluator, direct = Evaluator(problem), shortest_path_design(problem)
-    known = evaluator(direct) if admits(problem, direct) else None
-    known = known if known and known.value < np.inf else None
-    ceilings, typical = (
-        problem.ceilings(known.value if known else np.inf),
-        typical_total(evaluator, known),
-    )
-    if nonlinear:
-        return build_minlp(evaluator, ceilings, typical).model
+    evaluator = Evaluator(problem)
+    known = _shortest_paths(evaluator)
+    ceilings = problem.ceilings(known.value if known else np.inf)
     knots = [np.full(problem.network.n_links, ratio) for ratio in (1.0, 2.0, 4.0)]
-    mixed = build_milp(evaluator, ceilings, typical, [knots] * len(ceilings))
-    mixed.model.evacuation_time.set_value(mixed.unit * mixed.model.evacuation_time.expr)
-    return mixed.model
+    breakpoints = None if nonlinear else [knots] * len(ceilings)
+    model, units, time_unit, _ = build_mixed(
+        evaluator, ceilings, typical_total(evaluator, known), breakpoints
+    )
+    model.evacuation_time.set_value(units.cost * model.evacuation_time.expr)
+    return model, {"flow": units.flow, "multipliers": time_unit}
 
 
 def _write_qubo(problem: Problem, target: Id | None, path: Path) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from heuristics.routing import Timing, cheapest_path, steiner_tree
 from instances.types import Floats, Mask
-from models.feasibility import admits, without_spares
+from models.feasibility import admits, bare_routes, without_spares
 from models.graph import load_tree, shortest_tree
 from models.problem import Problem
 from models.run import Run
@@ -38,7 +38,8 @@ def connect(problem: Problem, prices: Floats, rng: np.random.Generator) -> Mask:
     design &= problem.allowed
     if (problem.route_tree(design).distance > problem.response_limits).any():
         design = _meet_limits(problem, design, cost, rng)
-    return without_spares(problem, design) | (wanted & (not problem.rules.no_spare))
+    design = bare_routes(problem, design) | wanted
+    return without_spares(problem, design) if problem.rules.no_spare else design
 
 
 def _meet_limits(problem: Problem, design: Mask, cost: Floats, rng: np.random.Generator) -> Mask:

@@ -4,7 +4,7 @@ import numpy as np
 
 from instances.errors import some
 from instances.types import Mask
-from models.feasibility import without_spares
+from models.feasibility import bare_routes
 from models.run import Run
 
 _ROUNDS = 25
@@ -36,7 +36,7 @@ def closure_conflicts(run: Run) -> list[str]:
                 f"every route of targets {some(network.ids(targets))} closes a single-lane road "
                 f"that evacuees cannot do without{_ADVICE}"
             ]
-        design, before = without_spares(problem, available) | needed, (needed ^ available).sum()
+        design, before = bare_routes(problem, available) | needed, (needed ^ available).sum()
         if not evaluator.stranded(design).any():
             return []
         closed = network.road_of[problem.closable & (design & ~needed)[network.road_of]]

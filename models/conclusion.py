@@ -11,7 +11,7 @@ import numpy as np
 from instances.instance import Instance
 from instances.types import Floats, Mask
 from models.evaluation import Evaluation
-from models.feasibility import admits, without_spares
+from models.feasibility import admits, bare_routes, spare_roads
 from models.graph import path_from
 from models.problem import Problem
 from models.result import Record
@@ -42,9 +42,7 @@ def drop_idle_spares(run: Run, best: Evaluation) -> Evaluation:
         return found if found.value <= best.value * _NOISE else best
 
     before = None
-    while (
-        before is not best and (spare := best.design & ~without_spares(problem, best.design)).any()
-    ):
+    while before is not best and (spare := best.design & ~bare_routes(problem, best.design)).any():
         before, best = best, without(spare)
         for road in np.flatnonzero(spare & best.design):
             best = without(road)
@@ -53,18 +51,20 @@ def drop_idle_spares(run: Run, best: Evaluation) -> Evaluation:
 
 def conclude(run: Run, baselines: Baselines, message: str = "", *, routes: bool = True) -> Record:
     """The fields that describe a run's best design and bound."""
-    problem, best = run.problem, run.best
+    problem, best, bound, doubts = run.problem, run.best, run.bound, run.proofs.doubts
+    if bound is None and doubts:
+        message = message or f"no bound, because {'; '.join(doubts)}"
     fields: Record = {
         "nothing_reserved": _value(baselines.nothing),
         "shortest_paths": _value(baselines.direct),
         "interrupted": run.clock.interrupted,
-        "details": run.details,
+        "details": run.details | ({"doubts": doubts} if doubts else {}),
         "instance_hash": _digest(problem),
         "instances": problem.scenarios,
         "versions": {"python": platform.python_version()} | _versions(),
     }
     if best is None:
-        infeasible = run.bound == math.inf
+        infeasible = bound == math.inf
         default = (
             "no design connects the targets within the rules and leaves every evacuee a way out"
             if infeasible
@@ -73,10 +73,9 @@ def conclude(run: Run, baselines: Baselines, message: str = "", *, routes: bool 
         return fields | {
             "status": "infeasible" if infeasible else "unknown",
             "message": message or default,
-            "lower_bound": None if infeasible else run.bound,
+            "lower_bound": None if infeasible else bound,
             "history": [list(point) for point in run.history],
         }
-    bound = None if run.bound is None else min(run.bound, best.value)
     gap = None if bound is None else (best.value - bound) / best.value if best.value else 0.0
     return fields | {
         "status": "optimal"
@@ -113,10 +112,11 @@ def _design_fields(problem: Problem, design: Mask) -> Record:
                 "links": [network.link_ids[link] for link in links],
             }
         )
+    spare = spare_roads(problem, design, tree)
     reserved = [
         _link_record(network, link)
         | {
-            "spare": not serves[road],
+            "spare": bool(spare[road] and not serves[road]),
             "required": bool(problem.required[road]),
             "targets": int(serves[road]),
         }

@@ -1,7 +1,6 @@
 """Solving the inner model exactly as it is declared, with Ipopt."""
 
 import math
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -9,14 +8,14 @@ import pyomo.environ as pyo
 
 from instances.types import Floats, Mask
 from models import inner
-from models.equilibrium.solver import ConvergenceWarning, Equilibrium, EquilibriumSolver, total_time
+from models.equilibrium.solver import Equilibrium, EquilibriumSolver, total_time
 from models.graph import reverse, shortest_tree
 from models.problem import Problem
+from models.scaling import Rescaling, flow_unit
 from models.solvers.gateway import require
 from models.solvers.ipopt import Nlp
 from models.solvers.request import Limits, Solver
 
-_ATTAINABLE = 1e-7  # an interior-point solution keeps traces of flow on unused links
 _OPTIONS = {"tol": 1e-11, "bound_relax_factor": 0.0, "mu_strategy": "adaptive", "max_iter": 500}
 
 
@@ -37,24 +36,27 @@ class DeclaredSolver:
             self._reserved = self._block.reserved
             inner.declare_inner(self._block, self._instance, self._reserved)
         self._links = np.array(list(self._block.links), dtype=np.int64)
-        self._nlp = None
+        self._nlp, self._unit = None, flow_unit([self._instance])
         if compiled.network.demand.any() and len(self._links):
             model = pyo.ConcreteModel()
-            model.goal = pyo.Objective(expr=self._block.beckmann.expr)
+            model.goal = pyo.Objective(expr=self._block.beckmann.expr / self._cost_unit())
             model.rows = pyo.ConstraintList()
             for row in self._block.conservation.values():
                 model.rows.add(row.expr)
+            Rescaling((self._block.flow.values(), self._unit)).model(model)
             self._nlp = Nlp(model, backend, _OPTIONS)  # Bounds stand in for the closure rows.
             self._rows = self._nlp.positions(model.rows.values())
             self._nodes = [self._instance.node_index[node] for node in self._block.conservation]
 
-    def solve(
-        self,
-        design: Mask,
-        *,
-        start: Floats | None,
-        tolerance: float,
-        stop: Callable[[], bool] | None,
+    def _cost_unit(self) -> float:
+        """A thousandth of the total time at the declared times and BPR's flows."""
+        nothing = np.zeros(self._instance.n_roads, dtype=bool)
+        flows = self._compiled.balance(self._compiled.delay(nothing), None, 1e-3).flows
+        total = total_time(flows, self._times(nothing, flows))
+        return total / 1000 if 0 < total < np.inf else 1.0
+
+    def attempt(
+        self, design: Mask, start: Floats | None, tolerance: float, stop: Callable[[], bool] | None
     ) -> Equilibrium:
         """The equilibrium, with its gap measured on the declared times."""
         compiled, nlp = self._compiled, self._nlp
@@ -72,18 +74,16 @@ class DeclaredSolver:
             )
             live = self._live_nodes(delay.base)
             usable = (delay.base < np.inf) & live[graph.tail] & live[graph.head]
-            upper[at] = np.where(usable[self._links], 2 * demand.sum(), 0.0)
-            point[at] = demand.mean() if start is None else start[self._links] + 0.1 * demand.mean()
+            upper[at] = np.where(usable[self._links], 2 * demand.sum() / self._unit, 0.0)
+            point[at] = 1.0 if start is None else start[self._links] / self._unit + 0.1
             lower[roads[roads >= 0]] = upper[roads[roads >= 0]] = design[roads >= 0]
             limits = Limits(math.inf, None, stop or (lambda: False))
             idle = self._rows[~live[self._nodes]]
-            flows[self._links] = nlp.solve(limits, point, lower, upper, idle)[1][at].clip(0)
+            solution = nlp.solve(limits, point, lower, upper, idle)[1]
+            flows[self._links] = self._unit * solution[at].clip(0)
         times = np.where(delay.base < np.inf, self._times(design, flows), np.inf)
         potentials, total = shortest_tree(graph, times).distance, total_time(flows, times)
         gap = abs(1 - total_time(demand, potentials) / total) if total else 0.0
-        if not gap <= max(tolerance, _ATTAINABLE) and not (stop and stop()):
-            message = f"Ipopt stopped at a relative equilibrium gap of {gap:.1e}"
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return Equilibrium(flows, times, potentials, total, gap, 0)
 
     def _live_nodes(self, cost: Floats) -> Mask:

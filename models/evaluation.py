@@ -1,5 +1,6 @@
 """The objective of a design, over all scenarios."""
 
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
@@ -7,7 +8,13 @@ import numpy as np
 
 from instances.errors import OptionError, UnsupportedError
 from instances.types import Floats, Mask
-from models.equilibrium.solver import TIGHT, Equilibrium, EquilibriumSolver
+from models.equilibrium.solver import (
+    TIGHT,
+    USABLE,
+    ConvergenceWarning,
+    Equilibrium,
+    EquilibriumSolver,
+)
 from models.problem import Problem
 
 Stop = Callable[[], bool]
@@ -25,12 +32,17 @@ class Evaluation(NamedTuple):
     def gap(self) -> float:
         return max(found.gap for found in self.equilibria)
 
+    @property
+    def is_usable(self) -> bool:
+        """Whether the flows are close enough to equilibrium for the value to be the design's."""
+        return self.gap <= USABLE
+
 
 class InnerSolver(Protocol):
-    """What solves the inner model of one scenario."""
+    """What solves the inner model of one scenario, as closely as it can."""
 
-    def solve(
-        self, design: Mask, *, start: Floats | None, tolerance: float, stop: Stop | None
+    def attempt(
+        self, design: Mask, start: Floats | None, tolerance: float, stop: Stop | None
     ) -> Equilibrium: ...
 
 
@@ -65,15 +77,23 @@ class Evaluator:
         tolerance: float = TIGHT,
         stop: Stop | None = None,
     ) -> Evaluation:
-        """Evaluate a design, warm-started from a similar one. If stopped, its value is infinite."""
+        """Evaluate a design, warm-started from a similar one.
+
+        Its value is infinite if ``stop`` ended the solve before the flows were usable.
+        """
         starts = [None] * len(self._solvers) if near is None else [e.flows for e in near.equilibria]
         equilibria = tuple(
-            solver.solve(design, start=start, tolerance=tolerance, stop=stop)
+            solver.attempt(design, start, tolerance, stop)
             for solver, start in zip(self._solvers, starts, strict=True)
         )
-        cut_short = stop is not None and any(e.gap > tolerance for e in equilibria) and stop()
-        value = np.inf if cut_short else self.problem.combine([e.total for e in equilibria])
-        return Evaluation(design, value, equilibria)
+        found = Evaluation(design, self.problem.combine([e.total for e in equilibria]), equilibria)
+        if found.value == np.inf or found.gap <= max(tolerance, USABLE):
+            return found
+        if stop is not None and stop():
+            return found._replace(value=np.inf)
+        message = f"an equilibrium stopped at a relative gap above {USABLE:g}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        return found
 
     def stranded(self, design: Mask) -> Mask:
         """The nodes whose evacuees a design cuts off, in any scenario."""

@@ -5,8 +5,8 @@ import numpy as np
 from instances.errors import some
 from instances.reach import cut_off_problems
 from instances.types import Mask
-from models.graph import Tree, load_tree
-from models.problem import Problem
+from models.graph import Graph, Tree, load_tree, reverse, shortest_tree
+from models.problem import SLACK, Problem
 
 
 def roads_on_routes(problem: Problem, tree: Tree) -> Mask:
@@ -17,14 +17,45 @@ def roads_on_routes(problem: Problem, tree: Tree) -> Mask:
     return roads & problem.allowed
 
 
+def spare_roads(problem: Problem, design: Mask, tree: Tree | None = None) -> Mask:
+    """The design's roads that are on none of the targets' fastest routes, ties included."""
+    tree = problem.route_tree(design) if tree is None else tree
+    network, graph, distance = problem.network, problem.graph, tree.distance
+    road_of, tail, head = network.road_of, network.tail, network.head
+    spare = design & ~roads_on_routes(problem, tree)
+    through = network.free_flow_time + distance[head]
+    fastest = (through <= distance[tail] * SLACK) & (through < np.inf)
+    fastest &= (problem.shared | design[road_of]) & network.responder_links
+    if not (tied := fastest & spare[road_of]).any():
+        return spare
+    outward = reverse(graph, network.is_target)
+
+    def reached(paths: Graph, links: Mask) -> Mask:
+        return shortest_tree(paths, np.where(links, 0.0, np.inf)).distance < np.inf
+
+    for link in np.flatnonzero(tied & reached(outward, fastest)[tail]).tolist():
+        # A link that takes no time may be a way out and back, which is no part of a route.
+        if distance[tail[link]] > distance[head[link]] * SLACK or (
+            reached(outward, fastest & (tail != head[link]))[tail[link]]
+            and reached(graph, fastest & (head != tail[link]))[head[link]]
+        ):
+            spare[road_of[link]] = False
+    return spare
+
+
 def without_spares(problem: Problem, design: Mask) -> Mask:
-    """The design less the roads that are neither required nor on a fastest route."""
+    """The design less the roads that are spare and not required."""
+    return design & (problem.required | ~spare_roads(problem, design))
+
+
+def bare_routes(problem: Problem, design: Mask) -> Mask:
+    """The required roads, and those of one fastest route for each target under a design."""
     return roads_on_routes(problem, problem.route_tree(design)) | problem.required
 
 
 def shortest_path_design(problem: Problem) -> Mask:
     """The lanes of every target's fastest possible route."""
-    return without_spares(problem, problem.allowed)
+    return bare_routes(problem, problem.allowed)
 
 
 def admits(problem: Problem, design: Mask) -> bool:
@@ -55,7 +86,7 @@ def _faults(problem: Problem, design: Mask, explain: bool) -> list[str]:
     times = tree.distance[targets]
     at_targets(times == np.inf, "targets {} have no route to an entry point")
     if problem.rules.no_spare:
-        on_roads(design & ~problem.required & ~roads_on_routes(problem, tree), "roads {} are spare")
+        on_roads(spare_roads(problem, design, tree) & ~problem.required, "roads {} are spare")
     if problem.edits is not None:  # The declared model, not this file, has the last word.
         return faults or problem.edits.oracle.faults(design)
     late = (times > problem.response_limits[targets]) & (times < np.inf)

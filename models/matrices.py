@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy.sparse import csr_array
 
 from instances.errors import UnsupportedError
 from instances.types import Floats, Ints, Mask
+from models.scaling import row_unit
 
 __all__ = ["Matrices", "extract"]
 
@@ -61,6 +63,15 @@ class Matrices:
         """By how much each row lies above its upper limit (positive) or below its lower one."""
         activity = self.matrix @ values
         return activity - activity.clip(self.row_lower, self.row_upper)
+
+    def balanced(self) -> Matrices:
+        """The same rows, each divided by the size of its coefficients."""
+        matrix, values = self.matrix.copy(), self.matrix.data.tolist()
+        units = np.array([row_unit(values[a:b]) for a, b in pairwise(matrix.indptr.tolist())])
+        matrix.data /= np.repeat(units, np.diff(matrix.indptr))
+        return replace(
+            self, matrix=matrix, row_lower=self.row_lower / units, row_upper=self.row_upper / units
+        )
 
     def load(self, values: Floats) -> None:
         """Put a solution into the model's variables."""

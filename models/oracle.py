@@ -14,9 +14,11 @@ from instances.errors import UnsupportedError, some
 from instances.types import Floats, Mask
 from models import outer
 from models.graph import path_from, shortest_tree
+from models.log import muting_solvers
 from models.matrices import Matrices, extract
 from models.solvers import highs
-from models.solvers.request import Limits
+from models.solvers.request import Limits, SolverError
+from models.stock import models_are_stock
 
 if TYPE_CHECKING:
     from models.problem import Problem
@@ -34,9 +36,11 @@ def route_variables(problem: Problem) -> int:
 def check_model_size(problem: Problem) -> None:
     """Refuse at once to build the per-target model for a large network."""
     if (size := route_variables(problem)) > MAX_ROUTE_VARIABLES:
+        edited = problem.customize is not None or not models_are_stock()
+        advice = "the built-in rules work" if edited else "--method auto works"
         raise UnsupportedError(
             f"this needs the whole outer model, with {size:,} route variables, and the limit is "
-            f"{MAX_ROUTE_VARIABLES:,}; --method auto with the built-in rules works at any size"
+            f"{MAX_ROUTE_VARIABLES:,}; {advice} at any size"
         )
 
 
@@ -58,7 +62,7 @@ class Oracle:
         self._problem = problem
         block = model.outer if hasattr(model, "outer") else model
         roads, routes = list(block.reserved.values()), list(block.route.values())
-        self.matrices = matrices = extract(outer_rows(model), roads + routes)
+        self.matrices = matrices = extract(outer_rows(model), roads + routes).balanced()
         for column in matrices.columns[len(roads) + len(routes) :]:
             if column.name.startswith("inner[") or column is model.component("worst"):
                 column_of = matrices.matrix[:, matrices.positions([column])].tocoo()
@@ -156,15 +160,21 @@ class Oracle:
             integer=matrices.integer[free],
         )
         if len(free):
-            found = _minimise(reduced, cost[free], Limits(math.inf, 1e-6, lambda: False))[1]
-            if found is None:
+            if (found := _minimise(reduced, cost[free])) is None:
                 return None
             values[free] = found
         return values
 
 
-def _minimise(matrices: Matrices, cost: Floats, limits: Limits) -> tuple[Any, Floats | None]:
-    return highs.run(highs.load(matrices, cost / (np.abs(cost).max() or 1.0), {}), limits)
+def _minimise(matrices: Matrices, cost: Floats) -> Floats | None:
+    """None if the rows cannot be met. A failure of the solver must not pass for that."""
+    for presolve in (True, False):
+        solver = highs.load(matrices, cost / (np.abs(cost).max() or 1.0), {})
+        with muting_solvers():
+            outcome, values = highs.run(solver, Limits(math.inf, 1e-6, lambda: False, presolve))
+        if outcome.status != "failed":
+            return values
+    raise SolverError("HiGHS could not tell whether a design fits the edited model")
 
 
 def cheapest_design(run: Run, prices: Floats) -> None:
@@ -179,11 +189,17 @@ def cheapest_design(run: Run, prices: Floats) -> None:
     cost = np.zeros(len(matrices.columns))
     cost[: len(prices)] = prices + 1e-4 * (prices.mean() or 1.0)
     solver, roads = highs.load(matrices, cost / np.abs(cost).max(), {}), len(prices)
+    presolve = True
     while not run.out_of_time():
-        outcome, values = highs.run(solver, Limits(run.clock.remaining, 0.5, run.out_of_time))
-        if outcome.status == "infeasible" and run.best is None:
-            run.prove(math.inf)
-        if values is None or run.consider(design := values[:roads] > 0.5):
+        limits = Limits(run.clock.remaining, 0.5, run.out_of_time, presolve)
+        outcome, values = highs.run(solver, limits)
+        if outcome.status in ("infeasible", "failed") and presolve:  # No design can test this.
+            presolve = False
+            solver.clearSolver()
+            continue
+        if outcome.status == "infeasible":
+            run.prove(math.inf, "HiGHS on the outer model")
+        if values is None or run.consider(design := values[:roads] > 0.5, late=True):
             return
-        # The model's routes need not be the fastest ones, which --no-spare goes by.
+        # The rules have the last word over a design that meets the rows within a tolerance.
         solver.addRow(1.0 - design.sum(), math.inf, roads, np.arange(roads), 1.0 - 2 * design)

@@ -94,40 +94,60 @@ def _declare_response_limits(block: pyo.Block, problem: Problem) -> None:
 
 
 def _declare_no_spare(block: pyo.Block, problem: Problem) -> None:
-    network, size = problem.network, len(block.nodes)
+    """u_ij marks links of fastest routes, and r_i is a response time, as a share of the longest."""
+    network = problem.network
+    longest = np.sort(network.free_flow_time[list(block.links)])[::-1][: len(block.nodes)].sum()
+    time = (network.free_flow_time / (longest or 1.0)).tolist()
     block.on_route = pyo.Var(block.links, domain=pyo.Binary)
-    block.depth = pyo.Var(block.nodes, bounds=(0, size))
+    block.response = pyo.Var(block.nodes, bounds=(0, 1))
     links_of: dict[int, list[int]] = {road: [] for road in block.roads}
     for link in block.links:
         links_of[network.road_of[link]].append(link)
 
-    @block.Constraint(block.links, block.targets)
-    def marking(block: pyo.Block, link: int, target: Id) -> Any:
-        """y_ijk <= u_ij: u marks the links that routes use."""
-        return block.route[link, target] <= block.on_route[link]
+    def usable(link: int) -> Any:
+        return 1 if problem.shared[link] else block.reserved[network.road_of[link]]
 
-    @block.Constraint(block.nodes)
-    def merging(block: pyo.Block, node: Id) -> Any:
-        """sum_j u_ij <= 1: routes that meet go on together, as fastest routes do."""
-        if not block.leaving[node]:
-            return pyo.Constraint.Skip
-        return sum(block.on_route[link] for link in block.leaving[node]) <= 1
+    def drop(link: int) -> Any:
+        tail, head = network.ends(link)
+        return block.response[tail] - (block.response[head] if head in block.nodes else 0)
 
     @block.Constraint(block.links)
-    def acyclic(block: pyo.Block, link: int) -> Any:
-        """h_i >= h_j + 1 where u_ij = 1: a loop cannot pass for a route."""
-        tail, head = network.ends(link)
+    def no_faster_way(block: pyo.Block, link: int) -> Any:
+        """r_i - r_j <= T_ij on a link that responders may use."""
+        return drop(link) <= time[link] + 1 - usable(link)
+
+    @block.Constraint(block.links)
+    def fastest(block: pyo.Block, link: int) -> Any:
+        """r_i - r_j >= T_ij where u_ij = 1. Any of several routes that tie can be marked."""
+        return drop(link) >= time[link] - (1 + time[link]) * (1 - block.on_route[link])
+
+    @block.Constraint(block.links)
+    def marking(block: pyo.Block, link: int) -> Any:
+        """u_ij <= y_ij."""
+        return block.on_route[link] <= usable(link)
+
+    @block.Constraint(block.links)
+    def from_a_target(block: pyo.Block, link: int) -> Any:
+        """u_ij <= sum_h u_hi, unless i is a target."""
+        tail = network.ends(link)[0]
+        if tail in block.targets:
+            return pyo.Constraint.Skip
+        return block.on_route[link] <= sum(block.on_route[k] for k in block.entering[tail])
+
+    @block.Constraint(block.links)
+    def to_an_entry(block: pyo.Block, link: int) -> Any:
+        """u_ij <= sum_h u_jh, unless j is an entry point."""
+        head = network.ends(link)[1]
         if head not in block.nodes:
             return pyo.Constraint.Skip
-        return block.depth[tail] - block.depth[head] >= 1 - (size + 1) * (1 - block.on_route[link])
+        return block.on_route[link] <= sum(block.on_route[k] for k in block.leaving[head])
 
     @block.Constraint(block.roads)
     def no_spare(block: pyo.Block, road: int) -> Any:
-        """y_ij <= sum_k y_ijk + y_jik: a reserved road lies on a route, unless it is required."""
+        """y_ij <= u_ij + u_ji: a reserved road lies on a fastest route, unless it is required."""
         if problem.required[road]:
             return pyo.Constraint.Skip
-        uses = (block.route[link, target] for link in links_of[road] for target in block.targets)
-        return block.reserved[road] <= sum(uses)
+        return block.reserved[road] <= sum(block.on_route[link] for link in links_of[road])
 
 
 def _declare_escape(outer: pyo.Block, problem: Problem) -> None:

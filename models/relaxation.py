@@ -6,7 +6,7 @@ power, which is what splitting the flow into a reserved and a free part gives, s
 are as strong as that split. Responders form an arborescence, connected by directed cuts.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -17,21 +17,14 @@ from instances.types import Floats, Id, Ints
 from models import bilevel, outer
 from models.indexing import declare_network, net_outflow
 from models.problem import Problem
+from models.scaling import Units, balance_rows, flow_unit
 
 __all__ = ["build_relaxation"]
 
 
-class Units(NamedTuple):
-    """The vehicles in a unit of flow, and the total time in a unit of cost."""
-
-    flow: float = 1.0
-    cost: float = 1.0
-
-
 def units_for(problem: Problem, total: float) -> Units:
     """Units that bring flows near 1 and an objective of ``total`` near 1000."""
-    demand = np.concatenate([scenario.demand for scenario in problem.scenarios])
-    return Units(float(demand[demand > 0].mean()) if demand.any() else 1.0, total / 1000 or 1.0)
+    return Units(flow_unit(problem.scenarios), total / 1000 or 1.0)
 
 
 def queueing_weight(instance: Instance) -> Floats:
@@ -78,6 +71,7 @@ def build_relaxation(
     else:
         model.outer = pyo.Block()
         (outer.declare_outer if routes else outer.declare_design)(model.outer, problem)
+    balance_rows(model)
     model.tree = pyo.Block()
     declare_tree(model.tree, model.outer, problem)
     model.traffic = pyo.Block(range(len(problem.scenarios)))
@@ -102,13 +96,10 @@ def declare_tree(block: pyo.Block, design: pyo.Block, problem: Problem) -> None:
 
     @block.Constraint(design.roads)
     def orientation(block: pyo.Block, road: int) -> Any:
-        """a_ij + a_ji <= y_ij, with equality where spare roads are not allowed."""
-        arcs = sum(block.arc[link] for link in links_of[road])
-        if not problem.allowed[road]:
+        """a_ij + a_ji <= y_ij. Where routes tie, even a design with no spare road holds more."""
+        if not (problem.allowed[road] and links_of[road]):
             return pyo.Constraint.Skip
-        if problem.rules.no_spare and not problem.required[road]:
-            return design.reserved[road] == arcs
-        return design.reserved[road] >= arcs if links_of[road] else pyo.Constraint.Skip
+        return design.reserved[road] >= sum(block.arc[link] for link in links_of[road])
 
     @block.Constraint(design.nodes)
     def degree(block: pyo.Block, node: Id) -> Any:

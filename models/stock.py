@@ -9,7 +9,7 @@ import hashlib
 import sys
 from pathlib import Path
 
-FINGERPRINT = "952a53c23a39cf4fb7d324a11284acd7"
+FINGERPRINT = "489e2283970aaab1e89d8b5b26882e39"
 _MODULES = ("outer", "inner", "bilevel", "indexing")
 
 

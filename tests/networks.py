@@ -3,6 +3,7 @@
 import numpy as np
 
 from frndp import Instance
+from instances.instance import LINK_FIELDS, NODE_FIELDS
 
 
 def network(links, **fields):
@@ -70,3 +71,35 @@ def tiny(seed, *, roads=8, awkward=True):
         is_exit={4, 5},
         is_target=set(rng.choice(4, 2, replace=False).tolist()),
     )
+
+
+def ordinary(seed):
+    """Five or six nodes in round numbers, as a user would type them, so that routes often tie."""
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(5, 7))
+    pairs = {(int(rng.integers(node)), node) for node in range(1, n)}
+    while len(pairs) < n + 2:
+        pairs.add(tuple(sorted(rng.choice(n, 2, replace=False).tolist())))
+    links = []
+    for u, v in sorted(pairs):
+        road = rng.integers(1, 10), rng.choice([300, 600, 1200]), rng.choice([1, 2, 2, 2, 2, 3, 3])
+        links += [(u, v, *road), (v, u, *road)]
+    demand = [0, *rng.choice([0, 100, 400, 900], n - 2), 400]
+    targets = set(rng.choice(np.arange(1, n), 2, replace=False).tolist())
+    return network(links, name=f"ordinary-{seed}", demand=demand, is_exit={0}, is_target=targets)
+
+
+def restated(instance, vehicles=1.0, time=1.0, seed=0):
+    """The same network in other units, with its rows of nodes and of links shuffled."""
+    rng = np.random.default_rng(seed)
+    nodes, links = rng.permutation(instance.n_nodes), rng.permutation(instance.n_links)
+    fields = {name: [getattr(instance, name)[k] for k in nodes] for name in NODE_FIELDS}
+    fields |= {name: [getattr(instance, name)[k] for k in links] for name in LINK_FIELDS}
+    for end in ("tail", "head"):
+        fields[end] = np.argsort(nodes)[fields[end]]
+    for name, factor in (
+        *(("demand", vehicles), ("capacity", vehicles)),
+        *(("free_flow_time", time), ("max_response_time", time)),
+    ):
+        fields[name] = factor * np.array(fields[name])
+    return instance.replace(**fields)

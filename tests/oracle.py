@@ -90,6 +90,24 @@ def routes(instance, roads):
     return distances(instance, usable, instance.is_entry)
 
 
+def on_fastest_routes(instance, roads, targets):
+    """The roads of every simple path that ties with a target's fastest route."""
+    times, graph, found = routes(instance, roads)[0], nx.MultiDiGraph(), set()
+    graph.add_nodes_from(range(instance.n_nodes))
+    for link, kind in enumerate(instance.road_class):
+        u, v = int(instance.tail[link]), int(instance.head[link])
+        usable = kind == "shared" or (kind == "reserve" and instance.road_of[link] in roads)
+        if usable and not instance.is_entry[u] and (instance.is_entry[v] or instance.through[v]):
+            graph.add_edge(u, v, link)
+    entries = np.flatnonzero(instance.is_entry).tolist()
+    for target in targets:
+        for path in nx.all_simple_edge_paths(graph, target, entries):
+            links = [link for *_, link in path]
+            if instance.free_flow_time[links].sum() <= times[target] * (1 + 1e-9):
+                found |= set(instance.road_of[links].tolist())
+    return found
+
+
 def roads_of(instance, named):
     """The road numbers of a result's ``reserved`` records, or of (from, to, link) triples."""
     links = [road["link"] if isinstance(road, dict) else road[2] for road in named]
@@ -100,12 +118,11 @@ def value(scenarios, roads, *, weights=None, objective="mean", allow=lambda road
     """The objective of a set of roads; infinite if it breaks a rule."""
     first = scenarios[0]
     targets = [k for k in range(first.n_nodes) if any(one.is_target[k] for one in scenarios)]
-    times, paths = routes(first, roads)
+    times = routes(first, roads)[0]
     if any(target not in times for target in targets) or not allow(roads):
         return math.inf
     direct = routes(first, frozenset(range(first.n_roads)))[0]
     required = roads_of(first, rules.get("require", ()))
-    on_routes = {first.road_of[link] for target in targets for link in paths[target]}
     limits = {
         k: min(
             first.max_response_time[k],
@@ -121,7 +138,10 @@ def value(scenarios, roads, *, weights=None, objective="mean", allow=lambda road
         or len(roads) > rules.get("max_roads", math.inf)
         or sum(first.length[first.road_link[road]] for road in roads)
         > rules.get("max_length", math.inf)
-        or (rules.get("no_spare") and not roads <= on_routes | required)
+        or (
+            rules.get("no_spare")
+            and not roads <= on_fastest_routes(first, roads, targets) | required
+        )
     ):
         return math.inf
     totals = [total(one, roads) for one in scenarios]

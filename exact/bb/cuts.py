@@ -7,7 +7,8 @@ import numpy as np
 from instances.types import Floats, Ints
 from models.equilibrium.solver import EquilibriumSolver
 from models.matrices import Matrices
-from models.relaxation import Units, queueing_weight, tangents
+from models.relaxation import queueing_weight, tangents
+from models.scaling import Units
 from models.selfishness import value_function_bound
 
 

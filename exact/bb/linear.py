@@ -11,13 +11,15 @@ from scipy.sparse import csr_array, vstack
 from instances.types import Floats, Ints, Mask
 from models.matrices import Matrices
 from models.run import Run
-from models.solvers import Solver, highs, solve_model
+from models.solvers import Solver, highs
+from models.solvers.gateway import solve_within
+from models.solvers.request import Limits, SolverError
 
 _STATUS = highspy.HighsModelStatus
 
 
 class Solution(NamedTuple):
-    """``value`` is a proven bound: +inf if infeasible, -inf if the solver gave nothing."""
+    """``value`` is the solver's bound: +inf if infeasible, -inf if time ran out."""
 
     value: float
     columns: Floats | None = None
@@ -48,24 +50,23 @@ class WarmProgram:
         at = columns[changed].astype(np.int32)
         self._highs.changeColsBounds(len(at), at, self._lower[at], self._upper[at])
 
-    def solve(self) -> Solution:
+    def solve(self, *, retry: bool = False) -> Solution:
+        """A retry starts from no basis."""
         solver, status = self._highs, _STATUS.kNotset
-        restarts = 1
+        if retry:
+            solver.clearSolver()
         while status not in (_STATUS.kOptimal, _STATUS.kInfeasible):
             if self._run.out_of_time():
                 return Solution(-np.inf)
             # The limit counts all solves so far. Short slices let Ctrl-C through.
             slice_ = min(self._run.clock.remaining, 1.0)
             solver.setOptionValue("time_limit", solver.getRunTime() + slice_)
-            solver.run()
+            highs.optimise(solver)
             status = solver.getModelStatus()
             iterations = solver.getInfoValue("simplex_iteration_count")[1]
             self.work += (max(iterations, 0) + 20) * solver.getNumRow() + 5000
             if status not in (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kTimeLimit):
-                if not restarts:
-                    return Solution(-np.inf)
-                restarts -= 1
-                solver.clearSolver()
+                raise SolverError(f"highs ended with: {solver.modelStatusToString(status)}")
         if status == _STATUS.kInfeasible:
             return Solution(np.inf)
         found = solver.getSolution()
@@ -98,7 +99,8 @@ class RebuiltProgram:
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         self._lower[columns], self._upper[columns] = lower, upper
 
-    def solve(self) -> Solution:
+    def solve(self, *, retry: bool = False) -> Solution:
+        """A retry has presolve off."""
         run, rows, (lower, upper) = self._run, self._rows, self._limits
         model = pyo.ConcreteModel()
         model.x = pyo.Var(
@@ -110,11 +112,12 @@ class RebuiltProgram:
             terms = zip(rows.data[a:b].tolist(), rows.indices[a:b].tolist(), strict=True)
             if a < b:
                 model.rows.add((lower[row], sum(c * model.x[k] for c, k in terms), upper[row]))
-        outcome = solve_model(
-            model, self._solver, time_limit=run.clock.remaining, stop=run.out_of_time
-        )
+        limits = Limits(run.clock.remaining, None, run.out_of_time, presolve=not retry)
+        outcome = solve_within(model, self._solver, limits)
         run.clock.interrupted |= outcome.status == "interrupted"
         self.work += len(lower) ** 2
+        if outcome.status == "failed" and not run.out_of_time():
+            raise SolverError(f"{self._solver.name} ended with no answer")
         if outcome.status != "optimal" or outcome.objective is None:
             return Solution(np.inf if outcome.status == "infeasible" else -np.inf)
         columns = np.array([x.value or 0.0 for x in model.x.values()]).clip(

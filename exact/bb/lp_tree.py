@@ -9,8 +9,9 @@ from exact.bb.relaxed import RelaxedProblem
 from exact.bb.tree import Node, Tree, child
 from heuristics.construction import connect
 from instances.types import Floats, Mask
+from models.log import muting_solvers
 from models.run import Run
-from models.solvers import Solver
+from models.solvers.request import Solver, SolverError
 
 
 class _Branch(NamedTuple):
@@ -25,18 +26,33 @@ class LpTree(Tree):
 
     plunging = 0.05
 
-    def __init__(self, run: Run, solver: Solver) -> None:
-        super().__init__(run)
+    def __init__(self, run: Run, solver: Solver, rescale: float = 1.0) -> None:
+        """``rescale`` multiplies the relaxation's unit of cost, for a solver that has failed."""
+        super().__init__(run, f"{solver.name} on the {'rescaled ' * (rescale != 1)}relaxation")
         self._rng = np.random.default_rng(run.seed)
         self._costs = PseudoCosts(run.problem.network.n_roads)
         self._tried: set[bytes] = set()
-        self._relaxed = RelaxedProblem(run, solver)
+        self._crashed = False
+        self._relaxed = RelaxedProblem(run, solver, self.source, rescale)
 
     @property
     def work(self) -> float:
         return 2e-3 * self.nodes + 1e-7 * self._relaxed.program.work
 
     def expand(self, node: Node) -> list[Node]:
+        try:
+            with muting_solvers(self.nodes > 1):
+                return self._expand(node)
+        except SolverError as error:
+            self.run.proofs.doubt(str(error))
+            self._crashed = True
+            return [node]
+
+    @property
+    def failed(self) -> bool:
+        return self._crashed or super().failed
+
+    def _expand(self, node: Node) -> list[Node]:
         run, relaxed, branch = self.run, self._relaxed, node.inherited
         lower, upper = node.lower | relaxed.lower, node.upper & relaxed.upper
         rounds, patience = (300, 1e-4) if self.nodes == 1 else (8, 0.02)
@@ -83,4 +99,4 @@ class LpTree(Tree):
         for design in designs:
             if (key := np.packbits(design).tobytes()) not in self._tried:
                 self._tried.add(key)
-                run.consider(design)
+                run.consider(design, late=True)

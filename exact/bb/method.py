@@ -6,6 +6,7 @@ from exact.options import SolverOptions
 from heuristics.gaga.search import Search
 from heuristics.gaga.walk import Ingredients
 from instances.errors import UnsupportedError
+from models.duality import LinearBound
 from models.run import Run
 
 Options = SolverOptions
@@ -17,11 +18,15 @@ def bounding_search(run: Run, ingredients: Ingredients | None = None) -> Search:
     """A GAGA search whose road prices also give the run a bound, where that is valid."""
     if run.problem.has_edited_times:
         return Search(run, ingredients)
-    return Search(run, ingredients, lambda bound: run.prove(least_value(run.problem, bound)))
+
+    def prove(bound: LinearBound) -> None:
+        run.prove(least_value(run.problem, bound), "the priced bound")
+
+    return Search(run, ingredients, prove)
 
 
 def check(run: Run, options: Options) -> None:
-    options.linear_choice()
+    options.check(linear=True)
     if run.problem.network.n_links > MAX_LINKS:
         raise UnsupportedError(f"bb takes up to {MAX_LINKS:,} links; --method auto bounds any size")
 

@@ -47,7 +47,7 @@ def search(run: Run, options: Options) -> None:
             value, flows = leblanc(solver, design, flows)
             if value < best:
                 best = run.details["leblanc"] = value
-                run.consider(design)
+                run.consider(design, late=True)
         if branch := _branching_road(run, tree, upper & ~lower, turn):
             queue.extend(
                 (*child(lower, upper, branch[0], side), branch[1], flows) for side in (1, 0)

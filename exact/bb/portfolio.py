@@ -11,6 +11,7 @@ _SLICE = 0.25  # units of work, roughly seconds
 _LAGGING_SHARE = 0.15
 _HOPELESS = 2.5  # times the leader's gap
 _SECONDS_TO_START, _SECONDS_PER_LINK = 1.0, 4e-4
+_RESCALE = 30.0
 
 
 class Portfolio:
@@ -22,10 +23,11 @@ class Portfolio:
     def __init__(self, run: Run, solver: Solver) -> None:
         self._run, self._solver = run, solver
         self._trees: list[Tree] = []
+        self._lost_work, self._retried = 0.0, False
 
     @property
     def work(self) -> float:
-        return sum(tree.work for tree in self._trees)
+        return self._lost_work + sum(tree.work for tree in self._trees)
 
     def advance(self, enough: Callable[[], bool] = lambda: False) -> None:
         """Branch until ``enough()`` or the end of the run."""
@@ -36,18 +38,32 @@ class Portfolio:
             until = tree.work + _SLICE
             tree.advance(lambda: tree.work > until)  # noqa: B023 - used before the next turn
             run.details["nodes"] = sum(tree.nodes for tree in self._trees)
-            if tree.exhausted:
+            run.log(f"{tree.source}: {tree.nodes:,} nodes, bound {tree.bound:,.9g}")
+            for failed in [one for one in self._trees if one.failed]:
+                self._replace(failed)
+            if (tree.exhausted and not tree.failed) or not self._trees:
                 break
+
+    def _replace(self, failed: Tree) -> None:
+        """A solver gets one more chance, in other units. The other tree goes on regardless."""
+        from exact.bb.lp_tree import LpTree
+
+        self._trees.remove(failed)
+        self._lost_work += failed.work
+        if isinstance(failed, LpTree) and not self._retried and self._has_time_to_build():
+            self._retried = True
+            self._trees.append(LpTree(self._run, self._solver, _RESCALE))
+
+    def _has_time_to_build(self) -> bool:
+        clock, problem = self._run.clock, self._run.problem
+        size = problem.network.n_links * len(problem.scenarios)
+        return clock.remaining > min(_SECONDS_TO_START, clock.limit / 10) + _SECONDS_PER_LINK * size
 
     def _plant(self) -> bool:
         run, problem = self._run, self._run.problem
-        size = problem.network.n_links * len(problem.scenarios)
         if problem.has_edited_times:
             self._trees = [Tree(run)]
-        elif (
-            run.clock.remaining
-            > min(_SECONDS_TO_START, run.clock.limit / 10) + _SECONDS_PER_LINK * size
-        ):
+        elif not self._lost_work and self._has_time_to_build():
             from exact.bb.lp_tree import LpTree
             from exact.bb.potential_tree import PotentialTree
 

@@ -14,7 +14,7 @@ class PotentialTree(Tree):
     """Nodes cost a fraction of an LP, and start from their parent's potentials."""
 
     def __init__(self, run: Run) -> None:
-        super().__init__(run)
+        super().__init__(run, "the comparison bound")
         self._bounds = [PotentialBound(run.problem, solver) for solver in run.evaluator.compiled]
         self._visits = 0
 

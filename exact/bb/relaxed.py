@@ -1,5 +1,6 @@
 """The relaxation of models/relaxation.py as a cutting-plane LP."""
 
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -9,10 +10,11 @@ from exact.bb.connectivity import admissible_links, violated_cuts
 from exact.bb.cuts import Rows, TrafficCuts
 from exact.bb.linear import RebuiltProgram, Solution, WarmProgram
 from instances.types import Floats, Mask
+from models.equilibrium.solver import USABLE
 from models.matrices import extract
 from models.relaxation import build_relaxation, units_for
 from models.run import Run
-from models.solvers import Solver
+from models.solvers.request import Solver, SolverError
 
 _IDLE_SOLVES = 12  # a cut that has not been binding for this long is dropped
 
@@ -20,13 +22,15 @@ _IDLE_SOLVES = 12  # a cut that has not been binding for this long is dropped
 class RelaxedProblem:
     """Bounds the designs between two masks. Values and reduced costs are in the user's units."""
 
-    def __init__(self, run: Run, solver: Solver) -> None:
+    def __init__(self, run: Run, solver: Solver, source: str, rescale: float) -> None:
         self._run, problem = run, run.problem
+        self._source = source
         optima = [
-            one.solve(problem.required, system_optimum=True) for one in run.evaluator.compiled
+            one.solve(problem.required, system_optimum=True, tolerance=USABLE)
+            for one in run.evaluator.compiled
         ]
         scale = run.upper if run.best else problem.combine([found.total for found in optima])
-        self._units = units = units_for(problem, scale)
+        self._units = units = units_for(problem, scale * rescale)
         ratios = [
             np.array([found.flows / np.maximum(scenario.capacity, 1e-100)])
             for found, scenario in zip(optima, problem.scenarios, strict=True)
@@ -52,7 +56,7 @@ class RelaxedProblem:
     def probe(self, lower: Mask, upper: Mask) -> Solution:
         """Solve with the cuts at hand."""
         self.program.set_bounds(self._roads, lower * 1.0, upper * 1.0)
-        return self._for_user(self.program.solve())
+        return self._for_user(self._checked(lower, upper))
 
     def solve(self, lower: Mask, upper: Mask, rounds: int, patience: float) -> Solution:
         """Solve and cut, until a round gains less than ``patience`` of the way to the cutoff."""
@@ -60,7 +64,7 @@ class RelaxedProblem:
         self.program.set_bounds(self._roads, lower * 1.0, upper * 1.0)
         best, slow = Solution(-np.inf), 0
         for remaining in range(rounds, -1, -1):
-            found = self.program.solve()
+            found = self._checked(lower, upper)
             if found.columns is None or found.binding is None:
                 return self._for_user(best if found.value < np.inf else found)
             self._idle = np.where(found.binding, 0, self._idle + 1)
@@ -72,6 +76,22 @@ class RelaxedProblem:
             if not self._separate(found.columns, max(patience * distance, 1e-6)):
                 break
         return self._for_user(best)
+
+    def _checked(self, lower: Mask, upper: Mask) -> Solution:
+        """Solve; again if the solver fails, or a known design between the masks beats its bound."""
+        run, cost = self._run, self._units.cost
+        if run.proofs.is_refuted(self._source):
+            return Solution(-np.inf)
+        with suppress(SolverError):
+            found = self.program.solve()
+            untested = found.value == np.inf and run.proofs.known is None
+            if not (untested or run.proofs.contradicts(found.value * cost, lower, upper)):
+                return found
+        found = self.program.solve(retry=True)
+        if run.proofs.contradicts(found.value * cost, lower, upper):
+            run.refute(self._source, found.value * cost)
+            return Solution(-np.inf)
+        return found
 
     def _for_user(self, found: Solution) -> Solution:
         cost, roads = self._units.cost, self._roads

@@ -41,8 +41,8 @@ class Tree:
 
     plunging = 0.0  # go on with a child that is within this share of the way to the cutoff
 
-    def __init__(self, run: Run) -> None:
-        self.run = run
+    def __init__(self, run: Run, source: str = "branching") -> None:
+        self.run, self.source = run, source
         self._numbers = itertools.count()
         self._closed = np.inf  # the least bound of any closed node
         self._last: Evaluation | None = None
@@ -60,11 +60,16 @@ class Tree:
     def exhausted(self) -> bool:
         return not self._open
 
+    @property
+    def failed(self) -> bool:
+        """Whether its bounds can no longer be used."""
+        return self.run.proofs.is_refuted(self.source)
+
     def advance(self, enough: Callable[[], bool]) -> None:
         """Search until ``enough()`` or the end of the run."""
         run = self.run
         stack: list[Node] = []
-        while (self._open or stack) and not run.done() and not enough():
+        while (self._open or stack) and not (run.done() or self.failed or enough()):
             children = sorted(self._process(stack.pop() if stack else heapq.heappop(self._open)))
             waiting = (*self._open[:1], *stack, *children)
             least = min([node.bound for node in waiting], default=np.inf)
@@ -77,7 +82,7 @@ class Tree:
                     heapq.heappush(self._open, node)
             self.bound = min(least, self._closed)
             if self.bound > 0:
-                run.prove(self.bound)
+                run.prove(self.bound, self.source)
         for node in stack:
             heapq.heappush(self._open, node)
 
@@ -107,7 +112,7 @@ class Tree:
         flows = np.sum([equilibrium.flows for equilibrium in found.equilibria], axis=0)
         load = np.bincount(run.problem.network.road_of, flows) * free
         if not load.any() and not run.problem.has_edited_times:
-            bound = max(bound, found.value)
+            bound = max(bound, run.proofs.floor(found))
             if bound < run.upper:
                 run.consider(upper, found)
             if self.close(bound):
@@ -121,8 +126,9 @@ class Tree:
         self.nodes += 1
         if (node.upper & ~node.lower).any():
             return self.expand(node)
-        self.run.consider(node.lower, self._last)
-        return [node] if self.run.out_of_time() else []
+        if found := self.run.consider(node.lower, self._last):
+            self._closed = min(self._closed, max(node.bound, self.run.proofs.floor(found)))
+        return [node] if found is None and self.run.out_of_time() else []
 
     def _possible(self, lower: Mask, upper: Mask) -> bool:
         """False if even the most favourable design of a node breaks a rule."""

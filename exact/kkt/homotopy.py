@@ -7,6 +7,7 @@ from heuristics.construction import feasible_design
 from instances.types import Floats
 from models import kkt
 from models.run import Run
+from models.scaling import Rescaling, Units, flow_unit
 from models.solvers.ipopt import Nlp
 from models.solvers.request import Limits, Solver
 
@@ -19,42 +20,65 @@ _DEFAULTS = {"max_iter": 300, "tol": 1e-6, "mu_strategy": "adaptive", "bound_rel
 
 def local_search(run: Run, solver: Solver, typical: float) -> None:
     """Follow the homotopy from several starts, rounding and repairing at every step."""
-    model, rng = _relaxed_model(run, typical or 1.0), np.random.default_rng(run.seed)
+    units, rng = (
+        Units(flow_unit(run.problem.scenarios), typical or 1.0),
+        np.random.default_rng(run.seed),
+    )
+    model = _relaxed_model(run, units)
     nlp = Nlp(model, solver.name, _DEFAULTS | dict(solver.options))
     roads = nlp.positions(model.outer.reserved.values())
     knobs = nlp.positions([model.allowance, model.penalty])
     run.details["local"] = True
     attempt = stale = 0
-    while stale < min(_PATIENCE, len(roads)):
+    solved = False
+    while stale < min(_PATIENCE, len(roads)) and not run.out_of_time():
         attempt, before = attempt + 1, run.upper
         design = rng.uniform(0.2, 0.8, len(roads)) * run.problem.allowed
-        point = _starting_point(run, model, nlp, design)
+        point = _starting_point(run, model, nlp, design, units)
         for step in _SCHEDULE:
             if run.out_of_time():
-                return
+                break
             run.phase(f"homotopy from start {attempt}")
             lower, upper = nlp.lower.copy(), nlp.upper.copy()
             lower[knobs[knobs >= 0]] = upper[knobs[knobs >= 0]] = np.array(step)[knobs >= 0]
-            found = nlp.solve(
-                Limits(run.clock.remaining, None, run.out_of_time), point, lower, upper
-            )[1]
+            limits = Limits(run.clock.remaining, None, run.out_of_time)
+            outcome, found = nlp.solve(limits, point, lower, upper)
+            solved |= outcome.status == "optimal"
             point = found if np.isfinite(found).all() else point
             design = np.where(roads >= 0, point[roads], 0.0).clip(0, 1)
-            run.consider((design > 0.5) | run.problem.required)
-            for noise in _ROUNDING_NOISE:
-                prices = (1.001 - design) * rng.lognormal(0.0, noise, len(design))
-                if (repaired := feasible_design(run, prices, rng)) is not None:
-                    run.consider(repaired)
+            _round(run, design, rng)
         stale = 0 if run.upper < before * (1 - 1e-4) else stale + 1
+    if attempt and not solved:
+        run.proofs.doubt(
+            f"{solver.name} solved none of its programs; designs were rounded from where it stopped"
+        )
 
 
-def _relaxed_model(run: Run, typical: float) -> pyo.ConcreteModel:
-    model = kkt.build_kkt(run.problem)
+def _round(run: Run, design: Floats, rng: np.random.Generator) -> None:
+    run.consider((design > 0.5) | run.problem.required, late=True)
+    for noise in _ROUNDING_NOISE:
+        prices = (1.001 - design) * rng.lognormal(0.0, noise, len(design))
+        if (repaired := feasible_design(run, prices, rng)) is not None:
+            run.consider(repaired, late=not noise)
+
+
+def _time_unit(run: Run, units: Units) -> float:
+    """The mean evacuation time."""
+    vehicles = max(solver.network.demand.sum() for solver in run.evaluator.compiled)
+    return float(units.cost / vehicles) if vehicles else 1.0
+
+
+def _relaxed_model(run: Run, units: Units) -> pyo.ConcreteModel:
+    model, typical = kkt.build_kkt(run.problem), units.cost
+    flows, times = [], []
     model.allowance, model.penalty = pyo.Var(), pyo.Var()  # Bounds fix both at each step.
     model.nearly_selfish = pyo.ConstraintList()
     for block in model.inner.values():
         kkt.drop_complementarity(block)
         conditions = block.conditions
+        flows += block.flow.values()
+        for multipliers in (conditions.potential, conditions.slack, conditions.closure):
+            times += multipliers.values()
         products = [slack * block.flow[link] for link, slack in conditions.slack.items()]
         for link, toll in conditions.closure.items():
             _, body, most = block.closure[link].to_bounded_expression()
@@ -64,12 +88,16 @@ def _relaxed_model(run: Run, typical: float) -> pyo.ConcreteModel:
     doubt = sum(y * (1 - y) for y in model.outer.reserved.values())
     goal = model.evacuation_time
     goal.set_value(100 * (goal.expr / typical + model.penalty * doubt))
+    worst = [model.worst] if run.problem.objective == "worst" else []
+    Rescaling((flows, units.flow), (times, _time_unit(run, units)), (worst, typical)).model(model)
     return model
 
 
-def _starting_point(run: Run, model: pyo.ConcreteModel, nlp: Nlp, design: Floats) -> Floats:
+def _starting_point(
+    run: Run, model: pyo.ConcreteModel, nlp: Nlp, design: Floats, units: Units
+) -> Floats:
     """The equilibrium under a fractional design."""
-    point = np.full(len(nlp.variables), 0.3)
+    point, time_unit = np.full(len(nlp.variables), 0.3), _time_unit(run, units)
 
     def place(variables: object, values: Floats) -> None:
         at = nlp.positions(variables)
@@ -85,7 +113,7 @@ def _starting_point(run: Run, model: pyo.ConcreteModel, nlp: Nlp, design: Floats
         nodes = [instance.node_index[node] for node in block.conditions.potential]
         with np.errstate(invalid="ignore"):
             slack = found.times + found.potentials[instance.head] - found.potentials[instance.tail]
-        place(block.flow.values(), found.flows[links])
-        place(block.conditions.slack.values(), slack[links])
-        place(block.conditions.potential.values(), found.potentials[nodes])
+        place(block.flow.values(), found.flows[links] / units.flow)
+        place(block.conditions.slack.values(), slack[links] / time_unit)
+        place(block.conditions.potential.values(), found.potentials[nodes] / time_unit)
     return point

@@ -11,7 +11,8 @@ from models.equilibrium.solver import EquilibriumSolver
 from models.graph import shortest_tree
 from models.problem import Problem
 
-_MARGIN = 1 + 1e-6
+_MARGIN = 1.01  # Limits that the best design only just meets make solvers lose it.
+_LEAST_FLOW = 1e-6  # of all vehicles: a smaller limit would drown in a solver's tolerance
 
 
 class Limits(NamedTuple):
@@ -34,6 +35,7 @@ def derive_limits(
     instance, graph, demand = solver.instance, solver.network.graph, solver.network.demand
     delays = [solver.delay(None), solver.delay(problem.allowed)]
     flow = np.array([np.where(delay.base < np.inf, demand.sum(), 0.0) for delay in delays])
+    flow[1] *= problem.allowed[instance.road_of]
     potential = np.full(instance.n_nodes, np.inf)
     idle = delays[0].base
     for _ in range(1 if problem.has_edited_times else 3):
@@ -52,15 +54,15 @@ def derive_limits(
     return Limits(flow, potential, idle + potential[instance.head])
 
 
-def _most_flow(delay: Delay, high: Floats, ceiling: float, time: Floats) -> Floats:
+def _most_flow(delay: Delay, start: Floats, ceiling: float, time: Floats) -> Floats:
     """By bisection, an upper end for the flow that keeps within both limits."""
-    low, high = np.zeros_like(high), high.copy()
+    low, high = np.zeros_like(start), start
     for _ in range(50):
         middle = (low + high) / 2
         times = np.where(high > 0, link_times(delay, middle), 0.0)
         within: Mask = (middle * times <= ceiling) & (times <= time)
         low, high = np.where(within, middle, low), np.where(within, high, middle)
-    return np.where(low > 0, high, 0.0)
+    return np.where(delay.base <= time, np.maximum(high, _LEAST_FLOW * start), 0.0)
 
 
 def _declared_slowest(problem: Problem, block: Any, links: int, vehicles: float) -> Floats:

@@ -1,40 +1,28 @@
 """Solving the KKT reformulation with the chosen solver."""
 
-import math
-
 import numpy as np
-import pyomo.environ as pyo
 
-from exact.kkt.mixed import Breakpoints, Mixed, build_milp, build_minlp
+from exact.kkt.rounds import GLOBAL_SOLVERS, Rounds, building_seconds, typical_total
 from exact.options import SolverOptions
 from heuristics.construction import feasible_design
+from heuristics.gaga.search import Search
+from heuristics.gaga.walk import Ingredients
 from instances.errors import UnsupportedError
-from instances.types import Mask
-from models.evaluation import Evaluation, Evaluator
-from models.oracle import check_model_size, route_variables
+from models.oracle import check_model_size
 from models.run import Run
-from models.solvers.gateway import LOCAL_SOLVERS, solve_model
-from models.solvers.request import Solver
+from models.solvers.gateway import LOCAL_SOLVERS
 
 Options = SolverOptions
-GLOBAL_SOLVERS = (
-    "scip",
-    "scip_direct",
-    "scip_persistent",
-    "baron",
-    "couenne",
-    "gurobi_direct_minlp",
-)
-_SECONDS_PER_ROUTE_VARIABLE, _SECONDS_PER_LINK = 1.5e-4, 4e-3  # to build and hand over a model
-_TOLERANCE = 1e-6  # of a solver's bound
+_WITNESS_SEEDS = 16
+_WITNESS_SHARE = 0.05  # of the time limit, at most
 
 
 def check(run: Run, options: Options) -> None:
-    problem, solver = run.problem, options.choice()
-    check_model_size(problem)
-    if problem.has_edited_times and solver.name not in (*LOCAL_SOLVERS, *GLOBAL_SOLVERS):
+    options.check()
+    check_model_size(run.problem)
+    if run.problem.has_edited_times and options.solver not in (*LOCAL_SOLVERS, *GLOBAL_SOLVERS):
         raise UnsupportedError(
-            f"kkt with {solver.name} cannot honour the edited travel time, because its pieces "
+            f"kkt with {options.solver} cannot honour the edited travel time, because its pieces "
             "assume BPR; use --solver ipopt or scip"
         )
 
@@ -46,71 +34,34 @@ def search(run: Run, options: Options) -> None:
         if design is not None:
             run.consider(design)
     if solver.name not in LOCAL_SOLVERS:
-        _refine(run, solver)
-    elif run.clock.remaining > 2 * _building_seconds(run):
+        _find_witness(run)
+        Rounds(run, solver).run()
+    elif run.clock.remaining > 2 * building_seconds(run):
         from exact.kkt.homotopy import local_search
 
         local_search(run, solver, typical_total(run.evaluator, run.best))
 
 
-def typical_total(evaluator: Evaluator, best: Evaluation | None) -> float:
-    """The size of the objective, for choosing units."""
-    return (best or evaluator(np.zeros_like(evaluator.problem.required))).value
+class _Aside(Run):
+    """A short run beside another, whose plan and log it leaves alone."""
+
+    def __init__(self, run: Run, seconds: float) -> None:
+        super().__init__(run.evaluator, run.clock, seed=run.seed, workers=run.workers)
+        self._until = run.clock.elapsed + seconds
+
+    def out_of_time(self) -> bool:
+        return super().out_of_time() or self.clock.elapsed > self._until
+
+    def log(self, line: str) -> None:
+        pass
 
 
-def _building_seconds(run: Run) -> float:
-    links = run.problem.network.n_links * len(run.problem.scenarios)
-    return _SECONDS_PER_ROUTE_VARIABLE * route_variables(run.problem) + _SECONDS_PER_LINK * links
-
-
-def _refine(run: Run, solver: Solver) -> None:
-    """Solve, value the design exactly, refine the pieces at its flows, cut it off, and repeat."""
-    evaluator = run.evaluator
-    breakpoints: Breakpoints = [[] for _ in evaluator.compiled]
-    valued: list[Mask] = []
-
-    while not run.done() and run.clock.remaining > _building_seconds(run):
-        run.details["rounds"] = len(valued) + 1
-        run.phase(f"solving with {solver.name}, round {len(valued) + 1}")
-        typical = typical_total(evaluator, run.best)
-        if solver.name in GLOBAL_SOLVERS:
-            mixed = build_minlp(evaluator, run.problem.ceilings(run.upper), typical)
-        else:
-            mixed = build_milp(evaluator, run.problem.ceilings(run.upper), typical, breakpoints)
-        if (design := _solve(run, solver, mixed, valued)) is None:
-            return
-        valued.append(design)
-        if found := run.consider(design):
-            scenarios = zip(breakpoints, evaluator.compiled, found.equilibria, strict=True)
-            for ratios, compiled, equilibrium in scenarios:
-                ratios.append(equilibrium.flows / np.maximum(compiled.capacity(design), 1e-100))
-
-
-def _solve(run: Run, solver: Solver, mixed: Mixed, valued: list[Mask]) -> Mask | None:
-    """The best design by this model among those not yet valued; its bound goes to the run."""
-    model, reserved = mixed.model, list(mixed.model.outer.reserved.values())
-    model.not_again = pyo.ConstraintList()
-    for design in valued:
-        model.not_again.add(
-            sum(1 - y if on else y for y, on in zip(reserved, design, strict=True)) >= 1
-        )
-    seconds = run.clock.remaining - _building_seconds(run) / 2
-    if not valued and run.best is not None:  # A first, rough round tightens the big-M values.
-        seconds = min(seconds, max(seconds / 4, 5.0))
-    outcome = solve_model(
-        model,
-        solver,
-        time_limit=seconds,
-        gap=run.gap / 3 if run.gap > 1e-7 else 0.0,
-        stop=run.out_of_time,
-    )
-    run.clock.interrupted |= outcome.status == "interrupted"
-    if outcome.status == "failed":
-        run.details["solver_failed"] = True
-    if mixed.trusted and outcome.status == "infeasible":
-        run.prove(math.inf)
-    elif mixed.trusted and outcome.bound is not None:
-        run.prove(outcome.bound * mixed.unit * (1 - _TOLERANCE))
-    if outcome.objective is not None:
-        return np.array([(y.lb if y.value is None else y.value) > 0.5 for y in reserved])
-    return run.best.design if outcome.status == "limit" and run.best and not valued else None
+def _find_witness(run: Run) -> None:
+    """A good design to test the solver's claims on. It becomes the plan only if it refutes one."""
+    if run.done() or run.clock.remaining <= building_seconds(run):
+        return
+    run.phase("finding a design to test the solver on")
+    aside = _Aside(run, _WITNESS_SHARE * run.clock.remaining)
+    Search(aside, Ingredients(basis_moves=False)).advance(lambda: False, _WITNESS_SEEDS)
+    if aside.best is not None:
+        run.proofs.learn(aside.best)

@@ -34,8 +34,11 @@ class Arguments(dict[str, Any]):
         """Call a searching function of the API, with progress on show."""
         from frndp.cli.progress import display
 
+        quiet, verbose = self.pop("quiet", False), self.get("verbose", False)
+        if quiet and verbose:
+            raise OptionError("choose one of --quiet and --verbose")
         scenarios = self.read()
-        with display(self.pop("quiet", False)) as progress:
+        with display(quiet or verbose) as progress:
             return function(scenarios, progress=progress, **self, **more)
 
 

@@ -81,6 +81,7 @@ def add_limits(parser: Parser) -> None:
     add("--workers", type=int, metavar="N", help="threads (every core)")
     add("--start", metavar="DESIGN", help="a result file or a CSV of from,to to start from")
     add("--quiet", action="store_true", help="show no progress")
+    add("--verbose", action="store_true", help="show the search's log and the solver's instead")
     add_inner(group)
 
 

@@ -145,17 +145,32 @@ def _responders(result: Result) -> list[tuple[str, str]]:
 def _proof(result: Result) -> str:
     bound, objective = result.lower_bound, result.objective or 0.0
     if bound is None or (objective and not bound):
-        if result.settings.get("edited_travel_time"):
-            return "None: the bounds do not hold for the edited travel time."
-        if result.details.get("local"):
-            return "None: this is a local solution. --method auto proves a bound."
-        return "None: no bound was proven, so a better plan may exist. --method auto proves one."
+        return f"None: {_why_no_bound(result)}. {_advice(result)}".rstrip()
     if objective <= bound * (1 + 1e-7):
         return "No plan is better."
     return (
         f"This plan is at most {percent_up(objective / bound - 1)} above the best possible: "
         f"none can be under {amount(bound)}."
     )
+
+
+def _why_no_bound(result: Result) -> str:
+    if result.settings.get("edited_travel_time") and not result.details.get("doubts"):
+        return "the bounds do not hold for the edited travel time"
+    if result.details.get("local"):
+        return "this is a local solution"
+    return "; ".join(
+        result.details.get("doubts", ["no bound was proven, so a better plan may exist"])
+    )
+
+
+def _advice(result: Result) -> str:
+    """What else would prove a bound: never what has just been tried."""
+    if result.settings.get("edited_travel_time") or result.interrupted:
+        return ""
+    if result.method != "auto":
+        return "--method auto proves a bound."
+    return "" if result.details.get("doubts") else "Give it a longer --time-limit."
 
 
 def _remarks(result: Result) -> list[tuple[str, str]]:
@@ -177,10 +192,14 @@ def _remarks(result: Result) -> list[tuple[str, str]]:
         )
     if "fallback" in details:
         remarks.append(("Note", f"{details['fallback'].capitalize()}."))
-    if details.get("solver_failed"):
-        remarks.append(
-            ("Note", "The solver failed on the model; this is the best design before that.")
-        )
+    if details.get("doubts") and (result.lower_bound or details.get("local")):
+        remarks.append(("Note", f"Set aside: {'; '.join(details['doubts'])}."))
+    if details.get("solver_failed") and result.objective is not None:
+        remarks.append(("Note", "The solver failed on the model; this is the best design known."))
+    attainable = 1e-10 if result.settings.get("inner") == "compiled" else 1e-7
+    if (result.equilibrium_gap or 0.0) > attainable:
+        gap = f"{result.equilibrium_gap:.1e}"
+        remarks.append(("Note", f"The equilibrium stopped at a relative gap of {gap}."))
     if result.interrupted:
         remarks.append(("Note", "The search was interrupted."))
     return remarks

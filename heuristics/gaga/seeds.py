@@ -5,7 +5,7 @@ import numpy as np
 from heuristics.construction import feasible_design
 from instances.types import Floats, Mask
 from models.evaluation import Evaluation
-from models.feasibility import admits
+from models.feasibility import admits, without_spares
 from models.run import Run
 
 
@@ -27,10 +27,12 @@ def shaken_seed(
     movable = problem.movable
     if not movable.any():
         return None
-    if not problem.rules.no_spare and rng.random() < 0.25:
+    if rng.random() < 0.25:
         toggled = design.copy()
         toggled[rng.choice(np.flatnonzero(movable), rng.integers(1, 4))] ^= True
-        if admits(problem, toggled) and not run.evaluator.stranded(toggled).any():
+        toggled = without_spares(problem, toggled) if problem.rules.no_spare else toggled
+        changed = (toggled != design).any()
+        if changed and admits(problem, toggled) and not run.evaluator.stranded(toggled).any():
             return toggled
     reserved = np.flatnonzero(design & movable)
     area = _area(run, int(rng.choice(reserved if len(reserved) else np.flatnonzero(movable))), rng)

@@ -141,7 +141,7 @@ class Walk:
         terrain, problem = self._terrain, self._terrain.run.problem
         ground, ingredients, tree = terrain.ground, terrain.ingredients, problem.route_tree(design)
         single = ground.movable & design & ~roads_on_routes(problem, tree)
-        if ingredients.spare_moves and not problem.rules.no_spare:
+        if ingredients.spare_moves:  # Where spares are barred, a road may still tie with a route.
             single |= ground.movable & ~design & (prices < 0)
         parts = [Moves(np.arange(single.sum() + 1), np.flatnonzero(single))]
         if ingredients.priced_moves:

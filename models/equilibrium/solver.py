@@ -95,6 +95,12 @@ class EquilibriumSolver:
             return found._replace(times=times, total=total_time(found.flows, times))
         return found
 
+    def attempt(
+        self, design: Mask, start: Floats | None, tolerance: float, stop: Callable[[], bool] | None
+    ) -> Equilibrium:
+        """The user equilibrium, for a caller that judges the gap itself."""
+        return self.balance(self.delay(design), start, tolerance, stop=stop)
+
     def balance(
         self,
         delay: Delay,

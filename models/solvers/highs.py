@@ -1,5 +1,6 @@
 """HiGHS, on matrices extracted from a Pyomo model."""
 
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,16 +9,16 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy.sparse import csr_array
 
-from instances.errors import OptionError
 from instances.types import Floats
+from models.log import shows_solver_log
 from models.matrices import Matrices, extract
-from models.solvers.request import Limits, Outcome
+from models.solvers.request import Limits, Outcome, RefusedOptionError, SolverError
 
 _STATUS = highspy.HighsModelStatus
 
 
 def configured(options: Mapping[str, Any]) -> highspy.Highs:
-    """A silent HiGHS with these options. Unknown ones are refused."""
+    """A HiGHS with these options, silent unless they say otherwise. Unknown ones are refused."""
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     if "threads" in options:
@@ -25,7 +26,7 @@ def configured(options: Mapping[str, Any]) -> highspy.Highs:
     for name, value in options.items():
         text = str(value).lower() if isinstance(value, bool) else str(value)
         if highs.setOptionValue(name, text) != highspy.HighsStatus.kOk:
-            raise OptionError(f"HiGHS does not accept the option {name}={value}")
+            raise RefusedOptionError(f"HiGHS does not accept the option {name}={value}")
     return highs
 
 
@@ -48,14 +49,31 @@ def add_rows(highs: highspy.Highs, rows: csr_array, lower: Floats, upper: Floats
     start, columns = rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32)
     status = highs.addRows(len(lower), lower, upper, rows.nnz, start, columns, rows.data)
     if status == highspy.HighsStatus.kError:
-        raise OptionError(
-            "HiGHS refuses the model: its coefficients are too large; rescale the data"
-        )
+        raise SolverError("HiGHS refuses the model: its coefficients are too large")
+
+
+def optimise(highs: highspy.Highs) -> None:
+    """Run HiGHS, with its log on stderr if that is wanted."""
+    if not shows_solver_log() or highs.getOptionValue("output_flag")[1]:
+        highs.run()
+        return
+
+    def show(event: Any) -> None:
+        sys.stderr.write(event.message)
+
+    highs.setOptionValue("log_to_console", False)
+    highs.setOptionValue("output_flag", True)
+    highs.cbLogging += show
+    highs.run()
+    highs.cbLogging -= show
+    highs.setOptionValue("output_flag", False)
 
 
 def run(highs: highspy.Highs, limits: Limits) -> tuple[Outcome, Floats | None]:
     """Solve a freshly loaded model, and return its solution if it has one."""
     highs.setOptionValue("time_limit", float(limits.seconds))
+    if not limits.presolve:
+        highs.setOptionValue("presolve", "off")
     if limits.gap is not None:
         highs.setOptionValue("mip_rel_gap", limits.gap)
 
@@ -65,7 +83,7 @@ def run(highs: highspy.Highs, limits: Limits) -> tuple[Outcome, Floats | None]:
 
     highs.cbMipInterrupt += poll
     highs.cbSimplexInterrupt += poll
-    highs.run()
+    optimise(highs)
     status, info = highs.getModelStatus(), highs.getInfo()
     if status == _STATUS.kInfeasible:
         return Outcome("infeasible"), None

@@ -4,18 +4,20 @@ import tempfile
 import time
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import casadi
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from instances.errors import OptionError, UnsupportedError
+from instances.errors import UnsupportedError
 from instances.types import Floats, Ints
-from models.solvers.request import Limits, Outcome
+from models.log import shows_solver_log, stdout_to_stderr
+from models.solvers.request import Limits, Outcome, RefusedOptionError
 
-_QUIET = {"print_level": 0, "sb": "yes"}
+_INVALID_OPTION = -12  # as cyipopt gives it
+_Ending = Literal["solved", "stopped", "refused"]
 
 
 class Nlp:
@@ -43,7 +45,9 @@ class Nlp:
         x = casadi.SX.sym("x", len(self.variables))
         objective, rows = whole.expand()(x)
         kind = _Cyipopt if backend == "cyipopt" else _Bundled
-        self._backend = kind(x, objective, rows, _QUIET | dict(options))
+        self._options = dict(options)
+        printing = {"print_level": 5 if shows_solver_log() else 0, "sb": "yes"}
+        self._backend = kind(x, objective, rows, printing | self._options)
 
     def positions(self, parts: Any) -> Ints:
         """The place of each variable or constraint; -1 if the model does not use it."""
@@ -57,10 +61,18 @@ class Nlp:
         self._backend.stop = lambda: limits.stop() or time.monotonic() > deadline
         least, most = (limit.copy() for limit in self._rows)
         least[list(idle_rows)], most[list(idle_rows)] = -np.inf, np.inf
-        solved, objective, values = self._backend.solve(start, lower, upper, least, most)
-        if solved:
+        with stdout_to_stderr():
+            ending, objective, values = self._backend.solve(start, lower, upper, least, most)
+        if ending == "refused":
+            given = ", ".join(f"{name}={value}" for name, value in self._options.items())
+            raise RefusedOptionError(f"Ipopt does not accept one of {given} (Invalid_Option)")
+        if ending == "solved":
             return Outcome("optimal", objective), values
         return Outcome("limit" if self._backend.stop() else "failed"), values
+
+
+def _ending(solved: bool, refused: bool) -> _Ending:
+    return "solved" if solved else "refused" if refused else "stopped"
 
 
 class _Poll(casadi.Callback):
@@ -100,13 +112,15 @@ class _Bundled:
             )
         except RuntimeError as error:
             reason = str(error).strip().splitlines()[-1].split(": ", 1)[-1]
-            raise OptionError(f"Ipopt does not accept its options: {reason}") from None
+            raise RefusedOptionError(f"Ipopt does not accept its options: {reason}") from None
 
-    def solve(self, start: Floats, *limits: Floats) -> tuple[bool, float, Floats]:
+    def solve(self, start: Floats, *limits: Floats) -> tuple[_Ending, float, Floats]:
         found = self._solver(
             x0=start, **dict(zip(("lbx", "ubx", "lbg", "ubg"), limits, strict=True))
         )
-        return self._solver.stats()["success"], float(found["f"]), found["x"].full().ravel()
+        stats = self._solver.stats()
+        ending = _ending(stats["success"], stats["return_status"] == "Invalid_Option")
+        return ending, float(found["f"]), found["x"].full().ravel()
 
 
 class _Cyipopt:
@@ -133,7 +147,7 @@ class _Cyipopt:
     def intermediate(self, *_: Any) -> bool:
         return not self.stop()
 
-    def solve(self, start: Floats, *limits: Floats) -> tuple[bool, float, Floats]:
+    def solve(self, start: Floats, *limits: Floats) -> tuple[_Ending, float, Floats]:
         import cyipopt
 
         problem = cyipopt.Problem(len(start), len(limits[2]), self, *limits)
@@ -141,9 +155,11 @@ class _Cyipopt:
             try:
                 problem.add_option(name, value)
             except TypeError:
-                raise OptionError(f"cyipopt does not accept the option {name}={value}") from None
+                message = f"cyipopt does not accept the option {name}={value}"
+                raise RefusedOptionError(message) from None
         values, info = problem.solve(start)
-        return info["status"] in (0, 1), float(info["obj_val"]), values
+        ending = _ending(info["status"] in (0, 1), info["status"] == _INVALID_OPTION)
+        return ending, float(info["obj_val"]), values
 
 
 def solve(model: pyo.Block, backend: str, options: Mapping[str, Any], limits: Limits) -> Outcome:

@@ -2,8 +2,8 @@
 
 import logging
 import math
+import sys
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
@@ -12,50 +12,57 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
 from instances.errors import UnsupportedError
-from models.solvers.request import Limits, Outcome
+from models.log import shows_solver_log, stdout_to_stderr
+from models.solvers import executables, scip
+from models.solvers.dialects import INTERFACES, LEGACY_DEFAULTS, LEGACY_OPTIONS, without_presolve
+from models.solvers.request import Limits, Outcome, SolverError
 
-# The legacy interface has no common names for these: solver -> (time limit, relative gap).
-LEGACY_OPTIONS = {
-    "cbc": ("sec", "ratio"),
-    "glpk": ("tmlim", "mipgap"),
-    "cplex": ("timelimit", "mipgap"),
-    "cplex_direct": ("timelimit", "mip_tolerances_mipgap"),
-    "gurobi": ("TimeLimit", "MIPGap"),
-    "xpress": ("timelimit", "miprelstop"),
-    "baron": ("MaxTime", "EpsR"),
-    "appsi_highs": ("time_limit", "mip_rel_gap"),
-}
-# SCIP keeps the GIL, so a long log would fill the pipe that Pyomo reads it from, and block.
-_SCIP_DEFAULTS: dict[str, Any] = {
-    "display/verblevel": 0,
-    "nlpi/ipopt/optfile": str(Path(__file__).with_name("scip_ipopt.opt")),
-}
+_ENDINGS = pyo.TerminationCondition
+_LEGACY_LIMITS = (
+    *(_ENDINGS.feasible, _ENDINGS.maxTimeLimit, _ENDINGS.maxIterations, _ENDINGS.maxEvaluations),
+    *(_ENDINGS.intermediateNonInteger, _ENDINGS.userInterrupt),
+)
+_NO_SOLUTION = (_ENDINGS.infeasible, _ENDINGS.unbounded, _ENDINGS.intermediateNonInteger)
 
 
-def find(name: str) -> Any:
-    """The solver of that name, or None if Pyomo does not know it or cannot run it."""
+def find(name: str) -> tuple[str, Any] | None:
+    """The name of Pyomo's interface to a solver, and the solver; None if Pyomo cannot run it."""
     with LoggingIntercept(module="pyomo", level=logging.WARNING):
-        if name in SolverFactory:
-            solver = SolverFactory(name)
-            return solver if solver.available() else None
-        solver = pyo.SolverFactory(name)
-        return solver if solver.available(exception_flag=False) else None
+        for interface in INTERFACES.get(name, (name,)):
+            if interface in SolverFactory:
+                if (solver := SolverFactory(interface)).available():
+                    return interface, solver
+            elif (solver := pyo.SolverFactory(interface)).available(exception_flag=False):
+                return interface, solver
+    return None
 
 
 def solve(model: pyo.Block, name: str, options: Mapping[str, Any], limits: Limits) -> Outcome:
     """Solve, and load the solution only after checking that there is one."""
+    found = find(name)
+    assert found is not None
+    interface, solver = found
+    settings = {**options, **({} if limits.presolve else without_presolve(interface))}
+    run = _current if interface in SolverFactory else _legacy
     try:
-        return (_current if name in SolverFactory else _legacy)(model, name, options, limits)
-    except UnsupportedError:
-        raise
+        with LoggingIntercept(module="pyomo", level=logging.WARNING):
+            return run(model, interface, solver, settings, limits)
     except Exception as error:  # Each solver has its own errors for a bad option or model.
-        given = f" with the options {dict(options)}" if options else ""
-        raise UnsupportedError(f"{name} could not solve this model{given}: {error}") from error
+        if isinstance(error, UnsupportedError) and not isinstance(error, SolverError):
+            raise
+        reason = " ".join(str(error).split()) or type(error).__name__
+        raise SolverError(f"{name} could not solve this model: {reason}") from error
 
 
-def _current(model: pyo.Block, name: str, options: Mapping[str, Any], limits: Limits) -> Outcome:
-    solver, defaults = find(name), _SCIP_DEFAULTS if name.startswith("scip") else {}
-    settings: dict[str, Any] = {"solver_options": defaults | dict(options)}
+def _current(
+    model: pyo.Block, name: str, solver: Any, options: dict[str, Any], limits: Limits
+) -> Outcome:
+    if name in ("scip_direct", "scip_persistent"):
+        scip.unlock(solver)
+        options = scip.DEFAULTS | options
+    settings: dict[str, Any] = {"solver_options": options}
+    if shows_solver_log():
+        settings["tee"] = [sys.stderr]
     if limits.seconds < math.inf:
         settings["time_limit"] = limits.seconds
     if limits.gap is not None:
@@ -82,32 +89,54 @@ def _current(model: pyo.Block, name: str, options: Mapping[str, Any], limits: Li
     return Outcome(status, results.incumbent_objective if found else None, bound)
 
 
-def _legacy(model: pyo.Block, name: str, options: Mapping[str, Any], limits: Limits) -> Outcome:
-    settings: dict[str, Any] = {}
-    if name in LEGACY_OPTIONS:
-        time_option, gap_option = LEGACY_OPTIONS[name]
+def _legacy(
+    model: pyo.Block, name: str, solver: Any, options: dict[str, Any], limits: Limits
+) -> Outcome:
+    options = _limit_options(name, limits) | options
+    if name == "appsi_highs":  # It passes over options that HiGHS does not accept.
+        from models.solvers import highs
+
+        highs.configured(options)
+    supervisor = executables.Supervisor(name, solver, limits) if name in executables.NAMES else None
+    try:
+        with stdout_to_stderr():
+            results = solver.solve(
+                model, load_solutions=False, options=options, tee=shows_solver_log()
+            )
+    except SolverError:
+        if supervisor and supervisor.ran_out:
+            return Outcome("limit")
+        raise
+    ending, objective = results.solver.termination_condition, None
+    if ending not in _NO_SOLUTION and len(results.solution) and len(results.solution(0).variable):
+        results.solver.status = pyo.SolverStatus.ok  # Pyomo loads nothing after some limits.
+        model.solutions.load_from(results)
+        objective = pyo.value(next(model.component_data_objects(pyo.Objective, active=True)))
+    bound = _finite(results.problem.lower_bound)
+    if supervisor and (supervisor.met_gap or ending != _ENDINGS.optimal):
+        bound = supervisor.bound()
+    if ending == _ENDINGS.optimal or (supervisor and supervisor.met_gap):
+        return Outcome("optimal", objective, bound)
+    if ending in _LEGACY_LIMITS or (supervisor and supervisor.ran_out):
+        return Outcome("limit", objective, bound)
+    if ending == _ENDINGS.infeasible or (supervisor and supervisor.found_infeasible):
+        return Outcome("infeasible")
+    return Outcome("failed", objective)
+
+
+def _limit_options(name: str, limits: Limits) -> dict[str, Any]:
+    options: dict[str, Any] = dict(LEGACY_DEFAULTS.get(name, {}))
+    if (names := LEGACY_OPTIONS.get(name)) is not None:
         if limits.seconds < math.inf:
-            settings[time_option] = math.ceil(limits.seconds)
+            options[names.time] = math.ceil(limits.seconds) if name == "glpk" else limits.seconds
         if limits.gap is not None:
-            settings[gap_option] = limits.gap
+            options[names.gap] = limits.gap
     elif limits.seconds < math.inf or limits.gap:
         raise UnsupportedError(
             f"frndp does not know how {name} names its time limit and gap; pass "
             "--time-limit inf --gap 0, and set the solver's own with --solver-option"
         )
-    results = find(name).solve(model, load_solutions=False, options=settings | dict(options))
-    ending, endings = results.solver.termination_condition, pyo.TerminationCondition
-    if ending == endings.infeasible:
-        return Outcome("infeasible")
-    if ending not in (endings.optimal, endings.feasible, endings.maxTimeLimit):
-        return Outcome("failed")
-    objective = None
-    if len(results.solution) and len(results.solution(0).variable):
-        with LoggingIntercept(module="pyomo", level=logging.WARNING):
-            model.solutions.load_from(results)
-        objective = pyo.value(next(model.component_data_objects(pyo.Objective, active=True)))
-    status: Any = "optimal" if ending == endings.optimal else "limit"
-    return Outcome(status, objective, _finite(results.problem.lower_bound))
+    return options
 
 
 def _finite(bound: Any) -> float | None:

@@ -4,6 +4,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
+from instances.errors import OptionError, UnsupportedError
+
+
+class SolverError(UnsupportedError):
+    """A solver crashed, or raised an error of its own, on a model."""
+
+
+class RefusedOptionError(OptionError, UnsupportedError):
+    """A solver does not accept one of its options."""
+
 
 @dataclass(frozen=True)
 class Solver:
@@ -14,11 +24,12 @@ class Solver:
 
 
 class Limits(NamedTuple):
-    """Seconds (infinite for no limit), a relative gap, and a poll for Ctrl-C."""
+    """Seconds (infinite for no limit), a relative gap, a poll for Ctrl-C, and if to presolve."""
 
     seconds: float
     gap: float | None
     stop: Callable[[], bool]
+    presolve: bool = True
 
 
 class Outcome(NamedTuple):

@@ -1,0 +1,88 @@
+"""The one check that every lower bound passes: no known design may lie below it."""
+
+import math
+
+from instances.types import Mask
+from models.evaluation import Evaluation
+from models.log import logger
+
+_MARGIN = 2e-6  # solvers' tolerances and an equilibrium's error can add up to this share
+
+
+class Proofs:
+    """The bounds that stand, by their source. A source that is wrong once loses all of its own.
+
+    A claim is held against the designs known when it is made, and again against each later one.
+    """
+
+    def __init__(self) -> None:
+        self._bounds: dict[str, float] = {}
+        self._refuted: set[str] = set()
+        self._known: Evaluation | None = None
+        self.doubts: list[str] = []
+
+    @property
+    def bound(self) -> float | None:
+        """No design is below this; infinite if there is none."""
+        return max(self._bounds.values(), default=None)
+
+    @property
+    def known(self) -> Evaluation | None:
+        """The best design that claims are held against."""
+        return self._known
+
+    def learn(self, found: Evaluation) -> bool:
+        """Take note of a feasible design. True if that brought a standing bound down."""
+        if not found.value < (math.inf if self._known is None else self._known.value):
+            return False
+        self._known = found
+        false = [source for source, bound in self._bounds.items() if self.contradicts(bound)]
+        for source in false:
+            self.refute(source, self._bounds[source])
+        return bool(false)
+
+    def contradicts(
+        self, bound: float, lower: Mask | None = None, upper: Mask | None = None
+    ) -> bool:
+        """Whether a known design is below a bound on all designs, or on those between two masks."""
+        known = self._known
+        if known is None or bound <= known.value * (1 + _MARGIN + 10 * known.gap):
+            return False
+        return (
+            lower is None
+            or upper is None
+            or not ((lower & ~known.design).any() or (known.design & ~upper).any())
+        )
+
+    def claim(self, source: str, bound: float) -> bool:
+        """Let a bound stand, unless it or an earlier one from its source is false."""
+        if source not in self._refuted and self.contradicts(bound):
+            self.refute(source, bound)
+        if source in self._refuted:
+            return False
+        self._bounds[source] = max(bound, self._bounds.get(source, 0.0))
+        return True
+
+    def refute(self, source: str, bound: float) -> None:
+        """Drop all that a source has claimed, because of a bound that a known design is below."""
+        assert self._known is not None
+        self._refuted.add(source)
+        self._bounds.pop(source, None)
+        claimed = "that no plan fits" if bound == math.inf else f"a bound of {bound:,.7g}"
+        self.doubt(f"{source} claimed {claimed}, though a plan costs {self._known.value:,.7g}")
+
+    def is_refuted(self, source: str) -> bool:
+        return source in self._refuted
+
+    def doubt(self, reason: str) -> None:
+        """Record, for the result, why a bound was withheld or a solver tried again."""
+        if reason not in self.doubts:
+            self.doubts.append(reason)
+            logger.debug("%10s  %s", "doubt", reason)
+
+    def floor(self, found: Evaluation) -> float:
+        """What an evaluation proves of its own design: nothing, if it is far from equilibrium."""
+        if found.is_usable or found.value == math.inf:
+            return found.value
+        self.doubt("an equilibrium did not converge, so the value of its design is not proven")
+        return 0.0

@@ -1,0 +1,82 @@
+"""Posing a model in units near its own sizes, so that a solver's tolerances mean the same in all.
+
+The models are declared in the user's units. Whatever goes to a solver or a file is rescaled first.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression, replace_expressions
+from pyomo.repn import generate_standard_repn
+
+from instances.instance import Instance
+
+_SPREAD = 1e6  # a coefficient further than this below its row's largest has no say in the scale
+
+
+class Units(NamedTuple):
+    """The vehicles in a unit of flow, and the total time in a unit of cost."""
+
+    flow: float = 1.0
+    cost: float = 1.0
+
+
+def flow_unit(scenarios: Sequence[Instance]) -> float:
+    """The mean demand of an origin."""
+    demand = np.concatenate([one.demand[~one.is_exit] for one in scenarios])
+    return float(demand[demand > 0].mean()) if demand.any() else 1.0
+
+
+def row_unit(coefficients: Iterable[float]) -> float:
+    """What to divide a row by, for its coefficients to lie either side of 1."""
+    sizes = [abs(value) for value in coefficients if value]
+    most = max(sizes, default=1.0)
+    return float(most * max(min(sizes, default=1.0) / most, 1 / _SPREAD) ** 0.5)
+
+
+class Rescaling:
+    """New units for some variables, which from then on count in them."""
+
+    def __init__(self, *groups: tuple[Iterable[Any], float]) -> None:
+        """Each group is some variables, and the size of their new unit in the old one."""
+        pairs = [(variable, unit) for variables, unit in groups for variable in variables]
+        self._units: Mapping[int, float] = {id(variable): unit for variable, unit in pairs}
+        self._products = {id(variable): unit * variable for variable, unit in pairs}
+
+    def expression(self, expression: Any) -> Any:
+        """The same quantity, from the variables in their new units."""
+        return replace_expressions(expression, self._products) if self._products else expression
+
+    def rows(self, rows: Iterable[Any]) -> None:
+        """Restate rows in the new units, each divided by the size of its linear terms."""
+        for row in rows:
+            lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
+            terms = generate_standard_repn(body, quadratic=False)
+            units = [self._units.get(id(variable), 1.0) for variable in terms.linear_vars]
+            sizes = [size * unit for size, unit in zip(terms.linear_coefs, units, strict=True)]
+            unit = row_unit(sizes)
+            if terms.is_constant() or (terms.is_linear() and {unit, *units} == {1.0}):
+                continue
+            body = LinearExpression(
+                [size / unit * x for size, x in zip(sizes, terms.linear_vars, strict=True)]
+            )
+            if not terms.is_linear():
+                body += self.expression(terms.nonlinear_expr) / unit
+            lower, upper = (
+                None if limit is None else (limit - terms.constant) / unit
+                for limit in (lower, upper)
+            )
+            row.set_value(body == upper if row.equality else (lower, body, upper))
+
+    def model(self, model: pyo.Block) -> None:
+        """Restate every active row and objective. An objective keeps its value."""
+        self.rows(model.component_data_objects(pyo.Constraint, active=True))
+        for goal in model.component_data_objects(pyo.Objective, active=True):
+            goal.set_value(self.expression(goal.expr))
+
+
+def balance_rows(block: pyo.Block) -> None:
+    """Divide each active row of a block by the size of its linear terms."""
+    Rescaling().model(block)
