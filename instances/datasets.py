@@ -6,6 +6,7 @@ from importlib import resources
 from pathlib import Path
 
 from instances.errors import InputError, OptionError
+from instances.formats.files import check_writable
 
 __all__ = ["fetch"]
 
@@ -14,11 +15,9 @@ CREDIT = (
     "doi:10.1287/ijoc.2024.0574 (github.com/INFORMSJoC/2024.0574), under the MIT licence."
 )
 _ARCHIVE = "https://raw.githubusercontent.com/INFORMSJoC/2024.0574"
-# Each folder in the cache, and its commit and path in the archive.
-_FOLDERS = {
-    "istanbul": ("3f66f78aecc81523f5173e926e8ec7077dbc2f62", "data/instances/Tgraph_noNorm"),
-    "random": ("fcb6a84d4cf008dc55a51ef4edc4438708195441", "data/random_instances"),
-}
+_COMMIT = "fcb6a84d4cf008dc55a51ef4edc4438708195441"  # the one that the archive has tagged
+# Each folder in the cache, and its path in the archive.
+_FOLDERS = {"istanbul": "data/instances/Tgraph_noNorm", "random": "data/random_instances"}
 _COLLECTIONS = {"istanbul": ("istanbul",), "paper": ("istanbul", "random")}
 
 
@@ -63,6 +62,11 @@ def fetch(collection: str, *, mirror: str | None = None) -> list[str]:
         raise OptionError(f"the collections are {' and '.join(_COLLECTIONS)}, not {collection}")
     wanted = {f: h for f, h in _registry().items() if f.startswith(_COLLECTIONS[collection])}
     urls = {file: _address(file, mirror) for file in wanted}
+    try:
+        if not all((_cache() / file).exists() for file in wanted):
+            check_writable(_cache(), folder=True)
+    except OptionError as error:
+        raise OptionError(f"{error}; set FRNDP_CACHE to a folder that is writable") from None
     store = pooch.create(_cache(), "", registry=wanted, urls=urls)
     pooch.get_logger().setLevel("WARNING")
     for file in wanted:
@@ -77,5 +81,4 @@ def fetch(collection: str, *, mirror: str | None = None) -> list[str]:
 
 def _address(file: str, mirror: str | None) -> str:
     folder, name = file.split("/")
-    commit, path = _FOLDERS[folder]
-    return f"{mirror.rstrip('/') if mirror else f'{_ARCHIVE}/{commit}'}/{path}/{name}"
+    return f"{mirror.rstrip('/') if mirror else f'{_ARCHIVE}/{_COMMIT}'}/{_FOLDERS[folder]}/{name}"

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from instances.errors import InputError
-from instances.formats.files import read_text
+from instances.formats.files import read_text, within_memory
 from instances.formats.table_files import read_table
 from instances.formats.tabular import EDGE_COLUMNS
 from instances.instance import Instance
@@ -42,7 +42,8 @@ def read_design(instance: Instance, design: DesignLike) -> Mask:
             raise InputError(f"a design mask needs {instance.n_roads} values, one for each road")
         return design.copy()
     if isinstance(design, str | os.PathLike):
-        mentions = _from_file(Path(design))
+        with within_memory(design):
+            mentions = _from_file(Path(design))
     else:
         mentions = _from_items(getattr(design, "reserved", design), "design")
     between = defaultdict(list)

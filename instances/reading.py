@@ -8,7 +8,7 @@ from typing import Any
 from instances import datasets
 from instances.errors import InputError, OptionError, some
 from instances.examples import EXAMPLES
-from instances.formats.files import plain_name
+from instances.formats.files import plain_name, within_memory
 from instances.formats.folder import TABLE_FILE, read_pair
 from instances.formats.frames import read_frames
 from instances.formats.geometry import parse_crs
@@ -48,7 +48,8 @@ def read(source: Any, **options: Any) -> Instance:
         if Path(source, "nodes.csv").exists():
             log.warn(f"{source} is the built-in instance; for the folder, write ./{source}")
     else:
-        instance = _read_path(Path(source), chosen, log)
+        with within_memory(source):
+            instance = _read_path(Path(source), chosen, log)
     return _with_scenario(instance, chosen, log)
 
 
@@ -114,7 +115,8 @@ def _main_file(folder: Path) -> Path:
 def _with_scenario(instance: Instance, options: ReadOptions, log: Log) -> Instance:
     if options.crs:
         instance = instance.replace(crs=parse_crs(options.crs, "--crs"))
-    changes = site_fields(instance, options, log) if options.sites else {}
+    with within_memory(options.sites):
+        changes = site_fields(instance, options, log) if options.sites else {}
     for field, name in (("is_exit", "exits"), ("is_target", "targets"), ("is_entry", "entries")):
         if (ids := getattr(options, name)) is not None:
             listed = [i for i in ids.split(",") if i.strip()] if isinstance(ids, str) else ids

@@ -83,7 +83,7 @@ def _from_geojson(path: Path, options: ReadOptions, log: Log) -> tuple[Table, st
                 record = {k: v for k, v in record.items() if k.lower() not in ("id", "x", "y")}
                 record |= {"x": point.x, "y": point.y}
             records.append(record)
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # json and shapely raise many kinds for a malformed file.
         where = f"{path}, feature {number}" if number else path

@@ -11,12 +11,24 @@ from numba.core import event
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ours: set[Callable[..., Any]] = set()
+_uncached: set[Callable[..., Any]] = set()
+_CACHED = "Compiling the solver; this happens once and is cached."
+_NOT_CACHED = (
+    "Compiling the solver. No folder for its cache is writable, so every run will; "
+    "set NUMBA_CACHE_DIR to one that is."
+)
 
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, cache on disk, and release the GIL so that threads use every core."""
     _ours.add(function)
-    return cast(_Function, njit(cache=True, nogil=True, error_model="numpy")(function))
+    compiled = njit(nogil=True, error_model="numpy")(function)
+    try:
+        if hasattr(compiled, "enable_caching"):  # NUMBA_DISABLE_JIT leaves a plain function.
+            compiled.enable_caching()
+    except RuntimeError:  # Neither the installation nor the home folder is writable.
+        _uncached.add(function)
+    return cast(_Function, compiled)
 
 
 def inlined(function: _Function) -> _Function:
@@ -38,7 +50,7 @@ class _CompileWatch(event.Listener):
             return
         if not self._announced.is_set():
             self._announced.set()
-            print("Compiling the solver; this happens once and is cached.", file=sys.stderr)
+            print(_NOT_CACHED if _uncached else _CACHED, file=sys.stderr)
         if self._depth == 0:
             self.since = time.monotonic()
         self._depth += 1

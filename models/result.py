@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from instances.errors import InputError
-from instances.formats.files import read_text, write_text
+from instances.formats.files import read_text, within_memory, write_text
 from instances.instance import Instance
 
 __all__ = ["Result"]
@@ -103,10 +103,11 @@ class Result:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read a file that :meth:`save` wrote."""
-        text = read_text(Path(path))
-        try:
-            return cls.from_dict(json.loads(text))
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-            raise InputError(f"{path}: not a result file, or truncated ({error!r})") from None
+        with within_memory(path):
+            text = read_text(Path(path))
+            try:
+                return cls.from_dict(json.loads(text))
+            except InputError as error:
+                raise InputError(f"{path}: {error}") from None
+            except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+                raise InputError(f"{path}: not a result file, or truncated ({error!r})") from None

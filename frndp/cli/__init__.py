@@ -49,3 +49,6 @@ def _run(arguments: dict[str, Any], started: float) -> int:
             for line in str(error).splitlines():
                 print(f"error: {line}", file=sys.stderr)
             return BAD_INPUT
+        except MemoryError:
+            print("error: not enough memory", file=sys.stderr)
+            return BAD_INPUT

@@ -105,6 +105,9 @@ def study(arguments: Arguments) -> int:
         f"{len(table)} runs: " + ", ".join(f"{count} {status}" for status, count in counts.items())
     )
     print(f"Wrote {Path(folder, 'results.csv')}")
+    if counts.get("failed", 0) == len(table):
+        print(f"error: every run failed; the first: {table['message'].iloc[0]}", file=sys.stderr)
+        return EXIT_CODES["unknown"]
     return 0
 
 

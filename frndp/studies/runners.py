@@ -109,7 +109,10 @@ def on_dask(jobs: Iterator[Job], address: str) -> Iterator[Finished]:
             try:
                 outcome = future.result()
             except KilledWorker:
-                outcome = "every worker that tried it died; it may have run out of memory"
+                outcome = (
+                    "every worker that tried it died or stopped answering; their logs say whether "
+                    "it crashed, ran out of memory or outlasted distributed.scheduler.worker-ttl"
+                )
             except Exception as error:  # The cluster's fault, not the run's: nothing is recorded.
                 raise UnsupportedError(
                     f"the cluster failed ({error!r}); finished runs are saved, so check that the "

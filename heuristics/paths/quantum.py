@@ -1,5 +1,6 @@
 """Sampling on a D-Wave annealer, or on any structured sampler."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import dimod
@@ -17,12 +18,13 @@ class Annealer:
 
     parameters: ClassVar[dict[str, Any]] = {"num_reads": []}
 
-    def __init__(self, sampling: Sampling) -> None:
+    def __init__(self, sampling: Sampling, seconds_left: Callable[[], float]) -> None:
         try:
             from dwave import system
         except ImportError:
             raise UnsupportedError("this sampler needs dwave-system: install frndp[qpu]") from None
         self._sampling, self._composite = sampling, system.FixedEmbeddingComposite
+        self._seconds_left = seconds_left
         self._device = _connect(system) if sampling.sampler == "dwave" else sampling.sampler
         self._embedded: dict[frozenset[Any], Any] = {}
         least, most = self._device.properties.get("annealing_time_range", (0, float("inf")))
@@ -40,18 +42,21 @@ class Annealer:
         return max(1, min(limits.get("num_reads_range", (1, 10_000))[1], in_time))
 
     def sample(self, qubo: dimod.BinaryQuadraticModel, num_reads: int) -> dimod.SampleSet:
-        """All the reads, over as many calls as it takes."""
+        """The reads, over as many calls as it takes and as there is time for."""
         options = {
             "chain_strength": self._sampling.chain_strength,
             "annealing_time": self._sampling.anneal_time,
         }
         options = {name: value for name, value in options.items() if value is not None}
         sampler, step = self._sampler_for(qubo), self._reads_per_call
+        if sampler is None:
+            return dimod.SampleSet.from_samples_bqm([], qubo)
         try:
-            parts = [
-                sampler.sample(qubo, num_reads=min(step, num_reads - done), **options)
-                for done in range(0, num_reads, step)
-            ]
+            parts = []
+            for done in range(0, num_reads, step):
+                parts.append(sampler.sample(qubo, num_reads=min(step, num_reads - done), **options))
+                if self._seconds_left() <= 0:
+                    break
             return dimod.concatenate(parts)
         except Exception as error:  # The cloud client's errors share no base class.
             raise UnsupportedError(
@@ -59,14 +64,18 @@ class Annealer:
             ) from error
 
     def _sampler_for(self, qubo: dimod.BinaryQuadraticModel) -> Any:
+        """None if the time limit comes before an embedding does."""
         import minorminer
 
         edges = [*qubo.quadratic, *((bit, bit) for bit in qubo.variables)]
         if (key := frozenset(edges)) not in self._embedded:
             qubits = len(self._device.nodelist)
+            seconds = min(_EMBEDDING_SECONDS, self._seconds_left())
             embedding = qubo.num_variables <= qubits and minorminer.find_embedding(
-                edges, self._device.edgelist, random_seed=0, timeout=_EMBEDDING_SECONDS
+                edges, self._device.edgelist, random_seed=0, timeout=max(seconds, 1e-3)
             )
+            if not embedding and self._seconds_left() <= 0:
+                return None
             if not embedding:
                 raise UnsupportedError(
                     f"no embedding of {qubo.num_variables} variables was found on {qubits} qubits; "

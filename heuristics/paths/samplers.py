@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from instances.errors import OptionError, UnsupportedError
+from instances.errors import FrndpError, OptionError, UnsupportedError, some
 
 if TYPE_CHECKING:
     import dimod
@@ -52,7 +52,9 @@ class Sampling:
 class QuboSampler:
     """One interface over all samplers: batches of reads, after steepest descent."""
 
-    def __init__(self, sampling: Sampling) -> None:
+    def __init__(
+        self, sampling: Sampling, seconds_left: Callable[[], float] = lambda: np.inf
+    ) -> None:
         from dwave import samplers
 
         self.sampling = sampling
@@ -61,7 +63,7 @@ class QuboSampler:
         if sampling.is_quantum:
             from heuristics.paths.quantum import Annealer
 
-            self._sampler = Annealer(sampling)
+            self._sampler = Annealer(sampling, seconds_left)
         elif sampling.sampler == "neal":
             self._sampler = samplers.SimulatedAnnealingSampler()
         elif sampling.sampler == "tabu":
@@ -92,11 +94,36 @@ class QuboSampler:
             accepted = getattr(self._sampler, "parameters", {})
             wanted = {"num_reads": reads, "seed": int(rng.integers(2**31))}
             options |= {name: value for name, value in wanted.items() if name in accepted}
-            samples = self._sampler.sample(qubo if guide is None else guide, **options)
-            if sampling.descent and len(samples):
-                samples = self._descent.sample(qubo, initial_states=samples)
+            samples = self._sample(qubo if guide is None else guide, options)
             left -= reads
-            yield samples
+            if len(samples):
+                yield (
+                    self._descent.sample(qubo, initial_states=samples)
+                    if sampling.descent
+                    else samples
+                )
+            elif not stop():
+                raise UnsupportedError(f"the sampler {sampling.name} returned no samples")
+
+    def _sample(self, qubo: dimod.BinaryQuadraticModel, options: dict[str, Any]) -> dimod.SampleSet:
+        """One call, with whatever a user's own sampler can get wrong put into words."""
+        import dimod
+
+        name = f"the sampler {self.sampling.name}"
+        try:
+            samples = self._sampler.sample(qubo, **options)
+            if isinstance(samples, dimod.SampleSet):
+                samples.resolve()
+        except FrndpError:
+            raise
+        except Exception as error:  # The user's own code may raise anything.
+            raise UnsupportedError(f"{name} failed: {type(error).__name__}: {error}") from error
+        if not isinstance(samples, dimod.SampleSet):
+            what = "nothing" if samples is None else f"a {type(samples).__name__}"
+            raise UnsupportedError(f"{name} returned {what}, not a dimod SampleSet")
+        if len(samples) and (missing := set(qubo.variables) - set(samples.variables)):
+            raise UnsupportedError(f"{name} returned no value for bits {some(sorted(missing))}")
+        return samples
 
 
 def _beta_range(qubo: dimod.BinaryQuadraticModel) -> tuple[float, float]:

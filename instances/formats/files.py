@@ -17,6 +17,8 @@ from instances.formats.cells import csv_text
 from instances.formats.log import Log
 
 MAX_BYTES = 512 * 2**20
+MAX_ROW_LENGTH = 2**25  # characters; splitting a row takes many times its size in memory
+_LINE = re.compile(r"(?=[\s\S])[^\r\n]*+(?:\r\n?|\n|\Z)")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -81,6 +83,27 @@ def read_text(path: Path, encoding: str | None = None, log: Log | None = None) -
     if "\0" in text:
         raise InputError(f"{path}, row {text.count(chr(10), 0, text.index(chr(0))) + 1}: not text")
     return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def text_lines(path: Path, text: str) -> Iterator[str]:
+    """The lines of a file's text, with their ends, one at a time."""
+    for number, line in enumerate(_LINE.finditer(text), 1):
+        if line.end() - line.start() > MAX_ROW_LENGTH:
+            raise too_long(path, number)
+        yield line[0]
+
+
+def too_long(path: Path, row: int) -> InputError:
+    return InputError(f"{path}, row {row}: more than {MAX_ROW_LENGTH:,} characters in one row")
+
+
+@contextmanager
+def within_memory(source: object) -> Iterator[None]:
+    """Name what was being read when memory ran out."""
+    try:
+        yield
+    except MemoryError:
+        raise InputError(f"{source}: not enough memory to read it") from None
 
 
 def check_writable(path: str | os.PathLike[str], *, folder: bool = False) -> None:

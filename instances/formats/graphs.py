@@ -32,6 +32,8 @@ def read_graphml(path: Path, options: ReadOptions, log: Log) -> Instance:
     check_size(str(path), links=data.count(b"<edge "))
     try:
         graph = nx.read_graphml(io.BytesIO(data), force_multigraph=True)
+    except MemoryError:
+        raise
     except Exception as error:  # NetworkX passes on whatever the XML or its values raise.
         raise InputError(f"{path}: not readable GraphML, or truncated ({error})") from None
     return read_graph(graph, options, log, str(path))

@@ -1,15 +1,13 @@
 """Reading a table from a file, as people and spreadsheets save it."""
 
 import csv
-import io
-import itertools
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from instances.checks import MAX_LINKS
 from instances.errors import InputError
 from instances.formats.cells import unguarded
-from instances.formats.files import read_text
+from instances.formats.files import MAX_ROW_LENGTH, read_text, text_lines, too_long
 from instances.formats.log import Log
 from instances.formats.options import ReadOptions
 from instances.formats.table import (
@@ -21,6 +19,8 @@ from instances.formats.table import (
     spellings,
     too_many_rows,
 )
+
+_MAX_CELLS = 100_000  # in a row: several times what a spreadsheet can write
 
 
 def read_table(
@@ -58,15 +58,26 @@ def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     csv.field_size_limit(max(csv.field_size_limit(), 2**24))
     guarded = "'" in text
     end = "\ue000end"  # Ends up inside a cell only if a quote is never closed.
-    lines = itertools.chain(io.StringIO(text, newline=""), [end])
-    reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
+    number, length = 1, 0
+
+    def lines() -> Iterator[str]:
+        nonlocal length
+        for line in text_lines(path, text):
+            if (length := length + len(line)) > MAX_ROW_LENGTH:  # Quotes can join lines.
+                raise too_long(path, number)
+            yield line
+        yield end
+
+    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
+            if len(cells) > _MAX_CELLS:
+                raise csv.Error(f"{len(cells):,} cells in one row; the limit is {_MAX_CELLS:,}")
             if cells and cells[-1].endswith(end):
                 if cells == [end]:
                     return
                 raise csv.Error("a quote is never closed; the file looks truncated")
             yield number, list(map(unguarded, cells)) if guarded else cells
-            number = reader.line_num + 1
+            number, length = reader.line_num + 1, 0
     except csv.Error as error:
         raise InputError(f"{path}, row {number}: {error}") from None

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from instances.checks import MAX_POWER, MAX_VALUE, check_size
+from instances.checks import MAX_LINKS, MAX_POWER, MAX_VALUE, check_size
 from instances.formats.cells import parse_number
-from instances.formats.files import plain_name, read_text
+from instances.formats.files import plain_name, read_text, text_lines
 from instances.formats.log import Log
 from instances.formats.options import ReadOptions
-from instances.formats.table import Row, Table
+from instances.formats.table import Row, Table, too_many_rows
 from instances.instance import Instance
 from instances.types import Id, as_id
 
@@ -79,7 +79,10 @@ def _split(
 ) -> tuple[dict[str, float], list[tuple[int, str]]]:
     """The numeric tags, and the numbered lines that are neither tags nor comments."""
     tags, lines = {}, []
-    for number, line in enumerate(read_text(path, options.encoding, log).splitlines(), 1):
+    content = read_text(path, options.encoding, log)
+    if max(content.count("\n"), content.count("\r")) > 4 * MAX_LINKS:
+        raise too_many_rows(str(path))
+    for number, line in enumerate(text_lines(path, content), 1):
         if tag := _TAG.match(line):
             if (name := tag[1].upper()).startswith(("NUMBER", "FIRST", "TOTAL")):
                 try:

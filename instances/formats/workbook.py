@@ -27,7 +27,7 @@ def sheet_rows(path: Path, names: Sequence[str]) -> tuple[str, list[tuple[int, l
             source = f"{path}, sheet {title}"
             if any(isinstance(cell, _Formula) for row in rows for cell in row):
                 rows = list(_computed(source, rows, _read(path, names, values=True)[1]))
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # A damaged workbook raises anything from zip, XML or openpyxl.
         raise InputError(f"{path}: not a readable workbook, or truncated ({error})") from None
