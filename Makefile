@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint wheel benchmark
+.PHONY: demo test test-slow lint wheel benchmark
 
 demo: .venv/.core
 	mkdir -p out
@@ -12,6 +12,9 @@ demo: .venv/.core
 test: .venv/.test
 	$(BIN)/frndp compare four-node --methods auto,gaga,gaga:paper,gama --quiet
 	$(BIN)/pytest --numprocesses auto
+
+test-slow: .venv/.test
+	$(BIN)/pytest --numprocesses auto -m slow
 
 lint: .venv/.test
 	$(BIN)/ruff check .

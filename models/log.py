@@ -55,7 +55,8 @@ def stdout_to_stderr() -> Iterator[None]:
     saved = os.dup(1)
     try:
         os.dup2(2, 1)
-        with redirect_stdout(sys.stderr):
+        # A copy of stderr, since some of Pyomo's interfaces capture stderr itself to print it.
+        with open(os.dup(2), "w", buffering=1, errors="replace") as copy, redirect_stdout(copy):
             yield
     finally:
         os.dup2(saved, 1)

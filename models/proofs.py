@@ -69,7 +69,10 @@ class Proofs:
         self._refuted.add(source)
         self._bounds.pop(source, None)
         claimed = "that no plan fits" if bound == math.inf else f"a bound of {bound:,.7g}"
-        self.doubt(f"{source} claimed {claimed}, though a plan costs {self._known.value:,.7g}")
+        self.doubt(
+            f"{source} claimed {claimed}, though a plan costs {self._known.value:,.7g}, "
+            "so its claims were set aside"
+        )
 
     def is_refuted(self, source: str) -> bool:
         return source in self._refuted

@@ -4,7 +4,6 @@ import json
 import math
 import os
 import signal
-from importlib.util import find_spec
 
 import pytest
 
@@ -15,32 +14,8 @@ from models import run
 from models.evaluation import Evaluator
 from tests import oracle
 from tests.networks import braess, tiny
+from tests.solvers import EXACT, EXECUTABLES, GAGA, HEURISTIC
 
-
-def method(label, needs=None, **options):
-    absent = needs is not None and find_spec(needs) is None
-    return pytest.param(
-        options, id=label, marks=pytest.mark.skipif(absent, reason=f"needs {needs}")
-    )
-
-
-EXACT = [
-    method("auto"),
-    method("bb", method="bb"),
-    method("enumerate", method="enumerate"),
-    method("kkt-highs", method="kkt"),
-    method("kkt-scip", "pyscipopt", method="kkt", solver="scip"),
-    method("bb-scip", "pyscipopt", method="bb", solver="scip"),
-]
-GAGA = method("gaga", method="gaga")
-HEURISTIC = [
-    GAGA,
-    method("gaga-paper", method="gaga", preset="paper", seeds=5, samples=50),
-    method("gama", method="gama", seeds=3, samples=50),
-    method("bb-paper", method="bb", preset="paper", max_nodes=300),
-    method("kkt-ipopt", method="kkt", solver="ipopt"),
-    method("kkt-cyipopt", "cyipopt", method="kkt", solver="cyipopt"),
-]
 INFEASIBLE = [39, 52, 60]  # In 52 a node is cut off; in the others every design strands someone.
 
 
@@ -93,7 +68,7 @@ def test_a_spare_road_wins_under_braess_paradox(options):
     ]
 
 
-@pytest.mark.parametrize("options", EXACT + HEURISTIC)
+@pytest.mark.parametrize("options", EXACT + EXECUTABLES + HEURISTIC)
 @pytest.mark.parametrize(
     "change",
     [{"demand": 0}, {"is_target": False}, {"free_flow_time": 0}, {"is_exit": True}],
@@ -117,7 +92,7 @@ def hard(options):
     return instance, options | endless | {"gap": 0, "time_limit": 1e6}
 
 
-@pytest.mark.parametrize("options", EXACT + HEURISTIC)
+@pytest.mark.parametrize("options", EXACT + EXECUTABLES + HEURISTIC)
 def test_ctrl_c_returns_the_best_so_far(options):
     instance, options = hard(options)
     sent = []

@@ -16,7 +16,8 @@ from models import inner
 from tests import oracle
 from tests.conftest import ROOT
 from tests.networks import network, tiny
-from tests.test_conformance import EXACT, HEURISTIC, check
+from tests.solvers import EXACT, HEURISTIC, method
+from tests.test_conformance import check
 
 
 def not_the_best_road(model):
@@ -92,6 +93,7 @@ def exponential_total(first, second):
         {"method": "bb"},
         {"method": "enumerate"},
         {"method": "kkt", "solver": "ipopt"},
+        method("kkt-scip", method="kkt", solver="scip"),
     ],
     ids=str,
 )

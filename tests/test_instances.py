@@ -129,6 +129,17 @@ def test_fetch_keeps_no_file_with_a_wrong_hash(cli, mirror, tmp_path):
     assert "could not download" in cli("fetch", "paper", "--mirror", f"{mirror[0]}/nowhere")[2]
 
 
+def test_fetch_says_how_to_cache_where_no_home_is_writable(cli, mirror, tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("FRNDP_CACHE", str(tmp_path / "file" / "cache"))
+    code, _, errors = cli("fetch", "istanbul", "--mirror", mirror[0])
+    assert (code, "set FRNDP_CACHE" in errors) == (2, True)
+
+
+def test_every_download_is_pinned_to_the_tagged_commit():
+    assert all("/fcb6a84" in datasets._address(file, None) for file in datasets._registry())
+
+
 def test_the_registry_holds_the_hashes_of_the_published_files(data):
     published = {
         f"{p.parent.name}/{p.name}": hashlib.sha256(p.read_bytes()).hexdigest()

@@ -1,10 +1,15 @@
+import itertools
 import json
 
 import dimod
+import networkx as nx
 import pytest
 
 import frndp
+from heuristics.paths import quantum
+from heuristics.paths.embedding import find_embedding
 from instances import random_instance
+from models.run import Clock
 
 SMALL = random_instance(10, 0.6, seed=3)
 
@@ -144,3 +149,47 @@ def test_the_published_branch_and_bound_starts_from_shortest_paths_and_has_no_bo
     assert root.objective == pytest.approx(root.shortest_paths)
     assert later.objective < root.objective
     assert (later.lower_bound, later.details["nodes"]) == (None, 300)
+
+
+def test_the_search_for_an_embedding_ends_with_the_run():
+    pytest.importorskip("minorminer")
+    hopeless = list(itertools.combinations(range(150), 2)), list(nx.grid_2d_graph(70, 70).edges)
+    polls = itertools.count()
+    assert find_embedding(*hopeless, stop=lambda: next(polls) >= 5) is None
+
+
+def test_no_time_to_embed_leaves_the_shortest_path_plan(mock_annealer, monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(Clock, "elapsed", property(lambda _: now[0]))
+
+    def slow(source, target, stop):
+        now[0] = 11.0
+        assert stop()
+
+    monkeypatch.setattr(quantum, "find_embedding", slow)
+    result = paper(sampler="dwave", time_limit=10)
+    assert result.objective == pytest.approx(result.shortest_paths)
+    assert not mock_annealer.calls
+
+
+class Faulty:
+    def __init__(self, answer):
+        self.sample = answer
+
+
+@pytest.mark.parametrize(
+    ("answer", "message"),
+    [
+        (lambda qubo: None, "returned nothing"),
+        (lambda qubo: [], "returned a list"),
+        (lambda qubo: dimod.SampleSet.from_samples([], "BINARY", []), "returned no samples"),
+        (dimod.NullSampler().sample, "returned no samples"),
+        (lambda qubo: dimod.SampleSet.from_samples({0: 1}, "BINARY", 0), "no value for bits 1, 2"),
+        (lambda qubo: 1 / 0, "failed: ZeroDivisionError"),
+    ],
+    ids=["none", "list", "empty", "null", "partial", "raises"],
+)
+@pytest.mark.parametrize("preset", ["default", "paper"])
+def test_a_sampler_that_gives_no_samples_is_named(preset, answer, message):
+    with pytest.raises(frndp.UnsupportedError, match=f"the sampler Faulty .*{message}"):
+        frndp.solve("four-node", "gaga", preset=preset, sampler=Faulty(answer))

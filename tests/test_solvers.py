@@ -1,13 +1,20 @@
 import json
 import math
+import os
+import re
+import subprocess
+import sys
+import threading
 
 import dimod
 import highspy
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 import frndp
-from models.solvers import Solver, plugins, solve_model
+from models.solvers import Solver, executables, plugins, solve_model
+from tests.solvers import solvers
 
 
 def knapsack():
@@ -18,15 +25,10 @@ def knapsack():
     return model
 
 
-def needing(name):
-    pytest.importorskip({"scip": "pyscipopt", "cyipopt": "cyipopt"}.get(name, "casadi"))
-    return name
-
-
-@pytest.mark.parametrize("name", ["highs", "scip", "appsi_highs"])
+@pytest.mark.parametrize("name", solvers("highs", "scip", "appsi_highs", "cbc", "glpk"))
 def test_milp_solvers(name):
     model = knapsack()
-    assert solve_model(model, needing(name), time_limit=30, gap=0.0) == (
+    assert solve_model(model, name, time_limit=30, gap=0.0) == (
         "optimal",
         pytest.approx(9),
         pytest.approx(9),
@@ -36,13 +38,13 @@ def test_milp_solvers(name):
     assert solve_model(model, name).status == "infeasible"
 
 
-@pytest.mark.parametrize("name", ["ipopt", "cyipopt"])
+@pytest.mark.parametrize("name", solvers("ipopt", "cyipopt"))
 def test_local_solvers_give_no_bound_and_refuse_what_they_cannot_honour(name):
     model = pyo.ConcreteModel()
     model.x, model.y = pyo.Var(initialize=9), pyo.Var(initialize=9)
     model.line = pyo.Constraint(expr=model.x + model.y == 2)
     model.goal = pyo.Objective(expr=model.x**4 + model.y**4)
-    assert solve_model(model, Solver(needing(name), {"max_iter": 1})).objective is None
+    assert solve_model(model, Solver(name, {"max_iter": 1})).objective is None
     assert solve_model(model, name, stop=lambda: True).status == "limit"
     assert solve_model(model, name) == ("optimal", pytest.approx(2), None)
     with pytest.raises(frndp.UnsupportedError, match="gap"):
@@ -51,20 +53,152 @@ def test_local_solvers_give_no_bound_and_refuse_what_they_cannot_honour(name):
         solve_model(knapsack(), name)
 
 
+@pytest.mark.parametrize("method", ["auto", "bb", "kkt"])
+@pytest.mark.parametrize("name", solvers("highs", "scip", "appsi_highs", "cbc", "glpk"))
+def test_an_unknown_solver_option_is_refused(method, name):
+    with pytest.raises(frndp.OptionError, match="nonsense"):
+        frndp.solve("four-node", method, solver=name, solver_options={"nonsense": 1})
+
+
+@pytest.mark.parametrize("name", solvers("ipopt", "cyipopt"))
+@pytest.mark.parametrize("option", [{"nonsense": 1}, {"linear_solver": "ma97"}], ids=str)
+def test_an_option_that_ipopt_cannot_follow_is_refused(name, option):
+    with pytest.raises(frndp.OptionError, match=next(iter(option))):
+        frndp.solve("four-node", "kkt", solver=name, solver_options=option)
+
+
+@pytest.mark.parametrize("name", solvers("cbc"))
 @pytest.mark.parametrize(
-    ("method", "name"),
+    "option", [{"presolve": "maybe"}, {"threads": "x"}, {"pre": "off"}, {"maxNodes": -5}], ids=str
+)
+def test_a_bad_value_for_cbc_is_refused(name, option):
+    with pytest.raises(frndp.OptionError, match=next(iter(option))):
+        frndp.solve("four-node", "kkt", solver=name, solver_options=option)
+
+
+def test_ipopt_that_solves_nothing_says_so():
+    result = frndp.solve("four-node", "kkt", solver="ipopt", solver_options={"max_iter": 0})
+    assert "ipopt solved none of its programs" in result.summary()
+
+
+def market_split(rows, columns):
+    """Easy to find solutions for and, from four rows on, very hard to finish."""
+    weights = np.random.default_rng(0).integers(100, size=(rows, columns))
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(columns), domain=pyo.Binary)
+    model.miss = pyo.Var(range(rows), (-1, 1), domain=pyo.NonNegativeReals)
+    model.half = pyo.ConstraintList()
+    for row, weight in enumerate(weights.tolist()):
+        share = sum(w * x for w, x in zip(weight, model.x.values(), strict=True))
+        model.half.add(share + model.miss[row, 1] - model.miss[row, -1] == sum(weight) // 2)
+    model.goal = pyo.Objective(expr=1000 + sum(model.miss.values()))
+    return model
+
+
+@pytest.mark.parametrize("name", solvers("highs", "scip", "cbc", "glpk"))
+@pytest.mark.parametrize(
+    ("limit", "status"), [({"gap": 0.1}, "optimal"), ({"time_limit": 1}, "limit")], ids=str
+)
+def test_a_solve_that_stops_early_keeps_its_solution_and_bound(name, limit, status):
+    model = market_split(6, 50)
+    outcome = solve_model(model, name, **limit)
+    assert outcome.status == status
+    assert outcome.objective == pytest.approx(pyo.value(model.goal))
+    assert outcome.bound == pytest.approx(1000, rel=1e-6)
+    assert outcome.bound <= 1000 + 1e-6 < outcome.objective
+
+
+@pytest.fixture
+def fake_cbc(tmp_path, monkeypatch):
+    """A cbc that logs its arguments, and then sleeps through every limit and signal."""
+    from pyomo.common import Executable
+
+    path = tmp_path / "cbc"
+    path.write_text(
+        f"#!{sys.executable}\n"
+        "import os, signal, sys, time\n"
+        "if '-import' not in sys.argv: sys.exit(print('Version: 2.10.8'))\n"
+        "signal.signal(signal.SIGINT, signal.SIG_IGN)\n"
+        f"open({str(tmp_path / 'called')!r}, 'w').write(' '.join([str(os.getpid()), *sys.argv]))\n"
+        "time.sleep(100)\n"
+    )
+    path.chmod(0o755)
+    monkeypatch.setattr(Executable("cbc"), "path", lambda: str(path))
+    monkeypatch.setattr(Executable("cbc"), "available", lambda: True)
+    monkeypatch.setattr(executables, "_KILL_AFTER", 0.1)
+    return tmp_path / "called"
+
+
+def test_cbc_counts_wall_clock_time_and_is_ended_if_it_overruns(fake_cbc):
+    assert solve_model(knapsack(), "cbc", time_limit=2.5) == ("limit", None, None)
+    process, _, arguments = fake_cbc.read_text().partition(" ")
+    assert "-timeMode elapsed" in arguments
+    assert "-sec 2.5" in arguments
+    with pytest.raises(ProcessLookupError):
+        os.kill(int(process), 0)
+
+
+def test_cplex_means_the_wheel_where_there_is_no_executable(monkeypatch):
+    from pyomo.solvers.plugins.solvers import CPLEX, cplex_direct
+
+    monkeypatch.setattr(CPLEX.CPLEXSHELL, "available", lambda *_, **__: False)
+    monkeypatch.setattr(cplex_direct.CPLEXDirect, "available", lambda *_, **__: True)
+    assert plugins.find("cplex")[0] == "cplex_direct"
+
+
+def test_other_threads_run_while_scip_does():
+    """Else a Dask worker's heartbeat stops. The count is of turns, not of seconds."""
+    pyscipopt = pytest.importorskip("pyscipopt")
+    from models.solvers import scip
+
+    stages, finished = [], threading.Event()
+
+    def watch(model):
+        while not finished.wait(0.01):
+            stages.append(model.getStage())
+
+    class Watched(scip._Unlocked):
+        def optimize(self):
+            (thread := threading.Thread(target=watch, args=[self._model])).start()
+            super().optimize()
+            finished.set()
+            thread.join()
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(scip, "_Unlocked", Watched)
+        solve_model(market_split(6, 50), "scip", time_limit=1)
+    assert stages.count(pyscipopt.SCIP_STAGE.SOLVING) > 3
+
+
+@pytest.mark.parametrize(
+    ("method", "name", "sign"),
     [
-        ("auto", "highs"),
-        ("bb", "highs"),
-        ("kkt", "highs"),
-        ("kkt", "ipopt"),
-        ("kkt", "cyipopt"),
-        ("kkt", "scip"),
+        *(("bb", "highs", "Model status"), ("kkt", "highs", "Solving report")),
+        *(("kkt", "appsi_highs", "Solving report"), ("kkt", "ipopt", "inf_pr")),
+        *(
+            pytest.param("kkt", *one.values, sign, marks=one.marks)
+            for one, sign in zip(
+                solvers("scip", "cbc", "glpk", "cyipopt"),
+                ("presolving", "CBC MILP Solver", "GLPK", "inf_pr"),
+                strict=True,
+            )
+        ),
     ],
 )
-def test_an_unknown_solver_option_is_refused(method, name):
-    with pytest.raises(frndp.FrndpError, match="nonsense"):
-        frndp.solve("four-node", method, solver=needing(name), solver_options={"nonsense": 1})
+def test_verbose_shows_both_logs_on_stderr_only(method, name, sign):
+    command = [sys.executable, "-m", f"exact.{method}", "four-node", "--solver", name, "--verbose"]
+    shown = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert sign in shown.stderr
+    assert re.search(r"s  best 246\.7\d+, bound", shown.stderr)
+    assert all(line.startswith("  ") for line in shown.stdout.splitlines()[1:])
+    assert sign not in shown.stdout
+
+
+def test_verbose_lasts_for_one_solve(capfd):
+    frndp.solve("four-node", "kkt", verbose=True)
+    assert "round 1" in capfd.readouterr().err
+    frndp.solve("four-node", "kkt")
+    assert capfd.readouterr() == ("", "")
 
 
 def test_limits_and_options_reach_highs(monkeypatch):

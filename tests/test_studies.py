@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import frndp
+from instances import random_instance
 
 STUDY = """
 instances = ["four-node"]
@@ -70,6 +71,35 @@ def test_a_study_records_failures_and_resumes(cli, tmp_path):
     (tmp_path / "study.toml").write_text(STUDY.replace("[0, 1]", "[0, 1, 2]"))
     assert len(frndp.run_study("study.toml", jobs=1)) == 24
     assert before.items() < stamps(folder).items()
+
+
+def test_a_study_in_which_every_run_failed_is_no_success(cli, tmp_path):
+    study = 'instances = ["four-node"]\nseeds = [0, 1]\n[settings]\nsolver = "no-such-solver"'
+    (tmp_path / "study.toml").write_text(study)
+    for _ in ("afresh", "resumed"):
+        code, out, errors = cli("study", "study.toml", "--jobs", 1)
+        assert (code, "2 failed" in out) == (4, True)
+        assert "every run failed; the first: UnsupportedError: the solver no-such" in errors
+
+
+@pytest.mark.slow
+def test_a_scip_run_may_outlast_the_workers_time_out(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    pytest.importorskip("pyscipopt")
+    frndp.write(random_instance(12, 0.9), tmp_path / "dense")
+    study = 'instances = ["dense"]\nmethods = [{method = "kkt", solver = "scip", time_limit = 60}]'
+    (tmp_path / "study.toml").write_text(study)
+    scheduler = {"dashboard_address": "127.0.0.1:0", "worker_ttl": "15s", "allowed_failures": 0}
+    with distributed.LocalCluster(
+        host="127.0.0.1",
+        n_workers=1,
+        threads_per_worker=1,
+        processes=True,
+        dashboard_address=None,
+        scheduler_kwargs=scheduler,
+    ) as cluster:
+        table = frndp.run_study(tmp_path / "study.toml", scheduler=cluster.scheduler_address)
+    assert table.status.tolist() == ["feasible"]
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ def local_search(run: Run, solver: Solver, typical: float) -> None:
         np.random.default_rng(run.seed),
     )
     model = _relaxed_model(run, units)
-    nlp = Nlp(model, solver.name, _DEFAULTS | dict(solver.options))
+    nlp = Nlp(model, solver.name, solver.options, **_DEFAULTS)
     roads = nlp.positions(model.outer.reserved.values())
     knobs = nlp.positions([model.allowance, model.penalty])
     run.details["local"] = True

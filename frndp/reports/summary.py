@@ -193,7 +193,7 @@ def _remarks(result: Result) -> list[tuple[str, str]]:
     if "fallback" in details:
         remarks.append(("Note", f"{details['fallback'].capitalize()}."))
     if details.get("doubts") and (result.lower_bound or details.get("local")):
-        remarks.append(("Note", f"Set aside: {'; '.join(details['doubts'])}."))
+        remarks.append(("Doubts", f"{'; '.join(details['doubts'])}."))
     if details.get("solver_failed") and result.objective is not None:
         remarks.append(("Note", "The solver failed on the model; this is the best design known."))
     attainable = 1e-10 if result.settings.get("inner") == "compiled" else 1e-7

@@ -104,8 +104,7 @@ def _feasible_points(
     qubo = build_qubo(matrices.matrix, matrices.row_lower, encoding)
     reads = [np.zeros((0, len(matrices.columns)), dtype=np.int64)]
     halfway = clock.remaining / 2 if clock.limit < np.inf else 0.0
-    sampler = QuboSampler(sampling, lambda: clock.remaining - halfway)
-    for samples in sampler.batches(qubo, rng, lambda: clock.remaining <= halfway):
+    for samples in QuboSampler(sampling).batches(qubo, rng, lambda: clock.remaining <= halfway):
         reads.append(encoding.decode(samples))
     points = np.unique(np.vstack(reads), axis=0)
     points = points[

@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 import dimod
 
+from heuristics.paths.embedding import find_embedding
 from heuristics.paths.samplers import Sampling
 from instances.errors import OptionError, UnsupportedError
 
-_EMBEDDING_SECONDS = 60
 # Readout and thermalisation of one read, in microseconds; generous for an Advantage system.
 _OVERHEAD_PER_READ = 300.0
 
@@ -18,13 +18,12 @@ class Annealer:
 
     parameters: ClassVar[dict[str, Any]] = {"num_reads": []}
 
-    def __init__(self, sampling: Sampling, seconds_left: Callable[[], float]) -> None:
+    def __init__(self, sampling: Sampling) -> None:
         try:
             from dwave import system
         except ImportError:
             raise UnsupportedError("this sampler needs dwave-system: install frndp[qpu]") from None
         self._sampling, self._composite = sampling, system.FixedEmbeddingComposite
-        self._seconds_left = seconds_left
         self._device = _connect(system) if sampling.sampler == "dwave" else sampling.sampler
         self._embedded: dict[frozenset[Any], Any] = {}
         least, most = self._device.properties.get("annealing_time_range", (0, float("inf")))
@@ -41,21 +40,23 @@ class Annealer:
         in_time = int(0.9 * duration / (anneal + _OVERHEAD_PER_READ))
         return max(1, min(limits.get("num_reads_range", (1, 10_000))[1], in_time))
 
-    def sample(self, qubo: dimod.BinaryQuadraticModel, num_reads: int) -> dimod.SampleSet:
+    def sample(
+        self, qubo: dimod.BinaryQuadraticModel, num_reads: int, stop: Callable[[], bool]
+    ) -> dimod.SampleSet:
         """The reads, over as many calls as it takes and as there is time for."""
         options = {
             "chain_strength": self._sampling.chain_strength,
             "annealing_time": self._sampling.anneal_time,
         }
         options = {name: value for name, value in options.items() if value is not None}
-        sampler, step = self._sampler_for(qubo), self._reads_per_call
+        sampler, step = self._sampler_for(qubo, stop), self._reads_per_call
         if sampler is None:
             return dimod.SampleSet.from_samples_bqm([], qubo)
         try:
             parts = []
             for done in range(0, num_reads, step):
                 parts.append(sampler.sample(qubo, num_reads=min(step, num_reads - done), **options))
-                if self._seconds_left() <= 0:
+                if stop():
                     break
             return dimod.concatenate(parts)
         except Exception as error:  # The cloud client's errors share no base class.
@@ -63,18 +64,14 @@ class Annealer:
                 f"the annealer failed ({error}); check `dwave ping` and your remaining solver time"
             ) from error
 
-    def _sampler_for(self, qubo: dimod.BinaryQuadraticModel) -> Any:
-        """None if the time limit comes before an embedding does."""
-        import minorminer
-
+    def _sampler_for(self, qubo: dimod.BinaryQuadraticModel, stop: Callable[[], bool]) -> Any:
+        """None if ``stop`` comes before an embedding does."""
         edges = [*qubo.quadratic, *((bit, bit) for bit in qubo.variables)]
         if (key := frozenset(edges)) not in self._embedded:
             qubits = len(self._device.nodelist)
-            seconds = min(_EMBEDDING_SECONDS, self._seconds_left())
-            embedding = qubo.num_variables <= qubits and minorminer.find_embedding(
-                edges, self._device.edgelist, random_seed=0, timeout=max(seconds, 1e-3)
-            )
-            if not embedding and self._seconds_left() <= 0:
+            fits = qubo.num_variables <= qubits
+            embedding = find_embedding(edges, list(self._device.edgelist), stop) if fits else {}
+            if embedding is None:
                 return None
             if not embedding:
                 raise UnsupportedError(

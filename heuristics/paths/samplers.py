@@ -52,9 +52,7 @@ class Sampling:
 class QuboSampler:
     """One interface over all samplers: batches of reads, after steepest descent."""
 
-    def __init__(
-        self, sampling: Sampling, seconds_left: Callable[[], float] = lambda: np.inf
-    ) -> None:
+    def __init__(self, sampling: Sampling) -> None:
         from dwave import samplers
 
         self.sampling = sampling
@@ -63,7 +61,7 @@ class QuboSampler:
         if sampling.is_quantum:
             from heuristics.paths.quantum import Annealer
 
-            self._sampler = Annealer(sampling, seconds_left)
+            self._sampler = Annealer(sampling)
         elif sampling.sampler == "neal":
             self._sampler = samplers.SimulatedAnnealingSampler()
         elif sampling.sampler == "tabu":
@@ -91,6 +89,8 @@ class QuboSampler:
                 reads = min(left, max(1, _FLIPS_PER_BATCH // (size * size * 10)))
                 work = {"coefficient_z_first": sampling.sweeps, "lower_bound_z": 0}
                 options = {"timeout": None, "num_restarts": 0, **work}
+            elif sampling.is_quantum:
+                options = {"stop": stop}
             accepted = getattr(self._sampler, "parameters", {})
             wanted = {"num_reads": reads, "seed": int(rng.integers(2**31))}
             options |= {name: value for name, value in wanted.items() if name in accepted}

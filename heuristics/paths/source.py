@@ -123,7 +123,7 @@ class PathSource:
         from heuristics.paths.annealing import PathAnnealer
 
         if sampling.name not in self._samplers:
-            self._samplers[sampling.name] = QuboSampler(sampling, lambda: run.clock.remaining)
+            self._samplers[sampling.name] = QuboSampler(sampling)
         equations = system(one_outgoing=options.one_outgoing)
         annealer = PathAnnealer(equations, graph, cost, self._samplers[sampling.name], options.bias)
         return lambda source, deadline: annealer.paths(

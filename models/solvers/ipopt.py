@@ -1,5 +1,6 @@
 """Ipopt, from casadi's wheel or through cyipopt, on the NL file that Pyomo writes."""
 
+import ctypes
 import tempfile
 import time
 from collections.abc import Mapping
@@ -23,7 +24,9 @@ _Ending = Literal["solved", "stopped", "refused"]
 class Nlp:
     """A model read once and solved with many bounds and starts. Integers are relaxed."""
 
-    def __init__(self, model: pyo.Block, backend: str, options: Mapping[str, Any]) -> None:
+    def __init__(
+        self, model: pyo.Block, backend: str, options: Mapping[str, Any], **defaults: Any
+    ) -> None:
         builder = casadi.NlpBuilder()
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "model.nl")
@@ -47,7 +50,7 @@ class Nlp:
         kind = _Cyipopt if backend == "cyipopt" else _Bundled
         self._options = dict(options)
         printing = {"print_level": 5 if shows_solver_log() else 0, "sb": "yes"}
-        self._backend = kind(x, objective, rows, printing | self._options)
+        self._backend = kind(x, objective, rows, printing | defaults | self._options)
 
     def positions(self, parts: Any) -> Ints:
         """The place of each variable or constraint; -1 if the model does not use it."""
@@ -65,13 +68,15 @@ class Nlp:
             ending, objective, values = self._backend.solve(start, lower, upper, least, most)
         if ending == "refused":
             given = ", ".join(f"{name}={value}" for name, value in self._options.items())
-            raise RefusedOptionError(f"Ipopt does not accept one of {given} (Invalid_Option)")
+            raise RefusedOptionError(f"Ipopt cannot run with {given} (Invalid_Option)")
         if ending == "solved":
             return Outcome("optimal", objective), values
         return Outcome("limit" if self._backend.stop() else "failed"), values
 
 
-def _ending(solved: bool, refused: bool) -> _Ending:
+def _ending(solver: Any, solved: bool, refused: bool) -> _Ending:
+    if refused:  # Never free it: that would call into a linear solver that failed to load.
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(solver))
     return "solved" if solved else "refused" if refused else "stopped"
 
 
@@ -119,7 +124,7 @@ class _Bundled:
             x0=start, **dict(zip(("lbx", "ubx", "lbg", "ubg"), limits, strict=True))
         )
         stats = self._solver.stats()
-        ending = _ending(stats["success"], stats["return_status"] == "Invalid_Option")
+        ending = _ending(self._solver, stats["success"], stats["return_status"] == "Invalid_Option")
         return ending, float(found["f"]), found["x"].full().ravel()
 
 
@@ -158,7 +163,7 @@ class _Cyipopt:
                 message = f"cyipopt does not accept the option {name}={value}"
                 raise RefusedOptionError(message) from None
         values, info = problem.solve(start)
-        ending = _ending(info["status"] in (0, 1), info["status"] == _INVALID_OPTION)
+        ending = _ending(problem, info["status"] in (0, 1), info["status"] == _INVALID_OPTION)
         return ending, float(info["obj_val"]), values
 
 

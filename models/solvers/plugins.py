@@ -50,7 +50,7 @@ def solve(model: pyo.Block, name: str, options: Mapping[str, Any], limits: Limit
     except Exception as error:  # Each solver has its own errors for a bad option or model.
         if isinstance(error, UnsupportedError) and not isinstance(error, SolverError):
             raise
-        reason = " ".join(str(error).split()) or type(error).__name__
+        reason = " ".join(str(error).split()).rstrip(".") or type(error).__name__
         raise SolverError(f"{name} could not solve this model: {reason}") from error
 
 
