@@ -11,8 +11,8 @@ SUITES = {
     suite.__name__: suite
     for suite in (
         *(suites.gaga, suites.bb, suites.auto, suites.kkt, suites.scip, suites.paper),
-        *(suites.ingredients, suites.rules, suites.cities, suites.towns, suites.published),
-        *(speed.speed, speed.peers),
+        *(suites.ingredients, suites.rules, suites.cities, suites.jams, suites.towns),
+        *(suites.published, speed.speed, speed.peers),
     )
 }
 HERE = Path(__file__).parent

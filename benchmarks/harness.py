@@ -13,7 +13,10 @@ from pathlib import Path
 from typing import Any
 
 Record = dict[str, Any]
-_KEPT = ("status", "objective", "lower_bound", "gap", "history", "details")
+_KEPT = (
+    *("status", "objective", "lower_bound", "gap", "equilibrium_gap", "shortest_paths"),
+    *("history", "details"),
+)
 # A child's peak memory is never reported under its parent's, so its parent must be small.
 _LAUNCHER = """
 import resource, subprocess, sys
@@ -38,11 +41,10 @@ class Bench:
         return float(self.reference[name][column])
 
     def path(self, name: str) -> Path:
-        return (
-            self.data / self.reference[name]["instance"]
-            if name in self.reference
-            else self.results / name
-        )
+        """Of a reference instance, a folder in the data, or one that a suite generates."""
+        if name in self.reference:
+            return self.data / self.reference[name]["instance"]
+        return (self.data if "/" in name else self.results) / name
 
     def solve(self, commands: Iterable[str]) -> list[Record]:
         """Run ``frndp solve`` on one core each. A command is instance names, then flags."""

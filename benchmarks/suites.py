@@ -237,6 +237,29 @@ def cities(bench: Bench) -> str:
     return table(["city", "objective", "against best known", "gap", "seconds", "peak MB"], rows)
 
 
+def jams(bench: Bench) -> str:
+    cases = {
+        "Winnipeg, 30 times its trips, 5 s": (
+            "tntp/Winnipeg --demand-scale 30 --exits 226,398,973,721 "
+            "--targets 908,432,609,610,315,737,196,174,882,701 --time-limit 5"
+        ),
+        "Berlin, 5 times its demand, 4 exits, 40 s": (
+            "berlin --demand-scale 5 --exits 2000,4000,6000,8000 --time-limit 40"
+        ),
+    }
+    rows = [
+        [
+            label,
+            _above(one["objective"], one["shortest_paths"]),
+            f"{one['gap']:.2%}",
+            f"{one['equilibrium_gap']:.0e}",
+            f"{one['seconds']:.1f}",
+        ]
+        for label, one in zip(cases, bench.solve(cases.values()), strict=True)
+    ]
+    return table(["problem", "against shortest paths", "gap", "equilibrium gap", "seconds"], rows)
+
+
 def towns(bench: Bench) -> str:
     sizes = (1_000, 10_000, 100_000)
     for size in sizes:

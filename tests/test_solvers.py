@@ -61,10 +61,16 @@ def test_an_unknown_solver_option_is_refused(method, name):
 
 
 @pytest.mark.parametrize("name", solvers("ipopt", "cyipopt"))
-@pytest.mark.parametrize("option", [{"nonsense": 1}, {"linear_solver": "ma97"}], ids=str)
+@pytest.mark.parametrize("option", [{"nonsense": 1}, {"linear_solver": "ma57"}], ids=str)
 def test_an_option_that_ipopt_cannot_follow_is_refused(name, option):
     with pytest.raises(frndp.OptionError, match=next(iter(option))):
         frndp.solve("four-node", "kkt", solver=name, solver_options=option)
+
+
+def test_a_linear_solver_that_fails_to_load_does_not_crash_python():
+    command = [sys.executable, "-m", "exact.kkt", "four-node", "--solver", "ipopt"]
+    ended = subprocess.run([*command, "--solver-option", "linear_solver=ma97"], capture_output=True)
+    assert (ended.returncode, b"Invalid_Option" in ended.stderr) == (2, True)
 
 
 @pytest.mark.parametrize("name", solvers("cbc"))

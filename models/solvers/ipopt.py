@@ -1,6 +1,5 @@
 """Ipopt, from casadi's wheel or through cyipopt, on the NL file that Pyomo writes."""
 
-import ctypes
 import tempfile
 import time
 from collections.abc import Mapping
@@ -74,9 +73,7 @@ class Nlp:
         return Outcome("limit" if self._backend.stop() else "failed"), values
 
 
-def _ending(solver: Any, solved: bool, refused: bool) -> _Ending:
-    if refused:  # Never free it: that would call into a linear solver that failed to load.
-        ctypes.pythonapi.Py_IncRef(ctypes.py_object(solver))
+def _ending(solved: bool, refused: bool) -> _Ending:
     return "solved" if solved else "refused" if refused else "stopped"
 
 
@@ -124,7 +121,9 @@ class _Bundled:
             x0=start, **dict(zip(("lbx", "ubx", "lbg", "ubg"), limits, strict=True))
         )
         stats = self._solver.stats()
-        ending = _ending(self._solver, stats["success"], stats["return_status"] == "Invalid_Option")
+        ending = _ending(stats["success"], stats["return_status"] == "Invalid_Option")
+        if ending == "refused":  # Freeing it would call into a linear solver that failed to load.
+            self._solver.thisown = False
         return ending, float(found["f"]), found["x"].full().ravel()
 
 
@@ -163,7 +162,7 @@ class _Cyipopt:
                 message = f"cyipopt does not accept the option {name}={value}"
                 raise RefusedOptionError(message) from None
         values, info = problem.solve(start)
-        ending = _ending(problem, info["status"] in (0, 1), info["status"] == _INVALID_OPTION)
+        ending = _ending(info["status"] in (0, 1), info["status"] == _INVALID_OPTION)
         return ending, float(info["obj_val"]), values
 
 
