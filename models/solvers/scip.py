@@ -1,9 +1,13 @@
 """SCIP through Pyomo, but without the GIL."""
 
+import ctypes
 from pathlib import Path
 from typing import Any
 
-DEFAULTS = {"nlpi/ipopt/optfile": str(Path(__file__).with_name("scip_ipopt.opt"))}
+DEFAULTS = {
+    "nlpi/ipopt/optfile": str(Path(__file__).with_name("scip_ipopt.opt")),
+    "presolving/donotmultaggr": True,  # Its perspective cuts fail on variables merged that way.
+}
 
 
 def unlock(solver: Any) -> None:
@@ -27,4 +31,8 @@ class _Unlocked:
         return getattr(self._model, name)
 
     def optimize(self) -> None:
-        self._model.optimizeNogil()
+        try:
+            self._model.optimizeNogil()
+        except Exception:  # After an error, freeing the model corrupts memory, so it never is.
+            ctypes.pythonapi.Py_IncRef(ctypes.py_object(self._model))
+            raise
