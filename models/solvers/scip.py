@@ -7,6 +7,7 @@ from typing import Any
 DEFAULTS = {
     "nlpi/ipopt/optfile": str(Path(__file__).with_name("scip_ipopt.opt")),
     "presolving/donotmultaggr": True,  # Its perspective cuts fail on variables merged that way.
+    "misc/usesymmetry": 0,  # The search for symmetries can hang, past any time limit.
 }
 
 
