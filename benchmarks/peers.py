@@ -11,8 +11,8 @@ from instances import Instance
 from instances.types import Floats
 from models.equilibrium import EquilibriumSolver
 from models.equilibrium.delay import link_times
+from models.equilibrium.graph import shortest_tree
 from models.equilibrium.solver import total_time
-from models.graph import shortest_tree
 from models.inner import build_inner
 from models.solvers.ipopt import Nlp
 from models.solvers.request import Limits

@@ -4,23 +4,28 @@ Turns are measured in work, not time, so a run that meets its gap repeats exactl
 """
 
 import itertools
+import math
 
 from exact.bb.method import bounding_search
 from exact.bb.portfolio import MAX_LINKS, Portfolio
 from exact.options import SolverOptions
 from instances.errors import UnsupportedError
-from models.problem import Problem
-from models.run import Run
+from models.compiler.compiled import CompiledProblem
+from models.runtime.run import Run
 
 Options = SolverOptions
 _FIRST_SEEDS = 16
+_FIRST_SHARE = 0.4  # of the time limit, at most
 _SEEDS_PER_TURN = 150
 _STALE_SEEDS = 1500  # after so many without progress, all the time goes to the bound
 _SMALL_ENOUGH_TO_EXHAUST = 14  # roads
 
 
-def _branches(problem: Problem) -> bool:
-    hopeless = problem.has_edited_times and problem.movable.sum() > _SMALL_ENOUGH_TO_EXHAUST
+def _branches(problem: CompiledProblem) -> bool:
+    hopeless = (
+        problem.unbounded
+        and problem.movable[: problem.network.n_roads].sum() > _SMALL_ENOUGH_TO_EXHAUST
+    )
     return problem.network.n_links <= MAX_LINKS and not hopeless
 
 
@@ -40,7 +45,9 @@ def search(run: Run, options: Options) -> None:
     trees = Portfolio(run, solver)
     # The cost of a seed grows with the network, while a turn of branching has a fixed cost.
     per_turn = max(8, min(_SEEDS_PER_TURN, 40_000 // problem.network.n_links))
-    walks.advance(lambda: walks.seeds >= _FIRST_SEEDS)
+    # Where Ipopt or a MILP values each design, the first seeds could take all of the time.
+    patience = math.inf if run.evaluator.is_thread_safe else _FIRST_SHARE * run.clock.limit
+    walks.advance(lambda: walks.seeds >= _FIRST_SEEDS or run.clock.elapsed > patience)
     for turn in itertools.count(1):
         work, seeds = trees.work + 2.0 * turn, walks.seeds + per_turn * turn
         trees.advance(lambda: trees.work > work)  # noqa: B023 - used before the next turn

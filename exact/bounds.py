@@ -2,24 +2,29 @@
 
 import numpy as np
 
+from heuristics.duality import LinearBound
 from instances.types import Floats, Ints, Mask
-from models.compiled import kernel
-from models.duality import LinearBound
-from models.graph import Graph, heap_drop, heap_push
-from models.problem import Problem
+from models.compiler.compiled import CompiledProblem
+from models.equilibrium.graph import Graph, heap_drop, heap_push
+from models.equilibrium.jit import kernel
 
 _WORK_PER_LINK = 1500
 
 
 def least_value(
-    problem: Problem, bound: LinearBound, lower: Mask | None = None, upper: Mask | None = None
+    problem: CompiledProblem,
+    bound: LinearBound,
+    lower: Mask | None = None,
+    upper: Mask | None = None,
 ) -> float:
     """A value that ``bound`` reaches for every design between ``lower`` and ``upper``."""
     lower = problem.required if lower is None else lower
     upper = problem.allowed if upper is None else upper
     taken = lower | (upper & (bound.prices < 0))
-    cost = np.where(taken, 0.0, np.where(upper, bound.prices, np.inf))[problem.network.road_of]
-    cost[problem.shared] = 0.0
+    prices = np.where(taken, 0.0, np.where(upper, bound.prices, np.inf))
+    cost = np.where(problem.shared, 0.0, prices[problem.network.road_of])
+    if len(gate := problem.gate):  # One that opens several links cannot be charged to each.
+        cost += np.where((gate >= 0) & (np.bincount(gate + 1)[gate + 1] == 1), prices[gate], 0.0)
     work = 1e6 + _WORK_PER_LINK * len(cost)
     tree = dual_ascent(problem.graph, cost, problem.targets, work)
     return float(bound.constant + bound.prices[taken].sum() + tree)

@@ -1,12 +1,15 @@
-"""Every subset of the roads, for tiny networks."""
+"""Every design, for tiny networks."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from instances.errors import UnsupportedError
-from models.run import Run
+from instances.types import Mask
+from models.runtime.feasibility import rows_out_of_reach
+from models.runtime.run import Run
 
 MAX_ROADS = 20
 
@@ -17,22 +20,46 @@ class Options:
 
 
 def check(run: Run, options: Options) -> None:
-    if (roads := run.problem.movable.sum()) > MAX_ROADS:
+    if (roads := run.problem.movable[: run.problem.network.n_roads].sum()) > MAX_ROADS:
         raise UnsupportedError(
             f"enumerate takes up to {MAX_ROADS} free roads, not {roads:,}; use --method auto"
+        )
+    if (switches := run.problem.movable.sum() - roads) > 2 * MAX_ROADS:
+        raise UnsupportedError(
+            f"enumerate takes up to {2 * MAX_ROADS} of the model's own binaries, not {switches:,}; "
+            "use --method auto"
         )
 
 
 def search(run: Run, options: Options) -> None:
-    roads = np.flatnonzero(run.problem.movable)
+    problem = run.problem
+    roads = np.flatnonzero(problem.movable[: problem.network.n_roads])
     run.phase("enumerating")
-    design, last, least = run.problem.required.copy(), None, math.inf
+    design, last, least = problem.required.copy(), None, math.inf
     for count in range(2 ** len(roads)):
         if count:  # A Gray code: each design differs from the last in one road.
             design[roads[(count & -count).bit_length() - 1]] ^= True
-        if found := run.consider(design.copy(), last):
-            last, least = found, min(least, run.proofs.floor(found))
+        upper = np.append(
+            design[: problem.network.n_roads], problem.allowed[problem.network.n_roads :]
+        )
+        for one in _with_switches(run, design.copy(), upper):
+            found = run.consider(one, last, thorough=True)
+            last, least = found or last, min(least, run.least_value(found))
         if run.out_of_time():
             return
-    if least > 0:
-        run.prove(least, "enumeration")
+    run.prove(least, "enumeration")
+
+
+def _with_switches(run: Run, lower: Mask, upper: Mask) -> Iterator[Mask]:
+    """The designs between two masks, less whole branches that the rules plainly exclude."""
+    problem = run.problem
+    if not (free := upper & ~lower).any():
+        yield lower
+    elif not (
+        run.out_of_time()
+        or rows_out_of_reach(problem, lower, upper).any()
+        or (problem.route_tree(upper).distance[problem.targets] == np.inf).any()
+    ):
+        one = np.arange(len(free)) == free.argmax()
+        yield from _with_switches(run, lower, upper & ~one)
+        yield from _with_switches(run, lower | one, upper)

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,18 +19,29 @@ from frndp.arguments import (
 from frndp.methods import find_method
 from frndp.result import Result
 from instances import InputError, InputWarning, OptionError, read_design
-from instances.designs import DesignLike
+from instances.designs import DesignLike, stored_variables
 from instances.errors import some
 from instances.types import Mask
-from models.closures import closure_conflicts
-from models.conclusion import Baselines, conclude, drop_idle_spares
-from models.evaluation import Evaluator
-from models.feasibility import admits, impossibilities, shortest_path_design, violations
-from models.log import verbosely
+from models.compiler import compile_problem
+from models.compiler.compiled import CompiledProblem
 from models.problem import Problem
-from models.run import Clock, Progress, Run
+from models.runtime.clock import Clock
+from models.runtime.closures import closure_conflicts
+from models.runtime.conclusion import Baselines, conclude, describe_inputs, drop_idle_spares
+from models.runtime.evaluation import Evaluation, Evaluator
+from models.runtime.feasibility import (
+    admits,
+    cut_offs,
+    impossibilities,
+    shortest_path_design,
+    violations,
+    with_gates,
+)
+from models.runtime.progress import Progress
+from models.runtime.run import Run
+from models.runtime.variables import with_variables
+from models.solvers.log import verbosely
 
-_DATA = "the check of the data"
 _CLOSING_SECONDS_PER_LINK = 2.5e-5  # kept back for valuing, describing and saving the design
 
 
@@ -47,16 +58,18 @@ def solve(
     inner: str | None = None,
     progress: Callable[[Progress], None] | None = None,
     verbose: bool = False,
+    started: float | None = None,
     **options: Any,
 ) -> Result:
-    """Find the design with the least evacuation time.
+    """Find the design with the least evacuation time, or whatever objective the model declares.
 
     ``instance`` is an Instance or anything that :func:`frndp.read` takes; a list of them is a set
     of scenarios. Further keywords are rules, such as ``max_response_time``, and the method's own
     options; docs/api.md lists them. ``verbose`` writes the search's log and the solver's to stderr.
+    The time limit counts from ``started``, a reading of ``time.monotonic()``, or from the call.
     Ctrl-C returns the best design so far.
     """
-    clock = Clock(started=options.pop("_started", None))
+    clock = Clock(started=started)
     chosen = find_method(method, preset)
     workers = cores() if workers is None else workers
     if time_limit is None and "max_nodes" not in options:
@@ -74,25 +87,36 @@ def solve(
         if time_limit is not None:
             links = problem.network.n_links * len(problem.scenarios)
             clock.limit = time_limit - min(_CLOSING_SECONDS_PER_LINK * links, time_limit / 4)
-        reasons = impossibilities(problem)
-        evaluator = Evaluator(problem, None if reasons else inner, declared=not reasons)
-        run = Run(evaluator, clock, gap=gap, seed=int(seed), workers=workers, progress=progress)
-        run.chosen = set(options)
-        baselines = Baselines()
-        if not reasons:
+        compiled, reasons = _compile(problem)
+        settings = {"preset": preset, "time_limit": time_limit, "gap": gap, "workers": workers}
+        settings |= {"inner": "compiled"} | describe_problem(problem, compiled)
+        settings |= {field.name: getattr(own, field.name) for field in dataclasses.fields(own)}
+        if compiled is not None and not reasons:
+            evaluator = Evaluator(compiled, inner)
+            run = Run(evaluator, clock, gap=gap, seed=int(seed), workers=workers, progress=progress)
+            run.chosen, settings["inner"] = set(options), evaluator.inner
             module.check(run, own)
             reasons = closure_conflicts(run)
         if reasons:
-            run.prove(math.inf, _DATA)
+            fields = _infeasible(problem, clock, reasons)
         else:
             baselines = _search(run, start, chosen.own_start, lambda: module.search(run, own))
-        settings = {"preset": preset, "time_limit": time_limit, "gap": gap, "workers": workers}
-        settings |= {"inner": evaluator.inner} | ({} if reasons else describe_problem(problem))
-        settings |= {field.name: getattr(own, field.name) for field in dataclasses.fields(own)}
-        fields = conclude(run, baselines, "; ".join(reasons))
+            fields = conclude(run, baselines)
     return Result(
         **fields, method=method, seed=int(seed), settings=plain(settings), seconds=clock.elapsed
     )
+
+
+def _compile(problem: Problem, responders: bool = True) -> tuple[CompiledProblem | None, list[str]]:
+    """What the models declare, if they can be built; and any plain reason for having no design."""
+    if reasons := cut_offs(problem, responders=responders):
+        return None, reasons
+    compiled = compile_problem(problem)
+    return compiled, impossibilities(compiled) if responders else []
+
+
+def _infeasible(problem: Problem, clock: Clock, reasons: list[str]) -> dict[str, Any]:
+    return describe_inputs(problem, clock) | {"status": "infeasible", "message": "; ".join(reasons)}
 
 
 def _search(
@@ -101,14 +125,15 @@ def _search(
     problem = run.problem
     _warn_if_trivial(problem)
     if start is not None:
-        run.start = read_design(problem.network, start)
-        if faults := _faults(run, run.start):
+        run.start = _read(problem, start, {})
+        found, faults = _judge(run.evaluator, run.start)
+        if found is None:
             raise InputError([f"the start design is infeasible: {fault}" for fault in faults])
-        run.offer(run.evaluator(run.start))
+        run.offer(found)
     run.phase("valuing the baselines")
-    baselines = _baselines(run, grace=1.0)
-    direct = baselines.direct
-    fallback = direct if direct is not None and admits(problem, direct.design) else None
+    baselines, fallback = _baselines(run, grace=1.0), None
+    if (direct := baselines.direct) is not None and admits(problem, direct.design):
+        fallback = run.evaluator(direct.design, direct, stop=run.clock.grace())
     if fallback is not None and not own_start:
         run.offer(fallback)
     search()
@@ -117,53 +142,86 @@ def _search(
     if run.best is not None:
         run.phase("finishing")
         tight = run.evaluator(run.best.design, run.best, stop=run.clock.grace(0.5))
-        run.settle(drop_idle_spares(run, tight if tight.value < math.inf else run.best))
+        is_sound = tight.value <= run.upper + 1e-4 * run.best.size
+        run.settle(drop_idle_spares(run, tight if is_sound else run.best))
     return baselines
 
 
 def evaluate(
-    instance: Any, design: DesignLike | None = None, *, inner: str | None = None, **options: Any
+    instance: Any,
+    design: DesignLike | None = None,
+    *,
+    inner: str | None = None,
+    variables: Mapping[str, float] | None = None,
+    **options: Any,
 ) -> Result:
     """Value a design: a Result, a result file, a CSV of ``from,to``, or pairs of node ids.
 
-    A design that breaks a rule gives the status ``infeasible`` and says why. Without a design,
-    nothing is reserved and responders are left out of account.
+    A result brings the values of an edited model's own binaries with it, and ``variables`` sets any
+    of its variables by name. A design that breaks a rule gives the status ``infeasible`` and says
+    why. Without a design, nothing is reserved and responders are left out of account.
     """
-    clock = Clock(started=options.pop("_started", None))
-    problem = make_problem(instance, options)
+    clock, problem = Clock(), make_problem(instance, options)
     if options:
         raise OptionError(f"evaluate has no option {some(sorted(options))}")
-    mask = read_design(problem.network, () if design is None else design)
-    reasons = impossibilities(problem, responders=design is not None)
-    run = Run(Evaluator(problem, None if reasons else inner, declared=not reasons), clock)
-    if design is not None and not reasons:
-        reasons = _faults(run, mask)
-    baselines, settings = Baselines(), {"inner": run.evaluator.inner}
-    if reasons:
-        run.prove(math.inf, _DATA)
+    compiled, reasons = _compile(problem, responders=design is not None)
+    settings = {"inner": "compiled"} | describe_problem(problem, compiled)
+    if compiled is None:
+        read_design(problem.network, () if design is None else design)
     else:
-        _warn_if_trivial(problem)
-        baselines = _baselines(run)
-        run.offer(run.evaluator(mask, baselines.nothing))
-        settings |= describe_problem(problem)
-    fields = conclude(run, baselines, "; ".join(reasons), routes=design is not None)
+        mask = _read(compiled, () if design is None else design, variables or {})
+    if compiled is not None and not reasons:
+        run = Run(Evaluator(compiled, inner), clock)
+        settings["inner"] = run.evaluator.inner
+        found, reasons = _judge(run.evaluator, mask, responders=design is not None)
+    if reasons or found is None:
+        fields = _infeasible(problem, clock, reasons)
+    else:
+        _warn_if_trivial(run.problem)
+        run.offer(found)
+        fields = conclude(run, _baselines(run), routes=design is not None)
+    if design is None and fields.get("evacuation_time") is not None:
+        fields |= {"objective": fields["evacuation_time"], "history": []}
     return Result(**fields, method="evaluate", settings=settings, seconds=clock.elapsed)
 
 
-def _faults(run: Run, design: Mask) -> list[str]:
-    faults = violations(run.problem, design)
-    if (stranded := run.evaluator.stranded(design)).any():
-        faults.append(
-            f"it cuts off the evacuees at nodes {some(run.problem.network.ids(stranded))}"
+def _read(problem: CompiledProblem, design: DesignLike, given: Mapping[str, float]) -> Mask:
+    """Gates that are not mentioned at all open where the fastest routes need them."""
+    roads, stored = read_design(problem.network, design), stored_variables(design)
+    mask, unknown = with_variables(problem, roads, stored, given)
+    if unknown:
+        message = (
+            f"the design's variables {some(unknown, 3)} are not in this model, and were left out"
         )
-    return faults
+        warnings.warn(message, InputWarning, stacklevel=3)
+    gates = {problem.variable(k).name for k in np.flatnonzero(problem.is_gate).tolist()}
+    return with_gates(problem, mask) if gates and not gates & {*stored, *given} else mask
+
+
+def _judge(
+    evaluator: Evaluator, design: Mask, responders: bool = True
+) -> tuple[Evaluation | None, list[str]]:
+    """The evaluation of a feasible design, or else what is wrong with it."""
+    problem, completer = evaluator.problem, evaluator.problem.completer
+    faults = violations(problem, design) if responders else []
+    if (stranded := evaluator.stranded(design)).any():
+        faults.append(f"it cuts off the evacuees at nodes {some(problem.network.ids(stranded))}")
+    if faults:
+        return None, faults
+    found = evaluator.thoroughly(design) if responders else evaluator.traffic(design)
+    if found.value < math.inf:
+        return found, []
+    if completer is None or math.inf in found.totals:
+        return None, ["it leaves the evacuees no flow that keeps their own constraints"]
+    broken = completer.faults(design, found.columns) or ["the rows on its routes"]
+    return None, [f"the edited model rules the design out: it breaks {some(broken, 5)}"]
 
 
 def _baselines(run: Run, grace: float = math.inf) -> Baselines:
     """The shortest-path lanes come first, since they are also the first plan."""
     stop = run.clock.grace(grace)
-    direct = run.evaluator(shortest_path_design(run.problem), stop=stop)
-    nothing = run.evaluator(np.zeros_like(direct.design), stop=stop)
+    direct = run.evaluator.traffic(shortest_path_design(run.problem), stop=stop)
+    nothing = run.evaluator.traffic(np.zeros_like(direct.design), stop=stop)
     return Baselines(*(one if one.value < math.inf else None for one in (nothing, direct)))
 
 

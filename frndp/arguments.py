@@ -17,10 +17,12 @@ import instances
 from frndp.methods import find_method
 from instances import InputError, Instance, OptionError
 from instances.errors import some
+from models.blocks.stock import is_stock
+from models.compiler.compiled import CompiledProblem
 from models.problem import Problem, Rules
 
 _RULES = [field.name for field in dataclasses.fields(Rules)]
-PROBLEM_KEYWORDS = (*_RULES, "weights", "objective", "customize")
+PROBLEM_KEYWORDS = (*_RULES, "weights", "objective", "customize", "delay")
 _SEARCH_KEYWORDS = (
     *("method", "preset", "time_limit", "gap", "seed", "workers", "start", "inner", "verbose"),
 )
@@ -93,7 +95,7 @@ def method_options(name: str, preset: str, given: Mapping[str, Any]) -> tuple[An
     return module, module.Options(**given)
 
 
-def describe_problem(problem: Problem) -> dict[str, Any]:
+def describe_problem(problem: Problem, compiled: CompiledProblem | None) -> dict[str, Any]:
     """The rules as JSON, for the result's settings."""
     network, hook = problem.network, problem.customize
     rules = {name: plain(getattr(problem.rules, name)) for name in _RULES}
@@ -102,8 +104,9 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
     return rules | {
         "objective": problem.objective,
         "customize": None if hook is None else getattr(hook, "__qualname__", type(hook).__name__),
-        "edited_model": problem.edits is not None,
-        "edited_travel_time": problem.has_edited_times,
+        "delay": problem.delay,
+        "edited_model": hook is not None or not is_stock(),
+        "edited_travel_time": compiled is not None and "the link times" in compiled.edits,
     }
 
 

@@ -40,10 +40,12 @@ class Comparison:
     def table(self) -> dict[str, list[Any]]:
         """A column for each figure, and a row for each result."""
         results = self.results.values()
+        is_edited = any(one.objective_parts for one in results)
         return {
             "plan" if self.kind == "tradeoff" else "method": list(self.results),
             "status": [one.status for one in results],
-            "evacuation_time": [one.objective for one in results],
+            **({"objective": [one.objective for one in results]} if is_edited else {}),
+            "evacuation_time": [one.evacuation_time for one in results],
             "lower_bound": [one.lower_bound for one in results],
             "gap_percent": [None if one.gap is None else 100 * one.gap for one in results],
             "worst_response": [max(one.response_times, default=None) for one in results],

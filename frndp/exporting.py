@@ -12,22 +12,25 @@ from exact.kkt.mixed import build_mixed
 from exact.kkt.rounds import typical_total
 from frndp.arguments import make_problem
 from frndp.result import File
-from instances import InputError, OptionError, UnsupportedError, read_design
-from instances.designs import DesignLike
+from instances import InputError, OptionError, read_design
+from instances.designs import DesignLike, stored_variables
 from instances.errors import some
 from instances.formats.files import check_writable, replacing, write_text
 from instances.types import Id
 from models import inner, outer
-from models.audit import build_checked
-from models.bilevel import remove_objective
-from models.evaluation import Evaluation, Evaluator
-from models.feasibility import admits, impossibilities, shortest_path_design
-from models.oracle import check_model_size
-from models.paths import responder_system
-from models.problem import Problem
+from models.blocks.deferral import pending_parts
+from models.compiler import compile_problem
+from models.compiler.building import build_declared, of_leader
+from models.compiler.compiled import CompiledProblem
+from models.compiler.restating import linear_leader
+from models.compiler.steering import integrate_times
+from models.paths import target_system
 from models.qubo import binary_encoding, build_qubo
 from models.relaxation import build_relaxation, units_for
-from models.scaling import Rescaling, balance_rows, flow_unit
+from models.runtime.evaluation import Evaluation, Evaluator
+from models.runtime.feasibility import admits, cut_offs, impossibilities, shortest_path_design
+from models.runtime.variables import with_variables
+from models.solvers.scaling import Rescaling, balance_rows, flow_unit
 
 _Scaled = tuple[pyo.ConcreteModel, dict[str, float]]  # with the units of its variables
 _LINEAR = (".lp", ".mps", ".nl")
@@ -62,16 +65,19 @@ def export(
     if (design is not None and model != "inner") or (target is not None and model != "qubo"):
         raise OptionError("a design is for the inner model only, and a target for the qubo")
     check_writable(path)
-    problem = make_problem(instance, rules)
+    declared = make_problem(instance, rules)
     if rules:
         raise OptionError(f"export has no option {some(sorted(rules))}")
-    if reasons := impossibilities(problem, responders=model != "inner"):
+    if reasons := cut_offs(declared, responders=model != "inner"):
+        raise InputError(reasons)
+    problem = compile_problem(declared)
+    if model != "inner" and (reasons := impossibilities(problem)):
         raise InputError(reasons)
     if model == "qubo":
         _write_qubo(problem, target, path)
         return path
     if model != "inner":
-        check_model_size(problem)
+        declared.check_model_size("the inner model and the qubo can be written")
     built, units = {
         "inner": lambda: _inner(problem, design),
         "outer": lambda: _outer(problem),
@@ -112,34 +118,39 @@ class _Labeller:
         return label
 
 
-def _inner(problem: Problem, design: DesignLike | None) -> _Scaled:
+def _inner(problem: CompiledProblem, design: DesignLike | None) -> _Scaled:
     if len(problem.scenarios) > 1:
         raise OptionError("the inner model belongs to one scenario")
     mask = read_design(problem.network, () if design is None else design)
-    if problem.edits is None:
+    if problem.leader is None:
         model = block = inner.build_inner(problem.scenarios[0], mask)
     else:
-        model = build_checked(problem)[0]
-        block = model.inner[0]
-        for road, reserved in model.outer.reserved.items():
-            reserved.fix(int(mask[road]), skip_validation=True)
-        for part in model.component_objects((pyo.Constraint, pyo.Objective)):
-            if part.parent_block() is not block:
-                part.deactivate()
+        model = build_declared(problem.declared, defer=True)
+        block, mask = (
+            model.inner[0],
+            with_variables(problem, mask, stored_variables(() if design is None else design), {})[
+                0
+            ],
+        )
+        pending_parts(model.outer)
+        integrate_times(block, problem.declared.scenarios[0], problem.delay, problem.followers[0])
+        for variable, value in zip(problem.choices_in(model), mask.tolist(), strict=True):
+            variable.fix(int(value), skip_validation=True)
+        for part in (*of_leader(model, pyo.Constraint), *of_leader(model, pyo.Objective)):
+            part.deactivate()
     unit = flow_unit(problem.scenarios)
     Rescaling((block.flow.values(), unit)).model(model)
     return model, {"flow": unit}
 
 
-def _outer(problem: Problem) -> _Scaled:
+def _outer(problem: CompiledProblem) -> _Scaled:
     """The outer constraints. Evacuation time is not theirs to state, so roads are counted."""
-    if problem.edits is None:
-        model = block = outer.build_outer(problem)
-    else:
-        model = build_checked(problem)[0]
-        remove_objective(model)
-        model.del_component("inner")
-        block = model.outer
+    model = (
+        outer.build_outer(problem)
+        if problem.leader is None
+        else linear_leader(problem, routes=True)
+    )
+    block = model if problem.leader is None else model.outer
     model.roads_reserved = pyo.Objective(expr=sum(block.reserved.values()))
     balance_rows(model)
     return model, {}
@@ -151,34 +162,30 @@ def _shortest_paths(evaluator: Evaluator) -> Evaluation | None:
     return known if known and known.value < np.inf else None
 
 
-def _relaxation(problem: Problem) -> _Scaled:
+def _relaxation(problem: CompiledProblem) -> _Scaled:
     evaluator = Evaluator(problem)
-    units = units_for(problem, typical_total(evaluator, _shortest_paths(evaluator)))
+    units = units_for(problem, evaluator.typical_size(_shortest_paths(evaluator)))
     model = build_relaxation(problem, units=units)
     balance_rows(model)
     model.evacuation_time.set_value(units.cost * model.evacuation_time.expr)
     return model, {"flow": units.flow, "queueing": units.cost}
 
 
-def _kkt(problem: Problem, nonlinear: bool) -> _Scaled:
-    if problem.has_edited_times and not nonlinear:
-        raise UnsupportedError(
-            "the linear KKT model cannot honour the edited travel time; write .nl"
-        )
+def _kkt(problem: CompiledProblem, nonlinear: bool) -> _Scaled:
     evaluator = Evaluator(problem)
     known = _shortest_paths(evaluator)
     ceilings = problem.ceilings(known.value if known else np.inf)
     knots = [np.full(problem.network.n_links, ratio) for ratio in (1.0, 2.0, 4.0)]
     breakpoints = None if nonlinear else [knots] * len(ceilings)
-    model, units, time_unit, _ = build_mixed(
+    model, units, time_unit, *_ = build_mixed(
         evaluator, ceilings, typical_total(evaluator, known), breakpoints
     )
     model.evacuation_time.set_value(units.cost * model.evacuation_time.expr)
     return model, {"flow": units.flow, "multipliers": time_unit}
 
 
-def _write_qubo(problem: Problem, target: Id | None, path: Path) -> None:
-    """One target's path. Variables are labelled with link ids."""
+def _write_qubo(problem: CompiledProblem, target: Id | None, path: Path) -> None:
+    """One target's path. Variables are labelled with link ids, and slack bits with their rows."""
     if not len(problem.targets):
         raise OptionError("there is no target that needs a route")
     node = (
@@ -188,10 +195,15 @@ def _write_qubo(problem: Problem, target: Id | None, path: Path) -> None:
     )
     if node not in problem.targets:
         raise OptionError(f"{target} is not a target that needs a route")
-    system = responder_system(problem)
-    bits = binary_encoding(np.zeros(len(system.links)), np.ones(len(system.links)))
-    qubo = build_qubo(system.matrix, system.rhs(int(node)), bits)
-    qubo.relabel_variables({bit: problem.network.link_ids[k] for bit, k in enumerate(system.links)})
+    system = target_system(problem, int(node))
+    bits = binary_encoding(system.lower, system.upper)
+    qubo, names = build_qubo(system.matrix, system.rhs, bits), problem.network.link_ids
+    links, columns = system.shared.links.tolist(), bits.matrix.tocoo().row.tolist()
+    labels = (
+        names[links[k]] if k < len(links) else ("slack", k - len(links), bit)
+        for bit, k in enumerate(columns)
+    )
+    qubo.relabel_variables(dict(enumerate(labels)))
     if path.suffix == ".json":
         write_text(path, json.dumps(qubo.to_serializable()))
         return

@@ -9,7 +9,7 @@ from frndp.arguments import check_number, make_problem
 from frndp.comparison import Comparison
 from frndp.result import Result
 from models.problem import Problem
-from models.run import Clock
+from models.runtime.clock import Clock
 
 _JUST_UNDER = 1 - 1e-5  # wider than a solver's feasibility tolerance
 
@@ -40,6 +40,7 @@ def tradeoff(
             weights=problem.weights.tolist() if problem.objective == "mean" else None,
             objective=problem.objective,
             customize=problem.customize,
+            delay=problem.delay,
         )
         seconds = clock.remaining / (points - len(results))
         results.append(solve(limited, time_limit=seconds, start=start, **options))  # type: ignore[arg-type]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING, Any
 
-from models import result
+from models.runtime import result
 
 if TYPE_CHECKING:
     import pandas as pd

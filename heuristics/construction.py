@@ -4,47 +4,63 @@ import numpy as np
 
 from heuristics.routing import Timing, cheapest_path, steiner_tree
 from instances.types import Floats, Mask
-from models.feasibility import admits, bare_routes, without_spares
-from models.graph import load_tree, shortest_tree
-from models.problem import Problem
-from models.run import Run
+from models.compiler.compiled import CompiledProblem
+from models.equilibrium.graph import load_tree, shortest_tree
+from models.problem import SLACK
+from models.runtime.feasibility import admits, bare_routes, without_spares
+from models.runtime.run import Run
 
 _REPAIRS = 40
 _GROWTH = 1.6
 
 
-def timing(problem: Problem) -> Timing:
+def timing(problem: CompiledProblem) -> Timing:
     """The times that keep a path within a response limit."""
     return Timing(problem.network.free_flow_time.copy(), problem.best_times)
 
 
-def link_costs(problem: Problem, prices: Floats, free: Mask) -> Floats:
+def link_costs(problem: CompiledProblem, prices: Floats, free: Mask) -> Floats:
     """What a route pays for each link. A trace of its time breaks ties towards fast routes."""
     network = problem.network
-    paid = np.where(free, 0.0, np.maximum(prices, 0.0))[network.road_of]
+    paid = np.where(free, 0.0, np.maximum(prices, 0.0))
+    gates = np.append(paid, 0.0)[problem.gate] if len(problem.gate) else 0.0
     finite = prices[np.isfinite(prices)]
     trace = 1e-9 * (np.abs(finite).mean() if finite.any() else 1.0)
     relative_time = network.free_flow_time / (network.free_flow_time.mean() or 1.0)
-    return np.where(problem.shared, 0.0, paid) + trace * (relative_time + 0.01)
+    return (
+        np.where(problem.shared, 0.0, paid[network.road_of])
+        + gates
+        + trace * (relative_time + 0.01)
+    )
 
 
-def connect(problem: Problem, prices: Floats, rng: np.random.Generator) -> Mask:
+def connect(problem: CompiledProblem, prices: Floats, rng: np.random.Generator) -> Mask:
     """A Steiner tree, rerouted to meet the response limits, and the roads of negative price."""
-    network = problem.network
     wanted = problem.required | (problem.allowed & (prices < 0))
-    cost = link_costs(problem, prices, wanted)
-    design = wanted.copy()
-    design[network.road_of[steiner_tree(problem.graph, cost, network.is_target.copy())]] = True
-    design &= problem.allowed
-    if (problem.route_tree(design).distance > problem.response_limits).any():
-        design = _meet_limits(problem, design, cost, rng)
+    cost, limits = link_costs(problem, prices, wanted), problem.response_limits
+    if problem.completer is not None and problem.completer.has_routes and rng.random() < 0.8:
+        # The tree knows nothing of the rows and costs on routes, most of which favour short ones.
+        detour = 1 + rng.exponential(0.4)
+        most = rng.uniform(1, 2) * problem.best_times[problem.targets].max(initial=0.0)
+        drawn = (
+            np.maximum(problem.best_times, most)
+            if rng.random() < 0.5
+            else detour * problem.best_times
+        )
+        limits = np.minimum(limits, np.where(problem.is_target, drawn * SLACK, np.inf))
+    tree = steiner_tree(problem.graph, cost, problem.is_target)
+    design = wanted | (problem.routing.needs(tree, len(wanted)) & problem.allowed)
+    if (problem.route_tree(design).distance > limits).any():
+        design = _meet_limits(problem, design, cost, limits, rng)
     design = bare_routes(problem, design) | wanted
     return without_spares(problem, design) if problem.rules.no_spare else design
 
 
-def _meet_limits(problem: Problem, design: Mask, cost: Floats, rng: np.random.Generator) -> Mask:
+def _meet_limits(
+    problem: CompiledProblem, design: Mask, cost: Floats, limits: Floats, rng: np.random.Generator
+) -> Mask:
     """Give late targets new routes, in random order; roads on punctual routes are free to use."""
-    network, graph, limits = problem.network, problem.graph, problem.response_limits
+    network, graph = problem.network, problem.graph
     times = timing(problem)
     for _ in problem.targets:
         tree = problem.route_tree(design)
@@ -52,7 +68,7 @@ def _meet_limits(problem: Problem, design: Mask, cost: Floats, rng: np.random.Ge
         if not late.any():
             break
         kept = np.zeros_like(design)
-        punctual = (network.is_target & ~late).astype(float)
+        punctual = (problem.is_target & ~late).astype(float)
         kept[network.road_of[load_tree(graph, tree, punctual) > 0]] = True
         target = int(rng.choice(np.flatnonzero(late)))
         onward = np.where(graph.is_root, 0.0, np.inf)
@@ -61,8 +77,7 @@ def _meet_limits(problem: Problem, design: Mask, cost: Floats, rng: np.random.Ge
         if not len(path):  # The search ran out of labels; the fastest route always serves.
             fastest = problem.route_tree(problem.allowed)
             path = np.flatnonzero(load_tree(graph, fastest, 1.0 * (np.arange(len(late)) == target)))
-        design[network.road_of[path]] = True
-        design &= problem.allowed
+        design |= problem.routing.needs(path, len(design)) & problem.allowed
     return design
 
 
@@ -84,13 +99,13 @@ def feasible_design(run: Run, prices: Floats, rng: np.random.Generator) -> Mask 
     return None
 
 
-def _rule_push(problem: Problem, design: Mask) -> Floats:
-    if problem.edits is not None:
-        return problem.edits.oracle.push(design)
-    push = np.zeros(len(design))
-    for use, limit in problem.budgets.values():
-        if use[design].sum() > limit:
-            push += use / use[design].mean()
+def _rule_push(problem: CompiledProblem, design: Mask) -> Floats:
+    rows, push = problem.design_rows, np.zeros(len(design))
+    pulls = [rows.matrix.T @ rows.broken(design * 1.0)]
+    pulls += [] if problem.completer is None else [problem.completer.push(design)]
+    for pull in filter(np.any, pulls):
+        felt = pull[design] if pull[design].any() else pull
+        push += pull / np.abs(felt[felt != 0]).mean()
     return push
 
 

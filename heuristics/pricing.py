@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from heuristics.duality import LinearBound, linear_bound
 from instances.types import Floats, Mask
-from models.duality import LinearBound, linear_bound
-from models.run import Run
+from models.runtime.run import Run
 
 _TOLERANCE = 1e-6
 _LEAST_OPEN = 1e-3  # keeps a closed link in the model, at a price that shows its worth
@@ -14,7 +14,7 @@ class Pricing:
     """Frank-Wolfe on the relaxed outer problem: each cheap design is averaged into the next prices.
 
     A road that many designs use gets crowded and dear, so the designs spread over all the roads
-    that good plans use. ``bound`` is valid for the stock travel time at every step.
+    that good plans use. ``bound`` is valid at every step, if the problem allows any.
     """
 
     def __init__(self, run: Run) -> None:
@@ -34,13 +34,14 @@ class Pricing:
         run, bounds, totals = self._run, [], []
         design = np.minimum(self.average, 1 - _LEAST_OPEN)
         for number, solver in enumerate(run.evaluator.compiled):
-            delay = solver.delay(design, solver.instance.power + 1.0)
+            delay = solver.marginal_delay(design)
             found = solver.balance(delay, self._flows[number], _TOLERANCE, 30, run.out_of_time)
             self._flows[number] = found.flows
-            bounds.append(linear_bound(solver, found.potentials))
+            bounds.append(linear_bound(solver, found.potentials, design))
             totals.append(max(bounds[-1].constant + (bounds[-1].prices * design).sum(), 0.0))
         shares = run.evaluator.shares(totals)  # Any weighted mean is below the worst scenario too.
         return LinearBound(
-            float(shares @ [bound.constant for bound in bounds]),
-            (shares[:, None] * [bound.prices for bound in bounds]).sum(axis=0),
+            float(shares @ [bound.constant for bound in bounds]) + run.problem.least_rest,
+            (shares[:, None] * [bound.prices for bound in bounds]).sum(axis=0)
+            + run.problem.choice_cost,
         )

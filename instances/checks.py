@@ -1,17 +1,13 @@
 """What makes an Instance valid, and how large it may be."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import numpy as np
 
 from instances.errors import InputError, some
-
-if TYPE_CHECKING:
-    from instances.instance import Instance
+from instances.types import Floats, Id, Ints
 
 ROAD_CLASSES = ("reserve", "shared", "never")
 MAX_NODES = 5_000_000
@@ -30,6 +26,35 @@ RANGES = {
 }
 
 
+class Unchecked(Protocol):
+    """An Instance in the making."""
+
+    name: str
+    node_ids: tuple[Id, ...]
+    link_ids: tuple[Id, ...]
+    tail: Ints
+    head: Ints
+    road_of: Ints
+    road_class: np.ndarray
+    max_response_time: Floats
+    length: Floats
+    x: Floats
+    y: Floats
+
+    @property
+    def n_nodes(self) -> int: ...
+
+    @property
+    def n_links(self) -> int: ...
+
+    @property
+    def road_link(self) -> Any: ...
+
+    def ids(self, nodes: Any) -> list[Id]: ...
+
+    def ends(self, link: int) -> tuple[Id, Id]: ...
+
+
 def check_size(source: str, *, nodes: int = 0, links: int = 0) -> None:
     """Refuse a network past the size limits."""
     for count, limit, what in ((nodes, MAX_NODES, "nodes"), (links, MAX_LINKS, "links")):
@@ -37,7 +62,7 @@ def check_size(source: str, *, nodes: int = 0, links: int = 0) -> None:
             raise InputError(f"{source}: more than {limit:,} {what}; cut out the area you need")
 
 
-def check_instance(instance: Instance) -> None:
+def check_instance(instance: Unchecked) -> None:
     """Raise an InputError that lists every fault."""
     problems = list(_shape_problems(instance))
     if not problems:
@@ -46,7 +71,7 @@ def check_instance(instance: Instance) -> None:
         raise InputError([f"{instance.name}: {problem}" for problem in problems])
 
 
-def _shape_problems(instance: Instance) -> Iterator[str]:
+def _shape_problems(instance: Unchecked) -> Iterator[str]:
     if not instance.n_nodes or not instance.n_links:
         yield "a network needs nodes and links"
     ends = np.concatenate([instance.tail, instance.head])
@@ -58,7 +83,7 @@ def _shape_problems(instance: Instance) -> Iterator[str]:
             yield f"{field} needs {size} values"
 
 
-def _id_problems(instance: Instance) -> Iterator[str]:
+def _id_problems(instance: Unchecked) -> Iterator[str]:
     for what, ids in (("node", instance.node_ids), ("link", instance.link_ids)):
         if "" in ids:
             yield f"a {what} id is blank"
@@ -66,7 +91,7 @@ def _id_problems(instance: Instance) -> Iterator[str]:
             yield f"repeated {what} ids: {some(i for i, k in Counter(ids).items() if k > 1)}"
 
 
-def _value_problems(instance: Instance) -> Iterator[str]:
+def _value_problems(instance: Unchecked) -> Iterator[str]:
     for field, (least, greatest) in RANGES.items():
         values = getattr(instance, field)
         if len(bad := np.flatnonzero(~((values >= least) & (values <= greatest)))):
@@ -82,7 +107,7 @@ def _value_problems(instance: Instance) -> Iterator[str]:
         yield f"road_class must be reserve, shared or never, not {some(unknown)}"
 
 
-def _road_problems(instance: Instance) -> Iterator[str]:
+def _road_problems(instance: Unchecked) -> Iterator[str]:
     first = instance.road_link[instance.road_of]
     second = first != np.arange(instance.n_links)
     opposite = (instance.tail == instance.head[first]) & (instance.head == instance.tail[first])
@@ -93,5 +118,5 @@ def _road_problems(instance: Instance) -> Iterator[str]:
         yield f"the two directions of a road differ in class at {some(_links(instance, bad))}"
 
 
-def _links(instance: Instance, links: np.ndarray) -> list[str]:
+def _links(instance: Unchecked, links: np.ndarray) -> list[str]:
     return ["{}->{}".format(*instance.ends(link)) for link in links]

@@ -73,6 +73,17 @@ def read_design(instance: Instance, design: DesignLike) -> Mask:
     return mask
 
 
+def stored_variables(design: DesignLike) -> dict[str, float]:
+    """The values of an edited model's own variables, if the design is a result that has any."""
+    if isinstance(design, str | os.PathLike) and Path(design).suffix.lower() == ".json":
+        found = json.loads(read_text(Path(design))).get("variables", {})
+    else:
+        found = getattr(design, "variables", {})
+    if not isinstance(found, dict):
+        raise InputError(f"{design}: its variables are not a table of names and values")
+    return found
+
+
 def _from_file(path: Path) -> list[_Mention]:
     if path.suffix.lower() == ".json":
         try:

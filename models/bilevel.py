@@ -1,15 +1,12 @@
 """The bilevel model: the outer model, an inner model for each scenario, and the objective (1)."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr import SumExpression
 
 from models import inner, outer
-
-if TYPE_CHECKING:
-    from models.problem import Problem
+from models.problem import Problem
 
 __all__ = ["build_bilevel", "declare_objective"]
 
@@ -23,11 +20,11 @@ def build_bilevel(problem: Problem) -> pyo.ConcreteModel:
     model = pyo.ConcreteModel("bilevel")
     model.problem = problem
     model.scenarios = pyo.Set(initialize=range(len(problem.scenarios)))
-    model.outer = pyo.Block()
-    outer.declare_outer(model.outer, problem)
+    model.outer = outer.build_outer(problem)
     model.inner = pyo.Block(model.scenarios)
     for number, scenario in enumerate(problem.scenarios):
-        inner.declare_inner(model.inner[number], scenario, model.outer.reserved)
+        follower = inner.build_inner(scenario, model.outer.reserved, problem.delay)
+        model.inner[number].transfer_attributes_from(follower)
     declare_objective(model, problem, [model.inner[s].total_time for s in model.scenarios])
     if problem.customize is not None:
         problem.customize(model)
@@ -37,8 +34,9 @@ def build_bilevel(problem: Problem) -> pyo.ConcreteModel:
 def declare_objective(model: pyo.Block, problem: Problem, totals: list[Any]) -> None:
     """Minimise the weighted mean of the scenarios' total times, or the worst of them."""
     if problem.objective == "mean":
-        mean = sum(w * total for w, total in zip(problem.weights.tolist(), totals, strict=True))
-        model.evacuation_time = pyo.Objective(expr=mean)
+        terms = [w * total for w, total in zip(problem.weights.tolist(), totals, strict=True)]
+        # Even one term is kept as a sum, or adding to the objective would change that total too.
+        model.evacuation_time = pyo.Objective(expr=SumExpression(terms))
         return
     model.worst = pyo.Var(domain=pyo.NonNegativeReals)
     model.evacuation_time = pyo.Objective(expr=model.worst)
@@ -46,10 +44,3 @@ def declare_objective(model: pyo.Block, problem: Problem, totals: list[Any]) -> 
     @model.Constraint(range(len(totals)))
     def no_better_than(model: pyo.Block, scenario: int) -> Any:
         return model.worst >= totals[scenario]
-
-
-def remove_objective(model: pyo.Block) -> None:
-    """Undo :func:`declare_objective`."""
-    for name in ("evacuation_time", "no_better_than", "worst"):
-        if model.component(name) is not None:
-            model.del_component(name)

@@ -1,55 +1,49 @@
 """The inner model: selfish evacuees, after Beckmann. Numbers are the paper's equations.
 
-To change the delay function, edit ``travel_time``. The change is noticed, the function is
-integrated numerically unless ``travel_time_integral`` matches it, and Ipopt solves the model.
+To change the delay function, edit ``travel_time``; its integral follows unless you edit that too.
+Variables of the leader that you add in ``outer.py`` are at ``reserved.parent_block()``.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from instances.instance import Instance
 from instances.types import Id, Mask
-from models.indexing import declare_network, net_outflow
+from models.blocks.indexing import declare_network, net_outflow
+from models.delays import DELAYS, Link, link_data
 
 __all__ = ["build_inner", "declare_inner", "travel_time", "travel_time_integral"]
 
 
-class Link(NamedTuple):
-    """The data of one link, as the delay function sees it."""
-
-    free_flow_time: float
-    alpha: float
-    power: float
-
-
 def travel_time(link: Link, flow: Any, capacity: Any) -> Any:
-    """t(x) = T (1 + alpha (x / c)^beta), the Bureau of Public Roads function."""
-    return link.free_flow_time * (1 + link.alpha * (flow / capacity) ** link.power)
+    """t(x): by default T (1 + alpha (x / c)^beta). The choices are in ``delays.py``."""
+    return DELAYS[link.delay][0](link, flow, capacity)
 
 
 def travel_time_integral(link: Link, flow: Any, capacity: Any) -> Any:
     """The integral of t from 0 to x."""
-    queueing = link.alpha * capacity * (flow / capacity) ** (link.power + 1) / (link.power + 1)
-    return link.free_flow_time * (flow + queueing)
+    return DELAYS[link.delay][1](link, flow, capacity)
 
 
-def build_inner(instance: Instance, design: Mask | None = None) -> pyo.ConcreteModel:
-    """The convex program whose optimum is the user equilibrium under one design."""
+def build_inner(
+    instance: Instance, design: Mask | pyo.Var | None = None, delay: str = "bpr"
+) -> pyo.ConcreteModel:
+    """The convex program whose optimum is the user equilibrium. The design may be variables."""
     model = pyo.ConcreteModel("inner")
     reserved = np.zeros(instance.n_roads) if design is None else design
-    declare_inner(model, instance, reserved.astype(int).tolist())
+    if isinstance(reserved, np.ndarray):
+        reserved = reserved.astype(int).tolist()
+    declare_inner(model, instance, reserved, delay)
     return model
 
 
-def declare_inner(block: pyo.Block, instance: Instance, reserved: Any) -> None:
+def declare_inner(block: pyo.Block, instance: Instance, reserved: Any, delay: str = "bpr") -> None:
     """Declare the inner model on a block. ``reserved[road]`` is a number or an outer variable."""
     declare_network(block, instance, np.flatnonzero(instance.evacuee_links), instance.is_exit)
     road_of, lanes = instance.road_of.tolist(), instance.lanes.tolist()
-    columns = (instance.free_flow_time.tolist(), instance.alpha.tolist(), instance.power.tolist())
-    data = [Link(*values) for values in zip(*columns, strict=True)]
-    vehicles = float(instance.demand.sum())
+    data, vehicles = link_data(instance, delay), float(instance.demand.sum())
 
     block.flow = pyo.Var(block.links, domain=pyo.NonNegativeReals)  # x_ij (9)
 

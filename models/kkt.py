@@ -11,11 +11,13 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
 from pyomo.common.enums import ObjectiveSense
 from pyomo.common.numeric_types import RegisterIntegerType
-from pyomo.core.expr import identify_variables
+from pyomo.core.expr import identify_variables, replace_expressions
 
+from instances.errors import UnsupportedError
 from instances.types import Id
-from models import bilevel
-from models.audit import build_checked
+from models.compiler import compile_problem
+from models.compiler.building import build_declared, hold_by_bounds
+from models.compiler.steering import Steering, read_steering
 from models.problem import Problem
 
 __all__ = ["Conditions", "build_kkt"]
@@ -33,32 +35,76 @@ class Conditions(NamedTuple):
 
 
 def build_kkt(problem: Problem) -> pyo.ConcreteModel:
-    """The bilevel model as an MPEC. ``model.inner[s].conditions`` names what was derived."""
-    model = build_checked(problem)[0]
-    for block in model.inner.values():
-        block.conditions = _derive(block)
+    """The bilevel model as an MPEC. ``model.inner[s].conditions`` names what was derived.
+
+    Each inner block also gets ``perceived``, the link times that evacuees go by, and ``pairs``:
+    for each side of each inequality, its multiplier, its row, and 1 for the upper side or -1.
+    """
+    problem = compile_problem(problem)
+    problem.declared.check_model_size("--method auto works")
+    if any(follower.opaque for follower in problem.followers):
+        raise UnsupportedError(
+            "the KKT model takes evacuees with linear constraints on their flows only"
+        )
+    model = build_declared(problem.declared)
+    hold_by_bounds(model.outer.reserved)
+    for block, declared in zip(model.inner.values(), problem.declared.scenarios, strict=True):
+        block.perceived, block.pairs = {link: block.time[link] for link in block.flow}, []
+        if not len(block.flow):
+            block.beckmann.deactivate()
+            block.conditions = Conditions({}, {}, {}, {})
+        elif problem.leader is None:
+            block.conditions = _derive(block)
+        else:
+            block.conditions = _derive_by_slopes(
+                block, read_steering(block, declared, problem.delay)
+            )
     return model
+
+
+def _derive_by_slopes(block: pyo.Block, steering: Steering) -> Conditions:
+    """Only the slopes of the objective enter the conditions, so no edited time is integrated."""
+    block.perceived |= steering.slopes or {}
+    hold_by_bounds(block.flow)
+    block.flow_bounds = pyo.ConstraintList()
+    for flow in block.flow.values():
+        if flow.bounds != (0, None):
+            block.flow_bounds.add((flow.lb or None, flow, flow.ub))
+            flow.bounds = (0, None)
+    block.slope = pyo.Var(list(block.flow))
+    steering.goal.sense = pyo.minimize
+    steering.goal.set_value(sum(block.slope[link] * flow for link, flow in block.flow.items()))
+    conditions = _derive(block)
+    for link, row in conditions.stationarity.items():
+        row.set_value(replace_expressions(row.expr, {id(block.slope[link]): block.perceived[link]}))
+    return conditions
 
 
 def _derive(block: pyo.Block) -> Conditions:
     own = ComponentSet(block.flow.values())
-    parts = [block.beckmann.expr, *(row.expr for row in block.closure.values())]
+    rows = list(block.component_data_objects(pyo.Constraint, active=True))
+    parts = (one.expr for one in (*block.component_data_objects(pyo.Objective, active=True), *rows))
     leader = ComponentSet(v for part in parts for v in identify_variables(part) if v not in own)
-    if not own:
-        block.beckmann.deactivate()
-        return Conditions({}, {}, {}, {})
     derivation = pyo.TransformationFactory("core.kkt")
     derivation.apply_to(block, parameterize_wrt=list(leader))
 
     def multiplier(component: Any) -> Any:
         return derivation.get_multiplier_from_object(block, component)
 
+    block.pairs = [
+        (variable, row, side)
+        for row in rows
+        if not row.equality
+        for variable, side in zip(multiplier(row), (-1, 1), strict=True)
+        if variable is not None
+    ]
     slack = {link: multiplier(flow)[0] for link, flow in block.flow.items()}
     link_of = {id(variable): link for link, variable in slack.items()}
+    closures = (block.component("closure") or {}).items()
     return Conditions(
         {node: multiplier(row) for node, row in block.conservation.items()},
         slack,
-        {link: multiplier(row)[1] for link, row in block.closure.items()},
+        {link: multiplier(row)[1] for link, row in closures if row.active and not row.equality},
         {
             next(link_of[id(v)] for v in identify_variables(row.body) if id(v) in link_of): row
             for row in block.kkt.stationarity_conditions.values()
@@ -66,15 +112,10 @@ def _derive(block: pyo.Block) -> Conditions:
     )
 
 
-def use_dual_objective(model: pyo.ConcreteModel, problem: Problem, scale: float = 1.0) -> list[Any]:
-    """State each total time as ``Σ d π / scale``, which is linear, and equal at equilibrium."""
-    totals = []
-    for block, scenario in zip(model.inner.values(), problem.scenarios, strict=True):
-        demand = dict(zip(scenario.node_ids, (scenario.demand / scale).tolist(), strict=True))
-        totals.append(sum(demand[node] * pi for node, pi in block.conditions.potential.items()))
-    bilevel.remove_objective(model)
-    bilevel.declare_objective(model, problem, totals)
-    return totals
+def room(row: Any, side: int) -> Any:
+    """How far one side of an inequality is from binding."""
+    lower, body, upper = row.to_bounded_expression()
+    return upper - body if side > 0 else body - lower
 
 
 def drop_complementarity(block: pyo.Block) -> None:

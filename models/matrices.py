@@ -15,9 +15,10 @@ from scipy.sparse import csr_array
 
 from instances.errors import UnsupportedError
 from instances.types import Floats, Ints, Mask
-from models.scaling import row_unit
 
 __all__ = ["Matrices", "extract"]
+
+_SPREAD = 1e6  # a coefficient further than this below its row's largest has no say in the scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +118,13 @@ def extract(source: Any, columns: Iterable[Any] | None = None) -> Matrices:
         rows,
         variables,
     )
+
+
+def row_unit(coefficients: Iterable[float]) -> float:
+    """What to divide a row by, for its coefficients to lie either side of 1."""
+    sizes = [abs(value) for value in coefficients if value]
+    most = max(sizes, default=1.0)
+    return float(most * max(min(sizes, default=1.0) / most, 1 / _SPREAD) ** 0.5)
 
 
 def _finite_or_not(lower: float | None, upper: float | None) -> tuple[float, float]:

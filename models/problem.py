@@ -8,24 +8,21 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from instances.designs import DesignLike, read_design
-from instances.errors import InputError, InputWarning, OptionError, some
+from instances.errors import InputError, InputWarning, OptionError, UnsupportedError, some
 from instances.instance import Instance
+from instances.scenarios import common_network, with_common_minor_roads
 from instances.types import Floats, Ints, Mask, as_id
-from models.graph import Graph, Tree, make_graph, shortest_tree
-from models.scenarios import common_network, with_common_minor_roads
-from models.stock import models_are_stock
-
-if TYPE_CHECKING:
-    from models.audit import Edits
+from models.equilibrium.graph import Graph, Tree, make_graph, shortest_tree
 
 __all__ = ["Problem", "Rules"]
 
 Hook = Callable[[Any], None]
+MAX_ROUTE_VARIABLES = 300_000
 SLACK = 1 + 1e-9  # a limit that is met exactly must survive rounding
 
 
@@ -54,7 +51,8 @@ class Problem:
     """One design is sought for all ``scenarios``; it serves the targets of each of them.
 
     ``objective`` is the ``mean`` of their total times under ``weights``, or the ``worst``.
-    ``customize`` is called with the bilevel Pyomo model before any method runs.
+    ``customize`` is called with the bilevel Pyomo model before any method runs. ``delay`` names a
+    function in ``models/delays.py``.
     """
 
     def __init__(
@@ -65,11 +63,13 @@ class Problem:
         weights: Sequence[float] | None = None,
         objective: str = "mean",
         customize: Hook | None = None,
+        delay: str = "bpr",
     ) -> None:
         listed = [scenarios] if isinstance(scenarios, Instance) else scenarios
         self.scenarios = with_common_minor_roads(listed)
         self.network = common_network(self.scenarios)
         self.rules, self.objective, self.customize = rules or Rules(), objective, customize
+        self.delay = delay
         if objective not in ("mean", "worst"):
             raise OptionError(f"objective must be mean or worst, not {objective!r}")
         if weights is not None and objective == "worst":
@@ -96,12 +96,6 @@ class Problem:
         if self.objective == "worst" or math.inf in totals:
             return float(max(totals))
         return float(sum(w * total for w, total in zip(self.weights, totals, strict=True)))
-
-    def ceilings(self, value: float) -> list[float]:
-        """For each scenario, a total time that no design with this objective or less exceeds."""
-        if self.objective == "worst":
-            return [value] * len(self.scenarios)
-        return [value / weight if weight else math.inf for weight in self.weights.tolist()]
 
     def road(self, start: Any, end: Any) -> int:
         """The number of the road between two nodes, for indexing ``reserved``."""
@@ -198,15 +192,14 @@ class Problem:
         """The links that reserving closes to evacuees."""
         return (self.network.lanes == 1) & self.allowed[self.network.road_of]
 
-    @cached_property
-    def edits(self) -> Edits | None:
-        """How the declared model differs from the one the compiled code solves, if at all."""
-        if self.customize is None and models_are_stock():
-            return None
-        from models.audit import audit
-
-        return audit(self)
-
     @property
-    def has_edited_times(self) -> bool:
-        return self.edits is not None and self.edits.travel_time
+    def route_variables(self) -> int:
+        return len(self.graph.out_links) * len(self.targets)
+
+    def check_model_size(self, advice: str = "edits that leave route alone work") -> None:
+        """Refuse at once to build a variable for each link and target of a large network."""
+        if (size := self.route_variables) > MAX_ROUTE_VARIABLES:
+            raise UnsupportedError(
+                f"this needs the whole outer model, with {size:,} route variables, and the limit "
+                f"is {MAX_ROUTE_VARIABLES:,}; {advice} at any size"
+            )

@@ -4,8 +4,12 @@ Evacuees are routed for the common good. A link's queueing time
 ``z = T alpha x^(p+1) / c(y)^p`` is convex in flow and design together. It is the perspective of a
 power, which is what splitting the flow into a reserved and a free part gives, so its tangents
 are as strong as that split. Responders form an arborescence, connected by directed cuts.
+
+For a time or cost of another shape, with conjugate g in each state of the link's choices, the
+tangents are ``z >= s x - g(s, y)``.
 """
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -15,11 +19,18 @@ from instances.errors import UnsupportedError
 from instances.instance import Instance
 from instances.types import Floats, Id, Ints
 from models import bilevel, outer
-from models.indexing import declare_network, net_outflow
+from models.blocks.indexing import declare_network, net_outflow
+from models.compiler import compile_problem
+from models.compiler.compiled import CompiledProblem
+from models.compiler.parts import Follower
+from models.compiler.restating import declare_edits, linear_leader
+from models.equilibrium.curves import Curves
 from models.problem import Problem
-from models.scaling import Units, balance_rows, flow_unit
+from models.solvers.scaling import Units, balance_rows, flow_unit
 
 __all__ = ["build_relaxation"]
+
+_STEEPEST = 1e5  # A steeper tangent would only harm the numerics; flatter ones stay valid.
 
 
 def units_for(problem: Problem, total: float) -> Units:
@@ -47,6 +58,19 @@ def tangents(
     return (power + 1) * extra * units.flow, offset, offset / instance.lanes[links]
 
 
+def curve_tangents(
+    curves: Curves, design: Floats, flows: Floats, units: Units
+) -> tuple[Floats, Floats, Floats]:
+    """``z >= slope x - offset - gains @ choices`` for any cost, touching near this point."""
+    states, stretch = curves.blend(design)
+    steepest = _STEEPEST * units.cost / units.flow
+    slopes = curves.marginal_costs(states, (flows * stretch).clip(max=curves.most)).clip(
+        -steepest, steepest
+    )
+    offset, gains = curves.linear_conjugate(slopes, curves.states(design))
+    return slopes * units.flow / units.cost, offset / units.cost, gains / units.cost
+
+
 def build_relaxation(
     problem: Problem,
     ratios: list[Floats] | None = None,
@@ -56,82 +80,113 @@ def build_relaxation(
 ) -> pyo.ConcreteModel:
     """The relaxation, with a tangent for each row of ``ratios[scenario]``, a column per link.
 
-    Without ``routes``, the caller must add directed cuts to connect the targets.
+    Without ``routes``, the caller must add directed cuts to connect the targets. ``model.choices``
+    lists the roads' variables, and then an edited model's own binaries.
     """
-    if problem.has_edited_times:
-        raise UnsupportedError("the relaxation holds for BPR times only, not for the edited ones")
-    units = units or Units()
-    model = pyo.ConcreteModel("relaxation")
-    if problem.edits is not None:
-        from models.audit import build_checked
-
-        model = build_checked(problem)[0]
-        bilevel.remove_objective(model)
-        model.del_component("inner")
-    else:
-        model.outer = pyo.Block()
-        (outer.declare_outer if routes else outer.declare_design)(model.outer, problem)
-    balance_rows(model)
+    problem, units = compile_problem(problem), units or Units()
+    if problem.unbounded:
+        raise UnsupportedError(f"this model has no linear relaxation: {problem.unbounded}")
+    model = _leaders_model(problem, routes)
     model.tree = pyo.Block()
-    declare_tree(model.tree, model.outer, problem)
+    declare_tree(model.tree, model.choices, problem)
     model.traffic = pyo.Block(range(len(problem.scenarios)))
-    for number, scenario in enumerate(problem.scenarios):
-        grid = np.outer(np.geomspace(0.25, 16, 19), np.ones(scenario.n_links))
-        block = model.traffic[number]
-        _declare_traffic(block, scenario, model.outer.reserved, units)
-        declare_tangents(
-            block, scenario, model.outer.reserved, ratios[number] if ratios else grid, units
+    for number, follower in enumerate(problem.followers):
+        block, scenario = model.traffic[number], follower.instance
+        grid = (
+            ratios[number]
+            if ratios
+            else np.outer(np.geomspace(0.25, 16, 19), np.ones(scenario.n_links))
         )
-    bilevel.declare_objective(model, problem, [block.total for block in model.traffic.values()])
+        _declare_traffic(
+            block, follower, model.choices, units, bool(problem.goal.link_costs[number])
+        )
+        if follower.times is None:
+            declare_tangents(block, scenario, model.choices, grid, units)
+        block.curve = pyo.ConstraintList()
+        for curves, costs in (
+            (follower.times, block.queueing),
+            (problem.goal.link_costs[number], block.cost),
+        ):
+            for ratio in (0 * grid[0], *grid):
+                if curves is not None:
+                    _declare_curve(
+                        block, curves, costs, model.choices, ratio * scenario.capacity, units
+                    )
+    if problem.leader is None:
+        bilevel.declare_objective(model, problem, [block.total for block in model.traffic.values()])
+    else:
+        declare_edits(model, problem, units, routes)
     return model
 
 
-def declare_tree(block: pyo.Block, design: pyo.Block, problem: Problem) -> None:
+def _leaders_model(problem: CompiledProblem, routes: bool) -> pyo.ConcreteModel:
+    if problem.leader is not None:
+        model = linear_leader(problem, routes)
+    else:
+        model = pyo.ConcreteModel("relaxation")
+        model.outer = pyo.Block()
+        (outer.declare_outer if routes else outer.declare_design)(model.outer, problem)
+        model.choices = list(model.outer.reserved.values())
+    balance_rows(model)
+    return model
+
+
+def declare_tree(block: pyo.Block, choices: list[Any], problem: CompiledProblem) -> None:
     """The fastest routes of any feasible design form an arborescence inside it."""
     network = problem.network
-    block.arc = pyo.Var(design.links, bounds=(0, 1))
-    links_of: dict[int, list[int]] = {road: [] for road in design.roads}
-    for link in design.links:
-        links_of[network.road_of[link]].append(link)
+    declare_network(block, network, problem.graph.out_links, network.is_entry)
+    block.arc = pyo.Var(block.links, bounds=(0, 1))
+    links_of: dict[int, list[int]] = defaultdict(list)
+    for link in block.links:
+        if not problem.shared[link]:
+            links_of[int(network.road_of[link])].append(link)
 
-    @block.Constraint(design.roads)
+    @block.Constraint(
+        [link for link in block.links if len(problem.gate) and problem.gate[link] >= 0]
+    )
+    def gate(block: pyo.Block, link: int) -> Any:
+        return block.arc[link] <= choices[problem.gate[link]]
+
+    @block.Constraint(sorted(links_of))
     def orientation(block: pyo.Block, road: int) -> Any:
         """a_ij + a_ji <= y_ij. Where routes tie, even a design with no spare road holds more."""
-        if not (problem.allowed[road] and links_of[road]):
-            return pyo.Constraint.Skip
-        return design.reserved[road] >= sum(block.arc[link] for link in links_of[road])
+        return choices[road] >= sum(block.arc[link] for link in links_of[road])
 
-    @block.Constraint(design.nodes)
+    @block.Constraint(block.nodes)
     def degree(block: pyo.Block, node: Id) -> Any:
         """One arc leaves a target, and at most one leaves any other node."""
-        out = sum(block.arc[link] for link in design.leaving[node])
-        if not design.leaving[node]:
+        out = sum(block.arc[link] for link in block.leaving[node])
+        if not block.leaving[node]:
             return pyo.Constraint.Skip
-        return out == 1 if network.is_target[network.node_index[node]] else out <= 1
+        return out == 1 if problem.is_target[network.node_index[node]] else out <= 1
 
-    @block.Constraint(design.nodes)
+    @block.Constraint(block.nodes)
     def no_loose_end(block: pyo.Block, node: Id) -> Any:
         """Only a target starts a route."""
-        if network.is_target[network.node_index[node]]:
+        if problem.is_target[network.node_index[node]]:
             return pyo.Constraint.Skip
-        return net_outflow(design, block.arc, node) <= 0
+        return net_outflow(block, block.arc, node) <= 0
 
-    @block.Constraint(design.links)
+    @block.Constraint(block.links)
     def onward(block: pyo.Block, link: int) -> Any:
         """An arc into a node is followed by one that does not turn back."""
         tail, head = network.ends(link)
-        if head not in design.nodes or network.is_target[network.head[link]]:
+        if head not in block.nodes or problem.is_target[network.head[link]]:
             return pyo.Constraint.Skip
-        ahead = (k for k in design.leaving[head] if network.ends(k)[1] != tail)
+        ahead = (k for k in block.leaving[head] if network.ends(k)[1] != tail)
         return block.arc[link] <= sum(block.arc[k] for k in ahead)
 
 
-def _declare_traffic(block: pyo.Block, instance: Instance, reserved: Any, units: Units) -> None:
+def _declare_traffic(
+    block: pyo.Block, follower: Follower, reserved: Any, units: Units, has_costs: bool
+) -> None:
+    instance, curves = follower.instance, follower.times
     declare_network(block, instance, np.flatnonzero(instance.evacuee_links), instance.is_exit)
     vehicles = float(instance.demand.sum()) / units.flow
-    time = (constant_time(instance) * units.flow / units.cost).tolist()
+    time = (constant_time(instance) * (curves is None) * units.flow / units.cost).tolist()
     block.flow = pyo.Var(block.links, bounds=(0, vehicles))
     block.queueing = pyo.Var(block.links, domain=pyo.NonNegativeReals)
+    block.cost = pyo.Var(block.links if has_costs else ())  # the objective's own terms in a flow
     block.beckmann = pyo.Var(domain=pyo.NonNegativeReals)
 
     @block.Constraint(block.nodes)
@@ -139,9 +194,21 @@ def _declare_traffic(block: pyo.Block, instance: Instance, reserved: Any, units:
         demand = float(instance.demand[instance.node_index[node]]) / units.flow
         return net_outflow(block, block.flow, node) == demand
 
-    @block.Constraint([link for link in block.links if instance.lanes[link] == 1])
+    @block.Constraint(
+        [link for link in block.links if curves is None and instance.lanes[link] == 1]
+    )
     def closure(block: pyo.Block, link: int) -> Any:
         return block.flow[link] <= vehicles * (1 - reserved[instance.road_of[link]])
+
+    closed = [] if curves is None else np.argwhere(curves.possible & ~curves.is_open).tolist()
+
+    @block.Constraint([(state, link) for state, link in closed if link in block.links])
+    def closed_state(block: pyo.Block, state: int, link: int) -> Any:
+        """A link carries nothing unless some choice differs from a state that closes it."""
+        assert curves is not None
+        own = (reserved[k] for k in curves.choices[link] if k >= 0)
+        changes = sum(1 - y if state >> bit & 1 else y for bit, y in enumerate(own))
+        return block.flow[link] <= vehicles * changes
 
     @block.Expression()
     def total(block: pyo.Block) -> Any:
@@ -154,6 +221,27 @@ def _declare_traffic(block: pyo.Block, instance: Instance, reserved: Any, units:
         share = (1 / (instance.power + 1)).tolist()
         terms = (time[k] * block.flow[k] + share[k] * block.queueing[k] for k in block.links)
         return block.beckmann == sum(terms)
+
+
+def _declare_curve(
+    block: pyo.Block,
+    curves: Curves,
+    costs: pyo.Var,
+    choices: list[Any],
+    flows: Floats,
+    units: Units,
+) -> None:
+    slope, offset, gains = (
+        one.tolist() for one in curve_tangents(curves, np.zeros(len(choices)), flows, units)
+    )
+    for link in block.links:
+        pairs = zip(gains[link], curves.choices[link].tolist(), strict=True)
+        least = (
+            slope[link] * block.flow[link]
+            - offset[link]
+            - sum(g * choices[k] for g, k in pairs if g)
+        )
+        block.curve.add(costs[link] >= least)
 
 
 def declare_tangents(

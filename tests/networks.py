@@ -103,3 +103,20 @@ def restated(instance, vehicles=1.0, time=1.0, seed=0):
     ):
         fields[name] = factor * np.array(fields[name])
     return instance.replace(**fields)
+
+
+def village(seed):
+    """Four nodes and two exits on six two-way roads: few enough for any brute force."""
+    rng = np.random.default_rng(seed)
+    links = []
+    for u, v in [(0, 1), (1, 2), (2, 3), (0, 2), (1, 4), (3, 5)]:
+        lanes = rng.choice([2, 2, 3]) if v > 3 else rng.choice([1, 2, 2, 3, 3])
+        road = rng.uniform(1, 10), lanes * rng.uniform(40, 120), lanes
+        links += [(u, v, *road), (v, u, *road)]
+    return network(
+        links,
+        name=f"village-{seed}",
+        demand=[*rng.integers(20, 200, 4), 0, 0],
+        is_exit={4, 5},
+        is_target=set(rng.choice(4, 2, replace=False).tolist()),
+    )

@@ -9,12 +9,14 @@ from exact.bb.potential_tree import PotentialTree
 from exact.bb.potentials import PotentialBound
 from exact.bb.tree import Tree
 from exact.bounds import least_value
-from models.duality import linear_bound
+from heuristics.duality import linear_bound
+from models.compiler import compile_problem
 from models.equilibrium import EquilibriumSolver
-from models.evaluation import Evaluator
-from models.feasibility import impossibilities
 from models.problem import Problem
-from models.run import Clock, Run
+from models.runtime.clock import Clock
+from models.runtime.evaluation import Evaluator
+from models.runtime.feasibility import cut_offs
+from models.runtime.run import Run
 from models.solvers import Solver
 from tests import oracle
 from tests.networks import tiny
@@ -34,11 +36,11 @@ def varied(seed):
 @pytest.mark.parametrize("seed", range(25))
 def test_priced_and_comparison_bounds_are_below_every_design(seed):
     instance, rng = varied(seed), np.random.default_rng(seed)
-    problem, solver = Problem(instance), EquilibriumSolver(instance)
+    problem, solver = compile_problem(Problem(instance)), EquilibriumSolver(instance)
     totals = {roads: oracle.total(instance, roads) for roads in oracle.subsets(instance)}
     potentials = solver.solve(rng.random(instance.n_roads) / 2, system_optimum=True).potentials
     for guess in (potentials, potentials * rng.uniform(0.5, 2, len(potentials))):
-        bound = linear_bound(solver, guess)
+        bound = linear_bound(solver, guess, np.zeros(instance.n_roads))
         for roads, total in totals.items():
             assert bound.constant + bound.prices[list(roads)].sum() <= total * (1 + 1e-9) + 1e-9
         assert least_value(problem, bound) <= oracle.optimum([instance]) * (1 + 1e-9) + 1e-9
@@ -62,9 +64,9 @@ def test_priced_and_comparison_bounds_are_below_every_design(seed):
 )
 @pytest.mark.parametrize("seed", range(15))
 def test_each_tree_alone_reaches_the_optimum_with_no_first_design(seed, plant):
-    problem = Problem(varied(seed))
+    problem = compile_problem(Problem(varied(seed)))
     best = oracle.optimum(problem.scenarios)
-    if impossibilities(problem):
+    if cut_offs(problem):
         assert best == np.inf
         return
     run = Run(Evaluator(problem), Clock(), gap=1e-6)

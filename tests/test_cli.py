@@ -167,10 +167,20 @@ def test_files_of_format_1_still_open(tmp_path):
     plan, instance = comparison.results["plan-2"], frndp.read(stored / "instance")
     assert (plan.instance, plan.instance_hash) == (instance, instance.digest)
     assert frndp.evaluate(instance, plan).objective == pytest.approx(plan.objective)
+    assert (plan.evacuation_time, plan.variables, plan.edits) == (plan.objective, {}, [])
     comparison.save_report(tmp_path / "page.html")
     pool = tmp_path / "pool.json"
     pool.write_bytes((stored / "pool.json").read_bytes())
     assert frndp.solve(instance, "gama", pool=pool).details["nodes_sampled"] == 0
+
+
+def test_files_of_format_2_still_open(tmp_path):
+    plan = frndp.Result.load(ROOT / "tests/stored/2/worst_response.json")
+    assert plan.variables == {"longest": pytest.approx(max(plan.response_times))}
+    assert plan.objective == pytest.approx(sum(plan.objective_parts.values()))
+    again = frndp.evaluate(plan.instance, plan.reserved)
+    assert again.objective == pytest.approx(plan.evacuation_time)
+    plan.save_report(tmp_path / "page.html")
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,8 @@ import pytest
 import frndp
 from heuristics.gaga.walk import Ingredients
 from instances import random_instance, town
-from models import run
-from models.evaluation import Evaluator
+from models.runtime import run
+from models.runtime.evaluation import Evaluator
 from tests import oracle
 from tests.networks import braess, tiny
 from tests.solvers import EXACT, EXECUTABLES, GAGA, HEURISTIC

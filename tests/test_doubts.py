@@ -13,10 +13,10 @@ import frndp
 from exact.bb import method as bb
 from exact.kkt import method as kkt
 from instances import town
-from models import run as runs
 from models.equilibrium import ConvergenceWarning, EquilibriumSolver, solver
-from models.evaluation import Evaluator
 from models.problem import Problem
+from models.runtime import run as runs
+from models.runtime.evaluation import Evaluator
 from tests import oracle
 from tests.networks import ordinary
 from tests.test_units import CASES

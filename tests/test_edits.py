@@ -1,20 +1,20 @@
 """Edited models are honoured or refused by name, and never ignored."""
 
-import json
-import shutil
-import subprocess
-import sys
+import math
 
+import dimod
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from scipy.optimize import brentq
 
 import frndp
-from instances import town
+from instances import random_instance, town
 from models import inner
+from models.paths import target_system
+from models.problem import Problem
+from models.qubo import binary_encoding, build_qubo
 from tests import oracle
-from tests.conftest import ROOT
 from tests.networks import network, tiny
 from tests.solvers import EXACT, HEURISTIC, method
 from tests.test_conformance import check
@@ -92,79 +92,78 @@ def exponential_total(first, second):
         {"method": "gaga"},
         {"method": "bb"},
         {"method": "enumerate"},
+        {"inner": "ipopt"},
         {"method": "kkt", "solver": "ipopt"},
         method("kkt-scip", method="kkt", solver="scip"),
     ],
     ids=str,
 )
-def test_a_changed_travel_time_goes_through_ipopt(options, monkeypatch):
+def test_a_travel_time_replaced_at_run_time_is_honoured(options, monkeypatch):
     monkeypatch.setattr(inner, "travel_time", exponential)
     result = frndp.solve(TWO_ROADS, **options)
     best = min(exponential_total(15, 50), exponential_total(30, 100 / 3))
     assert result.objective == pytest.approx(best, rel=1e-6)
-    assert (result.settings["inner"], result.settings["edited_travel_time"]) == ("ipopt", True)
+    assert (result.settings["edited_travel_time"], result.edits) == (True, ["the link times"])
     assert result.lower_bound is None or result.lower_bound <= best * (1 + 1e-6)
-
-
-def test_bounds_that_assume_bpr_are_dropped():
-    def faster(model):
-        for time in model.inner[0].time.values():
-            time.set_value(time.expr / 10)
-
-    instance = town(25)
-    result = frndp.solve(instance, customize=faster, time_limit=3)
-    assert result.lower_bound is None
-    assert result.objective == pytest.approx(
-        frndp.evaluate(instance, result).objective / 10, rel=1e-6
-    )
 
 
 @pytest.mark.parametrize(
     "options",
-    [
-        {"method": "kkt"},
-        {"method": "gama"},
-        {"method": "gaga", "preset": "paper"},
-        {"inner": "compiled"},
-    ],
+    [{"method": "kkt"}, {"method": "gama"}, {"method": "gaga", "preset": "paper"}],
     ids=str,
 )
-def test_what_cannot_follow_a_changed_time_refuses_it(options, monkeypatch):
-    monkeypatch.setattr(inner, "travel_time", exponential)
+def test_what_cannot_follow_a_curved_time_refuses_it(options):
     with pytest.raises(frndp.UnsupportedError, match="cannot honour the edited travel time"):
-        frndp.solve(TWO_ROADS, **options)
+        frndp.solve(TWO_ROADS, delay="conical", **options)
+
+
+@pytest.mark.parametrize("options", EXACT + HEURISTIC)
+def test_an_edited_constant_is_solved_as_the_same_change_to_the_data(options):
+    def steeper(model):
+        block, instance = model.inner[0], model.problem.network
+        for link in block.links:
+            ratio = block.flow[link] / block.capacity[link]
+            block.time[link] = instance.free_flow_time[link] * (1 + 0.5 * ratio**4)
+
+    instance = tiny(1)
+    edited = frndp.solve(instance, customize=steeper, **options)
+    as_data = frndp.solve(instance.replace(alpha=0.5), **options)
+    assert edited.objective == pytest.approx(as_data.objective, rel=1e-3)
+    assert (edited.status, edited.settings["inner"]) == (as_data.status, "compiled")
+
+
+def add(name, component):
+    return lambda m: m.add_component(name, component(m))
+
+
+def time_of_link_0(function):
+    return lambda m: m.inner[0].time[0].set_value(function(m, m.inner[0].flow))
+
+
+def priced(model, variable):
+    model.z = variable
+    model.evacuation_time.expr -= model.z
 
 
 @pytest.mark.parametrize(
     ("hook", "named"),
     [
-        (lambda m: m.add_component("cap", pyo.Constraint(expr=m.inner[0].flow[0] <= 5)), "cap"),
-        (
-            lambda m: m.inner[0].add_component("cap", pyo.Constraint(expr=m.inner[0].flow[0] <= 5)),
-            "cap",
-        ),
-        (
-            lambda m: m.add_component(
-                "bent", pyo.Constraint(expr=m.outer.reserved[0] * m.outer.reserved[1] <= 0)
-            ),
-            "bent",
-        ),
-        (lambda m: m.outer.linking.deactivate(), "linking"),
-        (lambda m: m.outer.del_component("conservation"), "conservation"),
-        (lambda m: m.inner[0].flow[2].setub(3), r"flow\[2\]"),
-        (
-            lambda m: m.evacuation_time.set_value(m.evacuation_time.expr + m.outer.reserved[0]),
-            "objective",
-        ),
-        (
-            lambda m: m.inner[0].time[0].set_value(9 - m.inner[0].flow[0] / 99),
-            "falls as flow grows",
-        ),
-        (lambda m: m.inner[0].time[0].set_value(m.inner[0].flow[1]), "more than its own flow"),
-        (lambda m: m.inner[0].integral[0].set_value(m.inner[0].flow[0]), "integral"),
+        (time_of_link_0(lambda m, x: 9 - x[0] / 99), r"time\[0\] falls as flow grows"),
+        (time_of_link_0(lambda m, x: 9 + (x[0] - 30) ** 2), r"time\[0\] falls as flow grows"),
+        (time_of_link_0(lambda m, x: 1 + x[0] / (40 - x[0])), r"time\[0\] falls as flow grows"),
+        (time_of_link_0(lambda m, x: x[0] - 1), r"time\[0\] is negative"),
+        (time_of_link_0(lambda m, x: pyo.sqrt(x[0] - 5)), r"time\[0\] has no value"),
+        (time_of_link_0(lambda m, x: x[1]), r"time\[0\] depends on inner\[0\].flow\[1\]"),
+        (time_of_link_0(lambda m, x: pyo.floor(x[0])), r"time\[0\] uses floor"),
+        (add("second", lambda m: pyo.Objective(expr=m.outer.reserved[0])), "and second"),
+        (lambda m: m.evacuation_time.deactivate(), "one active objective, and has none"),
+        (lambda m: m.inner[0].beckmann.deactivate(), r"inner\[0\] has 0 active objectives"),
+        (lambda m: setattr(m.outer.reserved[2], "domain", pyo.UnitInterval), r"reserved\[2\]"),
+        (add("some", lambda m: pyo.SOSConstraint(var=m.outer.reserved, sos=1)), "some is a SOS"),
+        (lambda m: priced(m, pyo.Var(bounds=(0, None))), "nothing limits z"),
     ],
 )
-def test_other_edits_are_refused_by_name(hook, named):
+def test_what_has_no_meaning_is_refused_by_name(hook, named):
     with pytest.raises(frndp.UnsupportedError, match=named):
         frndp.solve("four-node", customize=hook)
 
@@ -176,40 +175,98 @@ def test_a_faulty_hook_file_is_an_input_error(cli, tmp_path):
     assert "hook.py, line 2: KeyError" in errors
 
 
-@pytest.mark.parametrize(
-    ("file", "old", "new", "check_result"),
-    [
-        (
-            "outer.py",
-            "    # Your constraints go here.",
-            "    block.veto = pyo.Constraint(expr=block.reserved[problem.road(1, 3)] == 0)\n    #",
-            lambda result: result["objective"] == pytest.approx(381.655, abs=1e-3),
-        ),
-        (
-            "inner.py",
-            "return link.free_flow_time * (1 + link.alpha",
-            "return 2 * link.free_flow_time * (1 + link.alpha",
-            lambda result: result["objective"] == pytest.approx(2 * 246.737, abs=1e-2),
-        ),
-    ],
-    ids=["outer", "inner"],
-)
-def test_editing_the_model_files_works(tmp_path, file, old, new, check_result):
-    frndp.solve("four-node")  # The copy takes the compiled kernels along.
-    shutil.copytree(ROOT / "models", tmp_path / "models")
-    path = tmp_path / "models" / file
-    assert old in path.read_text()
-    path.write_text(path.read_text().replace(old, new))
-    command = [
-        sys.executable,
-        "-m",
-        "frndp",
-        "solve",
-        "four-node",
-        "--method",
-        "enumerate",
-        "--out",
-        "r.json",
-    ]
-    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    assert check_result(json.loads((tmp_path / "r.json").read_text()))
+def test_an_objective_edit_is_in_the_objective_with_its_parts():
+    def penalty(model):
+        model.evacuation_time.expr += 1e6 * (1 - model.outer.reserved[model.problem.road(0, 2)])
+
+    result = frndp.solve("four-node", "bb", customize=penalty, gap=1e-6)
+    assert (result.objective, result.evacuation_time) == pytest.approx((381.655,) * 2, abs=1e-3)
+    other = frndp.evaluate("four-node", [(0, 1), (1, 3)], customize=penalty)
+    assert other.objective == pytest.approx(1_000_246.737, abs=1e-3)
+    assert other.objective_parts == pytest.approx(
+        {"evacuation time": 246.737, "outer.reserved": 0, "constant": 1e6}, abs=1e-3
+    )
+    said = " ".join(other.summary().split())
+    assert "Read as edited: the objective." in said
+    assert "Objective 1,000,247: 246.7 from evacuation time" in said
+
+
+@pytest.mark.parametrize("name", ["auto", "gaga", "bb", "kkt", "enumerate"])
+def test_an_objective_may_be_negative_or_maximised(name):
+    def reward(model):
+        model.evacuation_time.expr -= 1000
+
+    def maximised(model):
+        model.evacuation_time.deactivate()
+        model.saved = pyo.Objective(expr=1000 - model.inner[0].total_time, sense=pyo.maximize)
+
+    for hook, value in ((reward, -753.263), (maximised, 753.263)):
+        result = frndp.solve("four-node", name, customize=hook)
+        assert result.objective == pytest.approx(value, abs=1e-3)
+        assert result.status == ("feasible" if name == "gaga" else "optimal")
+        assert "Proof" in result.summary()
+
+
+def test_the_summary_says_why_an_objective_has_no_bound():
+    def coupled(model):
+        flow = model.inner[0].flow
+        model.evacuation_time.expr += (
+            flow[model.inner[0].links.first()] * flow[model.inner[0].links.last()]
+        )
+
+    result = frndp.solve(town(30), customize=coupled, time_limit=1)
+    assert (result.status, result.lower_bound) == ("feasible", None)
+    assert "None: evacuation_time has a term that is neither" in " ".join(result.summary().split())
+
+
+def test_a_fixed_route_of_one_target_is_kept_out_of_the_others_qubos():
+    instance = random_instance(10, 0.75, seed=1)
+    target, junction = instance.ids(instance.is_target)[:2]
+
+    def avoid(model):
+        for link in model.outer.leaving[junction]:
+            model.outer.route[link, target].fix(0)
+
+    result = frndp.solve(instance, "gaga", customize=avoid, sampler="neal", samples=100, seeds=3)
+    assert junction not in result.routes[0]["nodes"]
+    assert result.details["basis_size"] > 0
+
+
+def test_each_targets_qubo_has_its_own_rows():
+    """Its ground states are the paths of at most one link, or of a free-flow time of at most 2."""
+    instance = frndp.read("four-node")
+    for most, count in ((1, 1), (2, 3)):
+
+        def short(model, most=most):
+            weights = instance.free_flow_time if most == 2 else np.ones(6)
+            hops = sum(weights[link] * model.outer.route[link, 0] for link in model.outer.links)
+            model.short = pyo.Constraint(expr=hops <= most)
+
+        system = target_system(Problem(instance, customize=short), 0)
+        encoding = binary_encoding(system.lower, system.upper)
+        samples = dimod.ExactSolver().sample(build_qubo(system.matrix, system.rhs, encoding))
+        ground = encoding.decode(samples)[samples.record.energy < 1e-9]
+        assert len(np.unique(ground[:, :6], axis=0)) == count
+
+
+def test_annealed_paths_are_in_the_default_basis_on_istanbul(data):
+    details = frndp.solve(data / "paper/istanbul/nodes_1.csv", "gaga", seeds=30).details
+    assert details["annealed_paths"] > 20
+    assert details["basis_elements"]["annealed"] > 20
+    assert details["accepted_moves"].keys() == {"single", "priced", "yen", "annealed"}
+    assert details["accepted_moves"]["priced"] > 0
+
+
+def test_progress_carries_the_best_design_and_can_stop_the_search():
+    instance, seen = town(60), []
+
+    def watch(progress):
+        _, phase, objective, _ = progress
+        if phase == "walking":
+            seen.append((objective, progress.design))
+            progress.stop()
+
+    result = frndp.solve(instance, progress=watch, gap=0, time_limit=math.inf)
+    assert (result.interrupted, result.status) == (True, "feasible")
+    assert frndp.evaluate(instance, seen[0][1]).objective == pytest.approx(seen[0][0])
+    assert result.objective <= seen[0][0] * (1 + 1e-7)

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 import frndp
 from instances import four_node, read, read_design, town
 from models.equilibrium import ConvergenceWarning, EquilibriumSolver
-from models.evaluation import Evaluator
 from models.problem import Problem
+from models.runtime.evaluation import Evaluator
 from tests import oracle
 from tests.networks import braess, network, tiny
 

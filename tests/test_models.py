@@ -9,9 +9,7 @@ from hypothesis import strategies as st
 
 import frndp
 from instances import demo, four_node, read_design
-from models import stock
 from models.equilibrium import EquilibriumSolver
-from models.feasibility import impossibilities
 from models.inner import build_inner
 from models.matrices import extract
 from models.outer import build_outer
@@ -19,22 +17,10 @@ from models.paths import evacuee_system, responder_system
 from models.problem import Problem, Rules
 from models.qubo import binary_encoding, build_qubo
 from models.relaxation import build_relaxation
+from models.runtime.feasibility import cut_offs
 from models.solvers import solve_model
 from tests import oracle
 from tests.networks import tiny
-
-
-def test_the_fingerprint_is_that_of_the_model_files():
-    assert stock.fingerprint() == stock.FINGERPRINT, "see docs/architecture.md before changing it"
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_the_stock_models_pass_the_audit_that_edited_ones_get(seed):
-    instance = tiny(seed)
-    powers = np.resize([0, 0.5, 1, 4, 16.83], instance.n_links)
-    assert not Problem(
-        instance.replace(power=powers), customize=lambda model: None
-    ).has_edited_times
 
 
 def test_the_four_node_matrix_is_labelled_and_as_in_the_paper():
@@ -93,7 +79,7 @@ def test_the_outer_model_admits_exactly_the_feasible_designs(seed, rules):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_relaxation_is_below_the_optimum(seed):
     problem = Problem(tiny(seed, awkward=False))
-    assert not impossibilities(problem)
+    assert not cut_offs(problem)
     outcome, best = (
         solve_model(build_relaxation(problem), gap=0.0),
         oracle.optimum(problem.scenarios),

@@ -9,7 +9,7 @@ import frndp
 from heuristics.paths import quantum
 from heuristics.paths.embedding import find_embedding
 from instances import random_instance
-from models.run import Clock
+from models.runtime.clock import Clock
 
 SMALL = random_instance(10, 0.6, seed=3)
 

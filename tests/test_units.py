@@ -9,8 +9,9 @@ import pyomo.environ as pyo
 import pytest
 
 import frndp
-from models.feasibility import admits
+from models.compiler import compile_problem
 from models.problem import Problem, Rules
+from models.runtime.feasibility import admits
 from tests import oracle
 from tests.conftest import ROOT
 from tests.networks import network, ordinary, restated, tiny
@@ -164,7 +165,9 @@ def tying(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_spare_roads_are_those_on_no_simple_fastest_path(seed):
     instance = restated(tying(seed), seed=seed)
-    problem, plain = Problem(instance, Rules(no_spare=True)), Problem(instance)
+    problem, plain = (
+        compile_problem(Problem(instance, Rules(no_spare=on))) for on in (True, False)
+    )
     for roads in oracle.subsets(instance):
         design = np.isin(np.arange(instance.n_roads), list(roads))
         if admits(plain, design):

@@ -3,21 +3,21 @@
 import numpy as np
 
 from instances.types import Floats, Ints, Mask
-from models.compiled import kernel
-from models.graph import Graph, reverse, shortest_tree
-from models.problem import Problem
+from models.compiler.compiled import CompiledProblem
+from models.equilibrium.graph import Graph, reverse, shortest_tree
+from models.equilibrium.jit import kernel
 
 _VIOLATION = 1e-3
 
 
-def admissible_links(problem: Problem) -> Mask:
+def admissible_links(problem: CompiledProblem) -> Mask:
     """For each target, a row that marks the links of the routes within its response limit."""
     network, graph = problem.network, problem.graph
     usable = np.zeros(network.n_links, dtype=bool)
     usable[graph.out_links] = True
     rows, time = np.tile(usable, (len(problem.targets), 1)), network.free_flow_time.copy()
     for row, target in zip(rows, problem.targets.tolist(), strict=True):
-        if (limit := problem.response_limits[target]) < np.inf and problem.edits is None:
+        if (limit := problem.response_limits[target]) < np.inf:
             there = shortest_tree(reverse(graph, target), time).distance
             row &= there[network.tail] + time + problem.best_times[network.head] <= limit
     return rows

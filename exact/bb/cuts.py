@@ -4,12 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from exact.bb.selfishness import value_function_bound
 from instances.types import Floats, Ints
+from models.equilibrium.curves import Curves
 from models.equilibrium.solver import EquilibriumSolver
 from models.matrices import Matrices
-from models.relaxation import queueing_weight, tangents
-from models.scaling import Units
-from models.selfishness import value_function_bound
+from models.relaxation import curve_tangents, queueing_weight, tangents
+from models.solvers.scaling import Units
 
 
 class Rows(NamedTuple):
@@ -61,7 +62,7 @@ class TrafficCuts:
 
     def value_function(self, point: Floats, ceiling: float, tolerance: float) -> tuple[Rows, float]:
         """The most violated cut ``Beckmann(x, y) <= Beckmann(witness, y)``, and its violation."""
-        design, cost = point[self._roads].clip(0, 1), self._units.cost
+        design, cost = point[self._roads[: self._instance.n_roads]].clip(0, 1), self._units.cost
         bound, self._witness = value_function_bound(self._solver, design, ceiling, self._witness)
         excess = point[self._beckmann] - (bound.constant + (bound.prices * design).sum()) / cost
         if not excess > tolerance:
@@ -71,3 +72,38 @@ class TrafficCuts:
         columns = np.append(self._roads[used], self._beckmann)
         values = np.append(bound.prices[used] / cost, -1.0)
         return Rows(np.array([len(columns)]), columns, values, np.array([-constant])), excess
+
+
+class CurveCuts:
+    """Tangents of link costs of any shape. Their conjugates make them hold in every state."""
+
+    def __init__(
+        self,
+        curves: Curves,
+        flows: Any,
+        costs: Any,
+        matrices: Matrices,
+        choices: Ints,
+        units: Units,
+    ) -> None:
+        self._curves, self._choices, self._units = curves, choices, units
+        self._links = np.array(list(flows), dtype=np.int64)
+        self._flow, self._cost = (matrices.positions(one.values()) for one in (flows, costs))
+
+    def tangents(self, point: Floats, tolerance: float) -> Rows:
+        curves, links, design = self._curves, self._links, point[self._choices].clip(0, 1)
+        flows = np.zeros(len(curves.links))
+        flows[links] = point[self._flow].clip(0) * self._units.flow
+        slope, offset, gains = (
+            part[links] for part in curve_tangents(curves, design, flows, self._units)
+        )
+        least = (
+            slope * point[self._flow] - offset - (gains * curves.by_link(design)[links]).sum(axis=1)
+        )
+        cut = least - point[self._cost] > tolerance
+        columns = np.column_stack([self._cost, self._flow, self._choices[curves.choices[links]]])[
+            cut
+        ]
+        values = np.column_stack([np.ones(len(links)), -slope, gains])[cut]
+        kept = values != 0
+        return Rows(kept.sum(axis=1), columns[kept], values[kept], -offset[cut])

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, vstack
 
 from instances.types import Floats, Ints, Mask
 from models.matrices import Matrices
-from models.run import Run
+from models.runtime.run import Run
 from models.solvers import Solver, highs
 from models.solvers.gateway import solve_within
 from models.solvers.request import Limits, SolverError

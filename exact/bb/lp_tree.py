@@ -9,8 +9,8 @@ from exact.bb.relaxed import RelaxedProblem
 from exact.bb.tree import Node, Tree, child
 from heuristics.construction import connect
 from instances.types import Floats, Mask
-from models.log import muting_solvers
-from models.run import Run
+from models.runtime.run import Run
+from models.solvers.log import muting_solvers
 from models.solvers.request import Solver, SolverError
 
 
@@ -30,7 +30,7 @@ class LpTree(Tree):
         """``rescale`` multiplies the relaxation's unit of cost, for a solver that has failed."""
         super().__init__(run, f"{solver.name} on the {'rescaled ' * (rescale != 1)}relaxation")
         self._rng = np.random.default_rng(run.seed)
-        self._costs = PseudoCosts(run.problem.network.n_roads)
+        self._costs = PseudoCosts(run.problem.n_choices)
         self._tried: set[bytes] = set()
         self._crashed = False
         self._relaxed = RelaxedProblem(run, solver, self.source, rescale)

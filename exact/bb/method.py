@@ -3,11 +3,11 @@
 from exact.bb.portfolio import MAX_LINKS, Portfolio
 from exact.bounds import least_value
 from exact.options import SolverOptions
+from heuristics.duality import LinearBound
 from heuristics.gaga.search import Search
 from heuristics.gaga.walk import Ingredients
 from instances.errors import UnsupportedError
-from models.duality import LinearBound
-from models.run import Run
+from models.runtime.run import Run
 
 Options = SolverOptions
 _START_SEEDS = 16
@@ -16,7 +16,7 @@ _START_SHARE = 0.2  # of the time limit, at most
 
 def bounding_search(run: Run, ingredients: Ingredients | None = None) -> Search:
     """A GAGA search whose road prices also give the run a bound, where that is valid."""
-    if run.problem.has_edited_times:
+    if run.problem.unbounded:
         return Search(run, ingredients)
 
     def prove(bound: LinearBound) -> None:

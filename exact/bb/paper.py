@@ -9,9 +9,9 @@ from exact.bb.tree import child
 from heuristics.gama.responders import check_published_scope
 from heuristics.leblanc import leblanc
 from instances.types import Floats, Mask
-from models.feasibility import admits, roads_on_routes
-from models.graph import Tree, path_from
-from models.run import Run
+from models.equilibrium.graph import Tree, path_from
+from models.runtime.feasibility import admits, roads_on_routes
+from models.runtime.run import Run
 
 _MAX_QUEUE_BYTES = 5e8
 

@@ -1,9 +1,10 @@
 """Two trees with different bounds; most of the effort goes to the one that leads."""
 
+import math
 from collections.abc import Callable
 
 from exact.bb.tree import Tree
-from models.run import Run
+from models.runtime.run import Run
 from models.solvers.request import Solver
 
 MAX_LINKS = 5000
@@ -17,7 +18,7 @@ _RESCALE = 30.0
 class Portfolio:
     """The LP is strong under heavy congestion, the comparison bound where selfishness matters.
 
-    Neither holds for an edited travel time, which leaves a tree without bounds.
+    The latter needs times of the form a + b xᵖ. An objective that allows no bound has a plain tree.
     """
 
     def __init__(self, run: Run, solver: Solver) -> None:
@@ -61,14 +62,18 @@ class Portfolio:
 
     def _plant(self) -> bool:
         run, problem = self._run, self._run.problem
-        if problem.has_edited_times:
+        if problem.unbounded:
             self._trees = [Tree(run)]
         elif not self._lost_work and self._has_time_to_build():
             from exact.bb.lp_tree import LpTree
             from exact.bb.potential_tree import PotentialTree
 
             run.phase("building the relaxation")
-            self._trees = [LpTree(run, self._solver), PotentialTree(run)]
+            self._trees = [LpTree(run, self._solver)]
+            is_bpr = all(follower.is_bpr for follower in problem.followers)
+            self._trees.append(
+                PotentialTree(run) if is_bpr and problem.floor > -math.inf else Tree(run)
+            )
         return bool(self._trees)
 
     def _next(self) -> Tree:

@@ -4,7 +4,7 @@ import numpy as np
 
 from exact.bb.potentials import PotentialBound
 from exact.bb.tree import Node, Tree, child
-from models.run import Run
+from models.runtime.run import Run
 
 _ROOT_WORK = 3e6  # links visited
 _NODE_WORK = 3e4
@@ -32,9 +32,9 @@ class PotentialTree(Tree):
             sweeps = 2 + int(work / len(road_of))
             total, lost, visits = scenario.tighten(lower, upper, potential, tolerance, sweeps)
             totals.append(total)
-            doubt += np.bincount(road_of, lost)
+            doubt += np.bincount(road_of, lost, len(lower))
             self._visits += visits
-        bound = max(node.bound, problem.combine(totals))
+        bound = max(node.bound, problem.combine(totals) + problem.least_besides_time(lower, upper))
         if self.close(bound):
             return []
         if not doubt.any():

@@ -14,11 +14,11 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from instances.types import Floats, Ints, Mask
-from models.compiled import kernel
+from models.compiler.compiled import CompiledProblem
 from models.equilibrium.delay import Delay, ratio_at
+from models.equilibrium.graph import Graph, graph_of, shortest_tree
+from models.equilibrium.jit import kernel
 from models.equilibrium.solver import EquilibriumSolver
-from models.graph import Graph, graph_of, shortest_tree
-from models.problem import Problem
 
 
 class Extremes(NamedTuple):
@@ -32,7 +32,7 @@ class Extremes(NamedTuple):
 class PotentialBound:
     """One scenario. Nodes joined both ways at no time share a potential, and are merged."""
 
-    def __init__(self, problem: Problem, solver: EquilibriumSolver) -> None:
+    def __init__(self, problem: CompiledProblem, solver: EquilibriumSolver) -> None:
         instance, self._solver = solver.instance, solver
         self._delay = solver.delay(None)
         instant = (self._delay.base == 0) & ~problem.closable
@@ -76,7 +76,7 @@ def _tighten(
         work += len(graph.out_links)
         if total <= before * (1 + tolerance):
             break
-    (base, scale, _, power), lost = extremes.delay, np.zeros(len(graph.tail))
+    (base, scale, _, power), lost = extremes.delay[:4], np.zeros(len(graph.tail))
     for link in graph.out_links:
         drop = potential[graph.tail[link]] - potential[graph.head[link]] - base[link]
         if 0.0 < drop < np.inf and scale[link] > 0.0:
@@ -92,7 +92,7 @@ def _balance(
 ) -> float:
     """A higher potential at which the node still cannot send on all that it must."""
     tail, head, out_start, out_links, in_start, in_links, _ = graph
-    (base, scale, _, power), most, least = extremes
+    (base, scale, _, power), most, least = extremes.delay[:4], extremes.most, extremes.least
     leaving: Ints = out_links[out_start[node] : out_start[node + 1]]
     entering: Ints = in_links[in_start[node] : in_start[node + 1]]
     low, high = potential[node], np.inf

@@ -7,16 +7,23 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from exact.bb.connectivity import admissible_links, violated_cuts
-from exact.bb.cuts import Rows, TrafficCuts
+from exact.bb.cuts import CurveCuts, Rows, TrafficCuts
 from exact.bb.linear import RebuiltProgram, Solution, WarmProgram
 from instances.types import Floats, Mask
+from models.compiler.compiled import CompiledProblem
 from models.equilibrium.solver import USABLE
 from models.matrices import extract
 from models.relaxation import build_relaxation, units_for
-from models.run import Run
+from models.runtime.run import Run
 from models.solvers.request import Solver, SolverError
 
 _IDLE_SOLVES = 12  # a cut that has not been binding for this long is dropped
+
+
+def _has_few_routes(problem: CompiledProblem) -> bool:
+    """Whether the model says more of routes than the tree can, and they fit into the LP."""
+    completer = problem.completer
+    return completer is not None and completer.has_routes and completer.is_small
 
 
 class RelaxedProblem:
@@ -26,28 +33,38 @@ class RelaxedProblem:
         self._run, problem = run, run.problem
         self._source = source
         optima = [
-            one.solve(problem.required, system_optimum=True, tolerance=USABLE)
+            one.balance(one.marginal_delay(problem.required), None, USABLE, stop=run.out_of_time)
             for one in run.evaluator.compiled
         ]
-        scale = run.upper if run.best else problem.combine([found.total for found in optima])
+        scale = run.evaluator.typical_size(run.best)
         self._units = units = units_for(problem, scale * rescale)
         ratios = [
             np.array([found.flows / np.maximum(scenario.capacity, 1e-100)])
             for found, scenario in zip(optima, problem.scenarios, strict=True)
         ]
-        model = build_relaxation(problem, ratios, units, routes=False)
+        model = build_relaxation(problem, ratios, units, routes=_has_few_routes(problem))
         matrices = extract(model)
         self._width = len(matrices.columns)
-        self._roads = matrices.positions(model.outer.reserved.values())
+        self._roads = matrices.positions(model.choices)
         self.lower, self.upper = matrices.lower[self._roads] > 0, matrices.upper[self._roads] > 0
-        self._links = np.array(list(model.outer.links), dtype=np.int64)
+        self._links = np.array(list(model.tree.links), dtype=np.int64)
         self._arcs = np.full(problem.network.n_links, -1)
         self._arcs[self._links] = matrices.positions(model.tree.arc.values())
         self._admissible = admissible_links(problem)
-        self._traffic = [
-            TrafficCuts(compiled, model.traffic[number], matrices, self._roads, units)
-            for number, compiled in enumerate(run.evaluator.compiled)
-        ]
+        self._traffic: dict[int, TrafficCuts] = {}
+        self._curves: list[CurveCuts] = []
+        for number, block in model.traffic.items():
+            compiled, times = run.evaluator.compiled[number], problem.followers[number].times
+            if times is None:
+                self._traffic[number] = TrafficCuts(compiled, block, matrices, self._roads, units)
+            self._curves += [
+                CurveCuts(curves, block.flow, costs, matrices, self._roads, units)
+                for curves, costs in (
+                    (times, block.queueing),
+                    (problem.goal.link_costs[number], block.cost),
+                )
+                if curves is not None
+            ]
         cost = matrices.coefficients(model.evacuation_time.expr)[0]
         kind = WarmProgram if solver.name == "highs" else RebuiltProgram
         self.program = kind(run, matrices, cost, solver)
@@ -68,7 +85,9 @@ class RelaxedProblem:
             if found.columns is None or found.binding is None:
                 return self._for_user(best if found.value < np.inf else found)
             self._idle = np.where(found.binding, 0, self._idle + 1)
-            distance = min(run.cutoff / cost, 1.1 * found.value + 1e-3) - found.value
+            distance = (
+                min(run.cutoff / cost, found.value + 0.1 * abs(found.value) + 1e-3) - found.value
+            )
             slow = slow + 1 if found.value - best.value < patience * distance else 0
             best = found
             if distance <= 0 or not remaining or slow > (1 if rounds < 50 else 8):
@@ -104,9 +123,11 @@ class RelaxedProblem:
     def _separate(self, point: Floats, tolerance: float) -> bool:
         """Add the cuts that the point violates. False if there are none worth adding."""
         run, batches = self._run, [self._directed_cuts(point)]
-        for traffic, ceiling in zip(self._traffic, run.problem.ceilings(run.upper), strict=True):
+        batches += [curves.tangents(point, tolerance / 10) for curves in self._curves]
+        for number, traffic in self._traffic.items():
+            ceiling = run.problem.ceilings(run.upper)[number]
             batches.append(traffic.tangents(point, tolerance / 10)[0])
-            if ceiling < np.inf:
+            if ceiling < np.inf and run.problem.followers[number].is_wardrop:
                 batches.append(traffic.value_function(point, ceiling, tolerance / 10)[0])
         sizes, columns, values, lower = (
             np.concatenate(part) for part in zip(*batches, strict=True)

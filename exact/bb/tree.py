@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from instances.types import Mask
-from models.evaluation import Evaluation
-from models.feasibility import admits
-from models.run import Run
+from models.runtime.evaluation import Evaluation
+from models.runtime.feasibility import admits, rows_out_of_reach
+from models.runtime.run import Run
 
 _MAX_OPEN_BYTES = 4e8
 
@@ -46,10 +46,10 @@ class Tree:
         self._numbers = itertools.count()
         self._closed = np.inf  # the least bound of any closed node
         self._last: Evaluation | None = None
-        self._open = [self.node(0.0, run.problem.required, run.problem.allowed)]
+        self._open = [self.node(run.problem.floor, run.problem.required, run.problem.allowed)]
         network = run.problem.network
-        self._room = _MAX_OPEN_BYTES / (700 + 2 * network.n_roads + 4 * network.n_nodes)
-        self.nodes, self.bound = 0, 0.0
+        self._room = _MAX_OPEN_BYTES / (700 + 2 * run.problem.n_choices + 4 * network.n_nodes)
+        self.nodes, self.bound = 0, run.problem.floor
 
     @property
     def work(self) -> float:
@@ -76,15 +76,19 @@ class Tree:
             if len(self._open) > self._room:  # Depth first, to stay within memory.
                 stack += children[::-1]
             else:
-                if children and children[0].bound <= least + self.plunging * (run.cutoff - least):
+                if children and self._plunges(children[0].bound, least):
                     stack.append(children.pop(0))
                 for node in children:
                     heapq.heappush(self._open, node)
             self.bound = min(least, self._closed)
-            if self.bound > 0:
+            if self.bound > run.problem.floor:
                 run.prove(self.bound, self.source)
         for node in stack:
             heapq.heappush(self._open, node)
+
+    def _plunges(self, bound: float, least: float) -> bool:
+        room = self.run.cutoff - least
+        return bound <= least or (room < np.inf and bound <= least + self.plunging * room)
 
     def node(self, bound: float, lower: Mask, upper: Mask, inherited: Any = None) -> Node:
         """A new node; of equal bounds, the newest goes first."""
@@ -103,16 +107,16 @@ class Tree:
         If evacuees use no free road, every design of the node has the same equilibrium.
         """
         run, (bound, _, lower, upper, inherited) = self.run, node
-        self._last = found = run.evaluator(lower, self._last, stop=run.out_of_time)
+        problem, free = run.problem, upper & ~lower
+        self._last = found = run.evaluator.traffic(lower, self._last, stop=run.out_of_time)
         if run.out_of_time():
             return [node]
-        if admits(run.problem, lower):
-            run.offer(found)
-        free = upper & ~lower
+        if admits(problem, lower):
+            run.offer(found if problem.leader is None else run.evaluator(lower, found))
         flows = np.sum([equilibrium.flows for equilibrium in found.equilibria], axis=0)
-        load = np.bincount(run.problem.network.road_of, flows) * free
-        if not load.any() and not run.problem.has_edited_times:
-            bound = max(bound, run.proofs.floor(found))
+        load = np.bincount(problem.network.road_of, flows, len(free)) * free
+        if not (load.any() or problem.unbounded) and all(one.is_bpr for one in problem.followers):
+            bound = max(bound, run.proofs.floor(found) + problem.least_besides_time(lower, upper))
             if bound < run.upper:
                 run.consider(upper, found)
             if self.close(bound):
@@ -126,9 +130,11 @@ class Tree:
         self.nodes += 1
         if (node.upper & ~node.lower).any():
             return self.expand(node)
-        if found := self.run.consider(node.lower, self._last):
-            self._closed = min(self._closed, max(node.bound, self.run.proofs.floor(found)))
-        return [node] if found is None and self.run.out_of_time() else []
+        found = self.run.consider(node.lower, self._last, thorough=True)
+        if found is None and self.run.out_of_time():
+            return [node]
+        self._closed = min(self._closed, max(node.bound, self.run.least_value(found)))
+        return []
 
     def _possible(self, lower: Mask, upper: Mask) -> bool:
         """False if even the most favourable design of a node breaks a rule."""
@@ -136,9 +142,8 @@ class Tree:
         times = problem.route_tree(upper).distance[problem.targets]
         if (times == np.inf).any() or (lower & ~upper).any():
             return False
-        if problem.edits is None and (
-            (times > problem.response_limits[problem.targets]).any()
-            or any(use[lower].sum() > limit for use, limit in problem.budgets.values())
-        ):
+        if (times > problem.response_limits[problem.targets]).any():
+            return False
+        if problem.design_rows.names and rows_out_of_reach(problem, lower, upper).any():
             return False
         return not (problem.closable.any() and self.run.evaluator.stranded(lower).any())

@@ -6,10 +6,11 @@ import pyomo.environ as pyo
 from heuristics.construction import feasible_design
 from instances.types import Floats
 from models import kkt
-from models.run import Run
-from models.scaling import Rescaling, Units, flow_unit
+from models.compiler.building import leaders_objective
+from models.runtime.run import Run
 from models.solvers.ipopt import Nlp
 from models.solvers.request import Limits, Solver
+from models.solvers.scaling import Rescaling, Units, flow_unit
 
 _PATIENCE = 15  # starts without progress; fewer where there are fewer roads
 # Each step allows this duality gap, as a share of total time, and puts this weight on y (1 - y).
@@ -26,7 +27,7 @@ def local_search(run: Run, solver: Solver, typical: float) -> None:
     )
     model = _relaxed_model(run, units)
     nlp = Nlp(model, solver.name, solver.options, **_DEFAULTS)
-    roads = nlp.positions(model.outer.reserved.values())
+    roads = nlp.positions(model.choices)
     knobs = nlp.positions([model.allowance, model.penalty])
     run.details["local"] = True
     attempt = stale = 0
@@ -47,7 +48,7 @@ def local_search(run: Run, solver: Solver, typical: float) -> None:
             point = found if np.isfinite(found).all() else point
             design = np.where(roads >= 0, point[roads], 0.0).clip(0, 1)
             _round(run, design, rng)
-        stale = 0 if run.upper < before * (1 - 1e-4) else stale + 1
+        stale = 0 if run.best and run.upper < before - 1e-4 * run.best.size else stale + 1
     if attempt and not solved:
         run.proofs.doubt(
             f"{solver.name} solved none of its programs; designs were rounded from where it stopped"
@@ -77,18 +78,17 @@ def _relaxed_model(run: Run, units: Units) -> pyo.ConcreteModel:
         kkt.drop_complementarity(block)
         conditions = block.conditions
         flows += block.flow.values()
-        for multipliers in (conditions.potential, conditions.slack, conditions.closure):
-            times += multipliers.values()
+        times += [*block.kkt.alpha.values(), *block.kkt.gamma.values()] if len(block.flow) else []
         products = [slack * block.flow[link] for link, slack in conditions.slack.items()]
-        for link, toll in conditions.closure.items():
-            _, body, most = block.closure[link].to_bounded_expression()
-            products.append(toll * (most - body))
+        products += [toll * kkt.room(row, side) for toll, row, side in block.pairs]
         if products:
             model.nearly_selfish.add(sum(products) / typical <= model.allowance)
-    doubt = sum(y * (1 - y) for y in model.outer.reserved.values())
-    goal = model.evacuation_time
-    goal.set_value(100 * (goal.expr / typical + model.penalty * doubt))
-    worst = [model.worst] if run.problem.objective == "worst" else []
+    model.choices = run.problem.choices_in(model)
+    fractions, goal = sum(y * (1 - y) for y in model.choices), leaders_objective(model)
+    size = run.evaluator.typical_size(run.best) or 1.0
+    goal.set_value(100 * (int(goal.sense) * goal.expr / size + model.penalty * fractions))
+    goal.sense = pyo.minimize
+    worst = [model.worst] if run.problem.goal.worst else []
     Rescaling((flows, units.flow), (times, _time_unit(run, units)), (worst, typical)).model(model)
     return model
 
@@ -103,7 +103,7 @@ def _starting_point(
         at = nlp.positions(variables)
         point[at[at >= 0]] = np.nan_to_num(values, posinf=0, neginf=0)[at >= 0]
 
-    place(model.outer.reserved.values(), design)
+    place(model.choices, design)
     for block, solver in zip(model.inner.values(), run.evaluator.compiled, strict=True):
         instance, links, found = (
             solver.instance,

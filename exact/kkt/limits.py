@@ -1,57 +1,80 @@
 """Big-M values, derived from the data and the best known total time."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
 
-from instances.types import Floats, Mask
+from instances.types import Floats, Ints, Mask
+from models.compiler.compiled import CompiledProblem
+from models.equilibrium.curved import CurvedSolver
 from models.equilibrium.delay import Delay, link_times
+from models.equilibrium.graph import shortest_tree
 from models.equilibrium.solver import EquilibriumSolver
-from models.graph import shortest_tree
-from models.problem import Problem
 
 _MARGIN = 1.01  # Limits that the best design only just meets make solvers lose it.
 _LEAST_FLOW = 1e-6  # of all vehicles: a smaller limit would drown in a solver's tolerance
 
 
 class Limits(NamedTuple):
-    """What no equilibrium within the ceiling exceeds. ``flow`` has rows for free and reserved."""
+    """What no equilibrium within the ceiling exceeds. ``flow`` has a row for each state of a link.
+
+    So has ``idle``, the time that evacuees see on the empty link; it is infinite if that is closed.
+    """
 
     flow: Floats
     potential: Floats
     slack: Floats
+    idle: Floats
+    choices: Ints  # by link, those that make its state
+    possible: Mask  # by state and link
 
 
 def derive_limits(
-    problem: Problem, solver: EquilibriumSolver, block: Any, ceiling: float
+    problem: CompiledProblem, number: int, solver: EquilibriumSolver, ceiling: float
 ) -> Limits:
     """No link carries more than everyone, nor alone costs more than the ceiling.
 
     A potential is at most the time of a path that no design closes, at the slowest link times,
     and at most the ceiling over the node's demand. A used link is no slower than its tail's
-    potential, which limits its flow again.
+    potential, which limits its flow again. Side rows spoil all but the first of these.
     """
     instance, graph, demand = solver.instance, solver.network.graph, solver.network.demand
-    delays = [solver.delay(None), solver.delay(problem.allowed)]
-    flow = np.array([np.where(delay.base < np.inf, demand.sum(), 0.0) for delay in delays])
-    flow[1] *= problem.allowed[instance.road_of]
-    potential = np.full(instance.n_nodes, np.inf)
-    idle = delays[0].base
-    for _ in range(1 if problem.has_edited_times else 3):
-        if problem.has_edited_times:
-            idle = slowest = _declared_slowest(problem, block, instance.n_links, demand.sum())
-        else:
-            for delay, most in zip(delays, flow, strict=True):
-                most[:] = _most_flow(delay, most, ceiling * _MARGIN, potential[instance.tail])
-            times = [link_times(delay, most) for delay, most in zip(delays, flow, strict=True)]
-            slowest = np.where(problem.closable, times[0], np.maximum(*times))
-        longest = np.sort(slowest[slowest < np.inf])[::-1][: instance.n_nodes].sum()
-        certain = shortest_tree(graph, np.where(problem.closable, np.inf, slowest)).distance
-        with np.errstate(divide="ignore", invalid="ignore"):
-            share = np.where(demand > 0, ceiling / demand, np.inf)
-        potential = np.minimum(np.minimum(certain, longest), share) * _MARGIN
-    return Limits(flow, potential, idle + potential[instance.head])
+    follower, road_of = problem.followers[number], instance.road_of
+    if isinstance(solver, CurvedSolver):
+        choices, possible = solver.perceived.choices, solver.perceived.possible
+        delays = [
+            solver.delay_in(np.full(instance.n_links, state)) for state in range(len(possible))
+        ]
+    else:
+        choices, possible = (
+            road_of[:, None],
+            np.array([~problem.required, problem.allowed])[:, road_of],
+        )
+        delays = [solver.delay(None), solver.delay(np.ones(instance.n_roads))]
+    idle = np.array([delay.base for delay in delays])
+    is_open = possible & (idle < np.inf)
+    flow, potential = demand.sum() * is_open, np.full(instance.n_nodes, np.inf)
+    ceiling = ceiling if follower.perceived is follower.times else np.inf
+    for _ in range(3 if follower.rows is None else 1):
+        for delay, most in zip(delays, flow, strict=True):
+            most[:] = _most_flow(delay, most, ceiling * _MARGIN, potential[instance.tail])
+        times = np.array(
+            [link_times(delay, most) for delay, most in zip(delays, flow, strict=True)]
+        )
+        slowest = np.where(is_open, times, 0.0).max(axis=0)
+        longest = np.sort(slowest)[::-1][: instance.n_nodes].sum()
+        potential = np.full(instance.n_nodes, longest * _MARGIN) * ~graph.is_root
+        if follower.rows is None:
+            certain = shortest_tree(
+                graph, np.where((is_open == possible).all(axis=0), slowest, np.inf)
+            )
+            with np.errstate(divide="ignore", invalid="ignore"):
+                share = np.where(demand > 0, ceiling / demand, np.inf)
+            potential = np.minimum(potential, np.minimum(certain.distance, share) * _MARGIN)
+    slack = np.where(is_open, idle, 0.0).max(axis=0) + potential[instance.head]
+    return Limits(
+        flow, potential, slack + 2 * longest * (follower.rows is not None), idle, choices, possible
+    )
 
 
 def _most_flow(delay: Delay, start: Floats, ceiling: float, time: Floats) -> Floats:
@@ -63,15 +86,3 @@ def _most_flow(delay: Delay, start: Floats, ceiling: float, time: Floats) -> Flo
         within: Mask = (middle * times <= ceiling) & (times <= time)
         low, high = np.where(within, middle, low), np.where(within, high, middle)
     return np.where(delay.base <= time, np.maximum(high, _LEAST_FLOW * start), 0.0)
-
-
-def _declared_slowest(problem: Problem, block: Any, links: int, vehicles: float) -> Floats:
-    reserved, slowest = block.model().outer.reserved, np.full(links, np.inf)
-    for link, flow in block.flow.items():
-        choice, times = reserved[problem.network.road_of[link]], []
-        flow.value, before = float(vehicles), choice.value
-        for taken in [before] if choice.fixed else (0, 1):
-            choice.set_value(taken, skip_validation=True)
-            times.append(pyo.value(block.time[link]))
-        flow.value, choice.value, slowest[link] = None, before, max(times)
-    return slowest

@@ -8,8 +8,7 @@ from heuristics.construction import feasible_design
 from heuristics.gaga.search import Search
 from heuristics.gaga.walk import Ingredients
 from instances.errors import UnsupportedError
-from models.oracle import check_model_size
-from models.run import Run
+from models.runtime.run import Run
 from models.solvers.gateway import LOCAL_SOLVERS
 
 Options = SolverOptions
@@ -19,18 +18,19 @@ _WITNESS_SHARE = 0.05  # of the time limit, at most
 
 def check(run: Run, options: Options) -> None:
     options.check()
-    check_model_size(run.problem)
-    if run.problem.has_edited_times and options.solver not in (*LOCAL_SOLVERS, *GLOBAL_SOLVERS):
+    run.problem.declared.check_model_size("--method auto works")
+    is_linear = options.solver not in (*LOCAL_SOLVERS, *GLOBAL_SOLVERS)
+    if is_linear and any(follower.times is not None for follower in run.problem.followers):
         raise UnsupportedError(
             f"kkt with {options.solver} cannot honour the edited travel time, because its pieces "
-            "assume BPR; use --solver ipopt or scip"
+            "are for a + b xᵖ; use --solver scip or ipopt"
         )
 
 
 def search(run: Run, options: Options) -> None:
     problem, solver = run.problem, options.choice()
     if run.best is None:  # Any design gives the big-M values a ceiling.
-        design = feasible_design(run, np.ones(problem.network.n_roads), np.random.default_rng(0))
+        design = feasible_design(run, np.ones(problem.n_choices), np.random.default_rng(0))
         if design is not None:
             run.consider(design)
     if solver.name not in LOCAL_SOLVERS:
@@ -63,5 +63,7 @@ def _find_witness(run: Run) -> None:
     run.phase("finding a design to test the solver on")
     aside = _Aside(run, _WITNESS_SHARE * run.clock.remaining)
     Search(aside, Ingredients(basis_moves=False)).advance(lambda: False, _WITNESS_SEEDS)
+    if run.problem.completer is not None:
+        run.problem.completer.hint = None if run.best is None else run.best.columns
     if aside.best is not None:
         run.proofs.learn(aside.best)

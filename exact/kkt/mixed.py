@@ -1,19 +1,27 @@
 """The KKT model with binary complementarity: an exact MINLP, or a MILP that relaxes it."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+from pyomo.core.expr import polynomial_degree, replace_expressions
 from pyomo.repn import generate_standard_repn
 
 from exact.kkt.limits import Limits, derive_limits
-from exact.kkt.times import declare_curves, declare_pieces
+from exact.kkt.times import Times, declare_curves, declare_pieces, declare_states
+from instances.errors import UnsupportedError
 from instances.instance import Instance
 from instances.types import Floats
 from models import kkt, relaxation
-from models.evaluation import Evaluator
+from models.compiler.building import leaders_objective
+from models.compiler.compiled import CompiledProblem
+from models.compiler.objective import Expansion
+from models.compiler.parts import Follower
 from models.relaxation import constant_time, queueing_weight
-from models.scaling import Rescaling, Units, balance_rows, flow_unit
+from models.runtime.evaluation import Evaluator
+from models.solvers.scaling import Rescaling, Units, balance_rows, flow_unit
 
 Breakpoints = list[list[Floats]]  # by scenario: arrays with a ratio of flow to capacity per link
 _TRUSTED_BIG_M = 1e5  # times the mean evacuation time
@@ -27,6 +35,7 @@ class Mixed(NamedTuple):
     units: Units
     time_unit: float
     unsafe: str | None
+    without_best: bool = False  # whether the best design known has been cut off
 
 
 def build_mixed(
@@ -45,55 +54,142 @@ def build_mixed(
     vehicles = max(float(solver.network.demand.sum()) for solver in evaluator.compiled) or 1.0
     mean_time = typical / vehicles if typical > 0 else 1.0
     time_unit = mean_time / 100 / rescale
+    if breakpoints is not None and any(one.times is not None for one in problem.followers):
+        raise UnsupportedError(
+            "the linear KKT model cannot honour the edited travel time, since its pieces are for "
+            "a + b xᵖ; use --solver scip or ipopt, or write .nl"
+        )
     units = Units(flow_unit(problem.scenarios) / rescale, time_unit * vehicles)
     model, unsafe = kkt.build_kkt(problem), None
+    model.choices = choices = problem.choices_in(model)
     if breakpoints is not None:
         model.tree = pyo.Block()
-        relaxation.declare_tree(model.tree, model.outer, problem)
-    totals = kkt.use_dual_objective(model, problem, vehicles)
+        relaxation.declare_tree(model.tree, choices, problem)
+    totals = []
+    leaders = _rows_on_evacuees(model, problem)
+    in_units: dict[int, Any] = (
+        {id(model.worst): units.cost * model.worst} if problem.goal.worst else {}
+    )
     for number, block in model.inner.items():
-        solver = evaluator.compiled[number]
-        instance, limits = solver.instance, derive_limits(problem, solver, block, ceilings[number])
-        unsafe = unsafe or _unsafe(instance, limits, mean_time)
-        rows = [*block.conservation.values(), *block.closure.values()]
-        Rescaling((block.flow.values(), units.flow)).rows(rows)
-        _declare_complementarity(block, instance, limits, units.flow, time_unit)
+        follower, solver = problem.followers[number], evaluator.compiled[number]
+        instance, limits = solver.instance, derive_limits(problem, number, solver, ceilings[number])
+        unsafe = unsafe or _unsafe(follower, limits, mean_time)
+        holds = declare_states(block, limits, choices)
+        tolls = _declare_complementarity(block, follower, limits, holds, units.flow, time_unit)
         if breakpoints is None:
-            times, total = declare_curves(block, instance, limits, units, time_unit)
+            times = declare_curves(block, limits, holds, choices, units, time_unit)
         else:
-            times = declare_pieces(block, instance, limits, breakpoints[number], units, time_unit)
-            total = _system_total(block, instance, limits, units)
-        _declare_stationarity(block, times)
-        if len(block.links):  # Implied, but it gives the solver's relaxation a convex floor.
-            block.floor = pyo.Constraint(expr=total <= totals[number])
+            pieces = declare_pieces(
+                block, instance, limits, holds, breakpoints[number], units, time_unit
+            )
+            times = Times(pieces, pieces, _system_total(block, instance, limits, choices, units))
+        _declare_stationarity(block, {link: times.perceived[link] + tolls[link] for link in tolls})
+        total = times.total
+        if follower.is_wardrop and len(block.flow):
+            # At equilibrium the total is Σ d π, which is linear. The other form is a convex floor.
+            demand = dict(
+                zip(instance.node_ids, (instance.demand / vehicles).tolist(), strict=True)
+            )
+            total = sum(demand[node] * pi for node, pi in block.conditions.potential.items())
+            block.floor = pyo.Constraint(expr=times.total <= total)
+        in_units |= {id(flow): units.flow * flow for flow in block.flow.values()}
+        in_units |= {id(block.time[link]): time_unit * times.true[link] for link in block.flow}
+        totals.append(units.cost * total)
+
+    def restate(expression: Any) -> Any:
+        parts = Expansion(expression, list(model.inner.values()), set())
+        whole = sum(w * total for w, total in zip(parts.weights.tolist(), totals, strict=True) if w)
+        return whole + replace_expressions(parts.rest(), in_units)
+
+    _restate_leader(model, leaders, restate, units.cost, linear=breakpoints is not None)
     balance_rows(model)
     return Mixed(model, units, time_unit, unsafe)
 
 
-def _unsafe(instance: Instance, limits: Limits, mean_time: float) -> str | None:
-    if (instance.evacuee_links & (queueing_weight(instance) > 0) & (instance.power < 1)).any():
+def _rows_on_evacuees(model: pyo.ConcreteModel, problem: CompiledProblem) -> list[Any]:
+    """The leader's rows that hold flows or are nonlinear, by the names that were read."""
+    names = [row.name for row in (model.component("no_better_than") or {}).values() if row.active]
+    if (leader := problem.leader) is not None:
+        names += leader.rows.labels(leader.rows.touch(leader.given))
+        names += [row.name for row in leader.nonlinear_rows]
+    return [model.find_component(name) for name in dict.fromkeys(names)]
+
+
+def _restate_leader(
+    model: pyo.ConcreteModel,
+    rows: list[Any],
+    restate: Callable[[Any], Any],
+    unit: float,
+    linear: bool,
+) -> None:
+    """The leader's rows and objective over the mixed model's flows, times and totals."""
+    goal = leaders_objective(model)
+    value = restate(int(goal.sense) * goal.expr) / unit
+    restated = {goal.name: value}
+    for row in rows:
+        lower, body, upper = row.to_bounded_expression()
+        row.set_value((lower, restate(body), upper))
+        restated[row.name] = row.body
+    for name, expression in restated.items() if linear else ():
+        if polynomial_degree(expression) not in (0, 1):
+            raise UnsupportedError(
+                f"{name} is not linear, so kkt needs --solver scip or ipopt for it"
+            )
+    goal.deactivate()
+    model.del_component("evacuation_time")
+    model.evacuation_time = pyo.Objective(expr=value)
+
+
+def _unsafe(follower: Follower, limits: Limits, mean_time: float) -> str | None:
+    instance = follower.instance
+    concave = instance.evacuee_links & (queueing_weight(instance) > 0) & (instance.power < 1)
+    if (curves := follower.perceived) is not None:
+        concave = np.zeros(instance.n_links, dtype=bool)
+        for state, is_open in enumerate(curves.is_open & curves.possible):
+            slopes = curves.values(np.full(instance.n_links, state), np.zeros(instance.n_links))[1]
+            concave |= is_open & ~(slopes * curves.most <= _TRUSTED_BIG_M * mean_time)
+    if concave.any():
         return (
             "under a power below 1, flows within a solver's tolerance change the KKT model's times"
         )
+    if follower.rows is not None:
+        return "no limit is known for the multipliers of the evacuees' own constraints"
     if not limits.potential.max() <= _TRUSTED_BIG_M * mean_time:
         return "the KKT model's big-M values are too large for a solver's tolerances"
     return None
 
 
 def _declare_complementarity(
-    block: Any, instance: Instance, limits: Limits, flow_unit: float, time_unit: float
-) -> None:
-    """Multipliers are times, so counting them in ``time_unit`` leaves their rows' form alone."""
-    conditions, reserved = block.conditions, block.model().outer.reserved
+    block: Any,
+    follower: Follower,
+    limits: Limits,
+    holds: dict[int, dict[int, Any]],
+    flow_unit: float,
+    time_unit: float,
+) -> dict[int, Any]:
+    """Returns each link's toll in the states that close it.
+
+    Multipliers are times, so counting them in ``time_unit`` leaves their rows' form alone.
+    """
+    conditions, instance = block.conditions, follower.instance
     kkt.drop_complementarity(block)
     most = (limits.flow.max(axis=0) / flow_unit).tolist()
     potentials, slacks = (
         (limits.potential / time_unit).tolist(),
         (limits.slack / time_unit).tolist(),
     )
+    derived = {id(row) for row in conditions.stationarity.values()}
+    rows = [
+        row
+        for row in block.component_data_objects(pyo.Constraint, active=True)
+        if id(row) not in derived
+    ]
+    sizes = [_least_flow_coefficient(block, row) for _, row, _ in block.pairs]
+    Rescaling((block.flow.values(), flow_unit)).rows(rows)
     block.used = pyo.Var(block.links, domain=pyo.Binary)
     for node, potential in conditions.potential.items():
-        potential.bounds = (0, potentials[instance.node_index[node]])
+        limit = potentials[instance.node_index[node]]
+        potential.bounds = (0 if follower.rows is None else -limit, limit)
     for link, flow in block.flow.items():
         flow.setub(most[link])
 
@@ -105,10 +201,35 @@ def _declare_complementarity(
     def slack_if_unused(block: pyo.Block, link: int) -> Any:
         return conditions.slack[link] <= slacks[link] * (1 - block.used[link])
 
-    @block.Constraint(list(conditions.closure))
-    def toll_if_closed(block: pyo.Block, link: int) -> Any:
-        toll = potentials[instance.tail[link]]
-        return conditions.closure[link] <= toll * reserved[instance.road_of[link]]
+    block.binding, block.toll = (
+        pyo.VarList(domain=pyo.Binary),
+        pyo.VarList(domain=pyo.NonNegativeReals),
+    )
+    block.either = either = pyo.ConstraintList()
+    for (multiplier, row, side), size in zip(block.pairs, sizes, strict=True):
+        if follower.rows is None or not size:  # The row only closes a link, as the tolls below do.
+            multiplier.setub(0)
+            continue
+        binding, room = block.binding.add(), kkt.room(row, side)
+        either.add(multiplier <= max(potentials) / size * binding)
+        either.add(room <= max(compute_bounds_on_expr(room)[1], 0.0) * (1 - binding))
+    tolls: dict[int, Any] = dict.fromkeys(block.flow, 0)
+    for link in block.flow:
+        if closed := [
+            inside for state, inside in holds[link].items() if limits.idle[state, link] == np.inf
+        ]:
+            tolls[link] = block.toll.add()
+            either.add(
+                tolls[link]
+                <= potentials[instance.tail[link]] * (1 + (follower.rows is not None)) * sum(closed)
+            )
+    return tolls
+
+
+def _least_flow_coefficient(block: Any, row: Any) -> float:
+    terms = generate_standard_repn(row.body, quadratic=False)
+    pairs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
+    return min((abs(c) for c, x in pairs if x.parent_component() is block.flow), default=0.0)
 
 
 def _declare_stationarity(block: Any, times: dict[int, Any]) -> None:
@@ -123,7 +244,9 @@ def _declare_stationarity(block: Any, times: dict[int, Any]) -> None:
         return times[link] + sum(c * x for c, x in pairs if x.parent_block() is block.kkt) == 0
 
 
-def _system_total(block: Any, instance: Instance, limits: Limits, units: Units) -> Any:
+def _system_total(
+    block: Any, instance: Instance, limits: Limits, choices: list[Any], units: Units
+) -> Any:
     """The total time, from below, as the system-optimal relaxation has it."""
     block.queueing = pyo.Var(block.links, domain=pyo.NonNegativeReals)
     left = instance.capacity * np.maximum(1 - 1 / instance.lanes, 1 / instance.lanes)
@@ -132,6 +255,6 @@ def _system_total(block: Any, instance: Instance, limits: Limits, units: Units) 
         limits.flow[1] / np.maximum(left, 1e-100),
     )
     ratios = np.outer(np.linspace(0, 1, _TANGENTS + 1)[1:], top)
-    relaxation.declare_tangents(block, instance, block.model().outer.reserved, ratios, units)
+    relaxation.declare_tangents(block, instance, choices, ratios, units)
     time = (constant_time(instance) * units.flow / units.cost).tolist()
     return sum(time[link] * block.flow[link] + block.queueing[link] for link in block.links)

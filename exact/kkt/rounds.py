@@ -8,9 +8,8 @@ import pyomo.environ as pyo
 
 from exact.kkt.mixed import Breakpoints, Mixed, build_mixed
 from instances.types import Mask
-from models.evaluation import Evaluation, Evaluator
-from models.oracle import route_variables
-from models.run import Run
+from models.runtime.evaluation import Evaluation, Evaluator
+from models.runtime.run import Run
 from models.solvers.gateway import solve_within
 from models.solvers.request import Limits, Outcome, Solver, SolverError
 
@@ -37,13 +36,15 @@ _ATTEMPTS = (
 
 
 def typical_total(evaluator: Evaluator, best: Evaluation | None) -> float:
-    """The size of the objective, for choosing units."""
-    return (best or evaluator(np.zeros_like(evaluator.problem.required))).value
+    """The size of the total time, for choosing units."""
+    known = best or evaluator.traffic(np.zeros_like(evaluator.problem.required))
+    total = evaluator.problem.declared.combine(known.totals)
+    return total if total < math.inf else 0.0
 
 
 def building_seconds(run: Run) -> float:
     links = run.problem.network.n_links * len(run.problem.scenarios)
-    return _SECONDS_PER_ROUTE_VARIABLE * route_variables(run.problem) + _SECONDS_PER_LINK * links
+    return _SECONDS_PER_ROUTE_VARIABLE * run.problem.route_variables + _SECONDS_PER_LINK * links
 
 
 class Rounds:
@@ -103,9 +104,16 @@ class Rounds:
         for design in self._valued.values():
             if best is None or (design != best.design).any():
                 model.not_again.add(_changes(model, design) >= 1)
-        if best is not None:
-            value = run.proofs.floor(best) / mixed.units.cost
-            least = value * (1 - _TOLERANCE / 10) * (1 - _changes(model, best.design))
+        if best is not None and run.problem.floor == -math.inf:  # Nothing to lift the value from.
+            if best.design.tobytes() in self._valued:
+                model.not_again.add(_changes(model, best.design) >= 1)
+                return mixed._replace(without_best=True)
+        elif best is not None:
+            floor = run.problem.floor / mixed.units.cost
+            value = max(run.proofs.floor(best) / mixed.units.cost, floor)
+            least = floor + (value - floor) * (1 - _TOLERANCE / 10) * (
+                1 - _changes(model, best.design)
+            )
             model.true_value = pyo.Constraint(expr=model.evacuation_time.expr >= least)
         return mixed
 
@@ -132,8 +140,9 @@ class Rounds:
         if (key := design.tobytes()) in self._valued:
             return False
         self._valued[key] = design
-        if found := run.consider(design, late=True):
-            self._floor = min(self._floor, run.proofs.floor(found))
+        found = run.consider(design, late=True, thorough=True)
+        self._floor = min(self._floor, run.least_value(found))
+        if found:
             scenarios = zip(
                 self._breakpoints, run.evaluator.compiled, found.equilibria, strict=True
             )
@@ -145,22 +154,22 @@ class Rounds:
         """False if the solver's claim is false."""
         run = self._run
         bound = math.inf if outcome.status == "infeasible" else outcome.bound
-        if bound is not None and run.proofs.contradicts(bound := bound * mixed.units.cost):
+        if bound is not None:
+            bound = min(bound * mixed.units.cost, run.upper if mixed.without_best else math.inf)
+        if bound is not None and run.proofs.contradicts(bound):
             run.refute(source, bound)
         elif mixed.unsafe is not None:
             run.proofs.doubt(mixed.unsafe)
-        elif bound is not None and bound > 0 and self._floor > 0:
-            run.prove(bound * (1 - _TOLERANCE), source)
+        elif bound is not None and bound > run.problem.floor and self._floor > -math.inf:
+            run.prove(bound * (1 - math.copysign(_TOLERANCE, bound)), source)
         return not run.proofs.is_refuted(source)
 
 
 def _design(model: pyo.ConcreteModel) -> Mask:
-    return np.array(
-        [(y.lb if y.value is None else y.value) > 0.5 for y in model.outer.reserved.values()]
-    )
+    return np.array([(y.lb if y.value is None else y.value) > 0.5 for y in model.choices])
 
 
 def _changes(model: pyo.ConcreteModel, design: Mask) -> pyo.Expression:
     """In how many roads the model's design differs from this one."""
-    pairs = zip(model.outer.reserved.values(), design, strict=True)
+    pairs = zip(model.choices, design, strict=True)
     return sum(1 - y if reserved else y for y, reserved in pairs)

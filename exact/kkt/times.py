@@ -1,10 +1,10 @@
-"""Link times for the mixed models. A link's flow is split by its road's state, free or reserved.
+"""Link times for the mixed models. A link's flow is split by its state, such as free or reserved.
 
 Each part counts as a share of its own limit, so no coefficient depends on the user's units.
 """
 
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -14,57 +14,89 @@ from exact.kkt.limits import Limits
 from instances.instance import Instance
 from instances.types import Floats
 from models.relaxation import constant_time, queueing_weight
-from models.scaling import Units
+from models.solvers.scaling import Units
 
 _NEGLIGIBLE = 1e-6  # units of time
 
 
+class Times(NamedTuple):
+    """By link, the true times and those that evacuees go by; and the total, in units of cost."""
+
+    true: dict[int, Any]
+    perceived: dict[int, Any]
+    total: Any = None
+
+
+def declare_states(block: Any, limits: Limits, choices: list[Any]) -> dict[int, dict[int, Any]]:
+    """For each link and possible state, what is 1 in that state and 0 in the others."""
+    block.in_state, block.states, holds = pyo.VarList(bounds=(0, 1)), pyo.ConstraintList(), {}
+    for link in block.flow:
+        own = [choices[k] for k in limits.choices[link].tolist() if k >= 0]
+        states = np.flatnonzero(limits.possible[:, link]).tolist()
+        if len(own) <= 1:
+            holds[link] = {
+                state: (own[0] if state else 1 - own[0]) if own else 1 for state in states
+            }
+            continue
+        holds[link] = shares = {state: block.in_state.add() for state in states}
+        block.states.add(sum(shares.values()) == 1)
+        for bit, choice in enumerate(own):
+            block.states.add(choice == sum(shares[state] for state in states if state >> bit & 1))
+    return holds
+
+
 def declare_curves(
-    block: Any, instance: Instance, limits: Limits, units: Units, time_unit: float
-) -> tuple[dict[int, Any], Any]:
-    """The declared time of each link, and their total, with one variable under each power."""
-    reserved, times, total = block.model().outer.reserved, {}, 0
+    block: Any,
+    limits: Limits,
+    holds: dict[int, dict[int, Any]],
+    choices: list[Any],
+    units: Units,
+    time_unit: float,
+) -> Times:
+    """The declared time of each link, with one variable under each function."""
+    true, perceived, total = dict.fromkeys(block.flow, 0), dict.fromkeys(block.flow, 0), 0
     block.part, block.parts = pyo.VarList(bounds=(0, 1)), pyo.ConstraintList()
     for link, flow in block.flow.items():
-        choice, times[link], carried = reserved[instance.road_of[link]], 0, 0
-        for state in [round(choice.value)] if choice.fixed else (0, 1):
-            holds, most = choice if state else 1 - choice, float(limits.flow[state, link])
-            idle = pyo.value(_declared(block, link, 0.0, choice, state)) / time_unit
-            times[link] += idle * holds
+        carried = 0
+        for state, inside in holds[link].items():
+            if limits.idle[state, link] == np.inf:
+                continue
+            own = (choices[k] for k in limits.choices[link].tolist() if k >= 0)
+            values = {id(choice): state >> bit & 1 for bit, choice in enumerate(own)}
+            most, part = float(limits.flow[state, link]), 0.0
             if most > 0:
-                part = block.part.add()
-                block.parts.add(part <= holds)
-                time = _declared(block, link, most * part, choice, state) / time_unit
-                times[link] += time - idle
+                block.parts.add((part := block.part.add()) <= inside)
                 carried += most / units.flow * part
-                total += most * time_unit / units.cost * part * time
+            for times, declared in ((perceived, block.perceived), (true, block.time)):
+                idle, time = (
+                    replace_expressions(declared[link], values | {id(flow): x}) / time_unit
+                    for x in (0.0, most * part)
+                )
+                times[link] += time + pyo.value(idle) * (inside - 1)
+            total += most * time_unit / units.cost * part * time
         block.parts.add(flow == carried)
-    return times, total
-
-
-def _declared(block: Any, link: int, flow: Any, choice: Any, state: int) -> Any:
-    values = {id(block.flow[link]): flow, id(choice): state}
-    return replace_expressions(block.time[link].expr, values)
+    return Times(true, perceived, total)
 
 
 def declare_pieces(
     block: Any,
     instance: Instance,
     limits: Limits,
+    holds: dict[int, dict[int, Any]],
     ratios: list[Floats],
     units: Units,
     time_unit: float,
 ) -> dict[int, Any]:
     """A used link is in one piece of one state, and its delay fits that piece."""
-    reserved, weight = block.model().outer.reserved, queueing_weight(instance) / time_unit
+    weight = queueing_weight(instance) / time_unit
     block.chosen = pyo.VarList(domain=pyo.Binary)
     block.part, block.delay = (pyo.VarList(domain=pyo.NonNegativeReals) for _ in range(2))
     block.pieces = rows = pyo.ConstraintList()
     times = dict(enumerate((constant_time(instance) / time_unit).tolist()))
     for link in (link for link in block.links if weight[link]):
-        choice, power = reserved[instance.road_of[link]], float(instance.power[link])
+        power = float(instance.power[link])
         used = carried = 0
-        for state in (0, 1):
+        for state, inside in holds[link].items():
             if not (most := float(limits.flow[state, link])):
                 continue
             top = most / (instance.capacity[link] * (1 - state / instance.lanes[link]))
@@ -76,7 +108,7 @@ def declare_pieces(
                 in_state += chosen
                 carried += most / units.flow * part
                 times[link] += delay
-            rows.add(in_state <= (choice if state else 1 - choice))
+            rows.add(in_state <= inside)
             used += in_state
         rows.add(block.used[link] == used)
         rows.add(block.flow[link] == carried)

@@ -49,7 +49,7 @@ def _finish(outputs: Outputs, result: Any) -> int:
 
 def solve(arguments: Arguments) -> int:
     outputs = Outputs(arguments)
-    return _finish(outputs, arguments.search(frndp.solve, _started=arguments.started))
+    return _finish(outputs, arguments.search(frndp.solve, started=arguments.started))
 
 
 def evaluate(arguments: Arguments) -> int:

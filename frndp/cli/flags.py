@@ -63,6 +63,7 @@ def add_rules(parser: Parser) -> None:
     add("--no-spare", action="store_true", help="reserve only roads that lie on a route")
     add("--weights", type=numbers, metavar="W,W", help="of the scenarios (equal)")
     add("--objective", choices=("mean", "worst"), help="over the scenarios (mean)")
+    add("--delay", metavar="NAME", help="the link times: bpr, conical or akcelik (bpr)")
     add("--customize", metavar="FILE.py", help="run its customize(model) on the Pyomo model")
 
 

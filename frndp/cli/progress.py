@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from frndp.reports.words import amount
-from models.run import Progress
+from models.runtime.progress import Progress
 
 _FIRST_LINE_AFTER = 1.0  # seconds; later lines come ever more rarely
 

@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 
 from frndp.reports.layout import flat
 from frndp.reports.roads import COLOURS, LOAD_CLASSES, RoadView, load_class
+from frndp.reports.summary import objective_title
 from frndp.reports.words import amount, count
 from instances import OptionError
 from instances.formats.files import replacing
-from models.result import Result
+from models.runtime.result import Result
 
 
 def plain_text(text: object) -> str:
@@ -94,7 +95,7 @@ def history_figure(results: Mapping[str, Result]) -> Figure:
             seconds, objective, bound = np.array(result.history, dtype=float).T
             (line,) = ax.step(seconds, objective, ".-", where="post", label=plain_text(label))
             ax.step(seconds, bound, "--", where="post", color=line.get_color())
-    ax.set(xlabel="Seconds", ylabel="Total evacuation time (dashed: proven bound)")
+    ax.set(xlabel="Seconds", ylabel=f"{objective_title(results.values())} (dashed: proven bound)")
     if ax.lines:
         ax.legend(frameon=False)
     return ax.figure
@@ -110,5 +111,5 @@ def tradeoff_figure(results: Mapping[str, Result]) -> Figure:
         ax.annotate(
             plain_text(label), point, xytext=(4, 5), textcoords="offset points", fontsize="small"
         )
-    ax.set(xlabel="Worst response time", ylabel="Total evacuation time")
+    ax.set(xlabel="Worst response time", ylabel=objective_title(results.values()))
     return ax.figure

@@ -12,7 +12,7 @@ from frndp.reports.layout import geographic
 from frndp.reports.roads import RoadView
 from instances import InputWarning
 from instances.formats.files import write_text
-from models.result import Result
+from models.runtime.result import Result
 
 
 def feature_collection(result: Result) -> dict[str, Any]:

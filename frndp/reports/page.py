@@ -4,8 +4,9 @@ import base64
 import io
 import json
 import os
+from collections.abc import Mapping
 from importlib import resources
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import jinja2
 import numpy as np
@@ -13,14 +14,11 @@ from markupsafe import Markup
 
 from frndp.reports.layout import flat
 from frndp.reports.roads import COLOURS, LOAD_CLASSES, RoadView, Traffic, load_class
-from frndp.reports.summary import headline, statements
+from frndp.reports.summary import headline, objective_title, statements
 from instances import Instance
 from instances.formats.files import write_text
 from instances.types import Floats
-from models.result import Result
-
-if TYPE_CHECKING:
-    from frndp.comparison import Comparison
+from models.runtime.result import Result
 
 _GRID = 200_000  # Coordinates become whole numbers, which keeps a city's page small.
 
@@ -33,8 +31,20 @@ def _render(template: str, **values: Any) -> str:
     return jinja2.Environment(autoescape=True).from_string(_asset(template)).render(**values)
 
 
+class Several(Protocol):
+    """What the page needs of a comparison."""
+
+    @property
+    def results(self) -> Mapping[str, Result]: ...
+
+    @property
+    def kind(self) -> str: ...
+
+    def table(self) -> dict[str, list[Any]]: ...
+
+
 def write_page(
-    path: str | os.PathLike[str], results: list[Result], comparison: "Comparison | None" = None
+    path: str | os.PathLike[str], results: list[Result], comparison: Several | None = None
 ) -> None:
     """The page of one result, or of the results of a comparison."""
     from plotly.offline import get_plotlyjs
@@ -48,6 +58,7 @@ def write_page(
     ]
     data = {
         "kind": comparison.kind if comparison else "plan",
+        "objectiveTitle": objective_title(results),
         "colours": COLOURS,
         "loadClasses": [
             {"label": label, "colour": c, "width": w} for _, label, c, w in LOAD_CLASSES

@@ -7,7 +7,7 @@ import numpy as np
 from instances.designs import read_design
 from instances.errors import OptionError
 from instances.types import Floats, Mask
-from models.result import Result
+from models.runtime.result import Result
 
 # Okabe and Ito's colours; load runs from light to dark, so it survives any colour blindness.
 COLOURS = {"reserved": "#0072B2", "spare": "#CC79A7", "exit": "#009E73", "route": "#000000"}
@@ -60,7 +60,8 @@ class RoadView:
         )
         taken = 0 if before else self.reserved[instance.road_of]
         capacity = instance.capacity * (1 - taken / instance.lanes)
-        return Traffic(flow, time, flow / np.where(capacity > 0, capacity, np.nan))
+        capacity = np.array(stored.get("capacity" + "_before" * before, capacity))
+        return Traffic(flow, time, flow / np.where((capacity > 0) & (time >= 0), capacity, np.nan))
 
     def busier(self, traffic: Traffic) -> np.ndarray:
         """For each road, its link with the higher load."""

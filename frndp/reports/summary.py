@@ -1,12 +1,14 @@
 """A result in plain words."""
 
 import textwrap
+from collections.abc import Iterable
 
 import numpy as np
 
 from frndp.reports.words import against, amount, count, percent_up
 from instances.designs import read_design
-from models.result import Result
+from instances.errors import some
+from models.runtime.result import NO_BOUND, Result
 
 _LONG_DETOUR = 2.0
 _WIDTH, _INDENT = 100, 14
@@ -16,9 +18,12 @@ def statements(result: Result) -> list[tuple[str, str]]:
     """What a reader needs to know, as topics and sentences."""
     if result.objective is None:
         topic = "Infeasible" if result.status == "infeasible" else "No plan"
-        return [(topic, f"{result.message}."), *_remarks(result)]
+        return [*_model(result), (topic, f"{result.message}."), *_remarks(result)]
     return [
+        *_model(result),
         ("Reserve", _reserve(result)),
+        *_variables(result),
+        *_objective(result),
         ("Evacuees", _evacuees(result)),
         *_scenarios(result),
         *_responders(result),
@@ -31,6 +36,10 @@ def headline(result: Result) -> str:
     names = " + ".join(instance.name for instance in result.instances)
     preset = " (paper preset)" if result.settings.get("preset") == "paper" else ""
     return f"{names}: {result.status}, by {result.method}{preset} in {result.seconds:.1f} s"
+
+
+def objective_title(results: Iterable[Result]) -> str:
+    return "Objective" if any(one.objective_parts for one in results) else "Total evacuation time"
 
 
 def summary_text(result: Result) -> str:
@@ -50,6 +59,37 @@ def summary_text(result: Result) -> str:
 
 def _unit(result: Result) -> str:
     return f" {result.instance.time_unit}" if result.instance.time_unit else ""
+
+
+def _model(result: Result) -> list[tuple[str, str]]:
+    delay = result.settings.get("delay", "bpr")
+    named = {"the link times": f"the link times ({delay})"} if delay != "bpr" else {}
+    if result.edits:
+        return [("Model", f"Read as edited: {some(named.get(one, one) for one in result.edits)}.")]
+    is_same = (
+        result.settings.get("edited_model") and "delay" in result.settings and result.scenarios
+    )
+    return (
+        [("Model", "Read from the edited code, which declares the stock problem.")]
+        if is_same
+        else []
+    )
+
+
+def _variables(result: Result) -> list[tuple[str, str]]:
+    if not result.variables:
+        return []
+    chosen = [f"{name} = {amount(value)}" for name, value in result.variables.items() if value]
+    rest = f"; {'the other ' * bool(chosen)}{len(result.variables) - len(chosen):,} are 0"
+    text = some(chosen, 6) + rest * (len(chosen) < len(result.variables))
+    return [("Variables", f"{text.removeprefix('; ')}.")]
+
+
+def _objective(result: Result) -> list[tuple[str, str]]:
+    parts = ", ".join(
+        f"{amount(value)} from {name}" for name, value in result.objective_parts.items()
+    )
+    return [("Objective", f"{amount(result.objective)}: {parts}.")] if parts else []
 
 
 def _reserve(result: Result) -> str:
@@ -73,8 +113,8 @@ def _reserve(result: Result) -> str:
 
 
 def _evacuees(result: Result) -> str:
-    assert result.objective is not None
-    unit, scenarios, total = _unit(result), result.scenarios, result.objective
+    assert result.evacuation_time is not None
+    unit, scenarios, total = _unit(result), result.scenarios, result.evacuation_time
     vehicles = sum(one["weight"] * one["vehicles"] for one in scenarios)
     which = "" if len(scenarios) == 1 else ", as the mean of the scenarios"
     if len(scenarios) > 1 and result.settings.get("objective") == "worst":
@@ -144,10 +184,14 @@ def _responders(result: Result) -> list[tuple[str, str]]:
 
 def _proof(result: Result) -> str:
     bound, objective = result.lower_bound, result.objective or 0.0
-    if bound is None or (objective and not bound):
+    if "upper_bound" in result.details:
+        return f"No plan can be above {amount(result.details['upper_bound'])}."
+    if bound is None or (objective and not bound and not result.objective_parts):
         return f"None: {_why_no_bound(result)}. {_advice(result)}".rstrip()
-    if objective <= bound * (1 + 1e-7):
+    if objective <= bound + 1e-7 * abs(bound):
         return "No plan is better."
+    if bound <= 0:
+        return f"No plan can be under {amount(bound)}."
     return (
         f"This plan is at most {percent_up(objective / bound - 1)} above the best possible: "
         f"none can be under {amount(bound)}."
@@ -155,18 +199,16 @@ def _proof(result: Result) -> str:
 
 
 def _why_no_bound(result: Result) -> str:
-    if result.settings.get("edited_travel_time") and not result.details.get("doubts"):
-        return "the bounds do not hold for the edited travel time"
+    if result.message.startswith(NO_BOUND) and not result.details.get("local"):
+        return result.message.removeprefix(NO_BOUND)
     if result.details.get("local"):
         return "this is a local solution"
-    return "; ".join(
-        result.details.get("doubts", ["no bound was proven, so a better plan may exist"])
-    )
+    return "no bound was proven, so a better plan may exist"
 
 
 def _advice(result: Result) -> str:
     """What else would prove a bound: never what has just been tried."""
-    if result.settings.get("edited_travel_time") or result.interrupted:
+    if result.details.get("unbounded") or result.interrupted:
         return ""
     if result.method != "auto":
         return "--method auto proves a bound."

@@ -8,7 +8,7 @@ import numpy as np
 
 from frndp.reports.roads import RoadView
 from instances.formats.files import check_writable, write_csv
-from models.result import Result
+from models.runtime.result import Result
 
 Columns = dict[str, list[Any]]
 _SCENARIO_COLUMNS = ("name", "weight", "vehicles", "total", "nothing_reserved", "shortest_paths")
@@ -33,6 +33,16 @@ def result_tables(result: Result) -> dict[str, Columns]:
             "nodes": [" > ".join(map(str, route["nodes"])) for route in routes],
         },
         "links": _links(view),
+        **(
+            {
+                "variables": {
+                    "name": list(result.variables),
+                    "value": list(result.variables.values()),
+                }
+            }
+            if result.variables
+            else {}
+        ),
         "scenarios": _columns(result.scenarios, _SCENARIO_COLUMNS),
         "history": {
             name: [point[k] for point in result.history]

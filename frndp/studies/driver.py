@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _FIGURES = (
     "status",
     "objective",
+    "evacuation_time",
     "lower_bound",
     "gap",
     "nothing_reserved",

@@ -1,53 +1,71 @@
-"""The default preset's partial Graver basis."""
+"""The default preset's partial Graver basis, by where its paths came from."""
 
 from functools import partial
 
 import numpy as np
 
 from heuristics.construction import link_costs
-from heuristics.graver.elements import Elements, link_basis
-from heuristics.paths.annealing import PathAnnealer
-from heuristics.paths.samplers import QuboSampler, Sampling
+from heuristics.graver.elements import Elements, link_basis, without
+from heuristics.paths.annealing import PathAnnealer, keeps_rows
+from heuristics.paths.samplers import QuboSampler
+from heuristics.paths.sampling import Sampling
 from heuristics.paths.source import BIAS, PathOptions, PathSource
 from heuristics.paths.yen import Yen
 from instances.types import Floats
-from models.paths import responder_system
-from models.run import Run
+from models.paths import responder_system, target_system
+from models.runtime.run import Run
 
 _MOST_TARGETS = 100
 _PATHS = 6
-_ANNEALED_FLIPS = 1e7
-_LEAST_READS = 4
+_ANNEALED_FLIPS = 1.5e7
+_LEAST_READS, _MOST_READS = 8, 50  # for a target; where flips are short, fewer targets get them
+_MOST_ANNEALED_LINKS = 2500  # Past this, so few reads find no path.
 
 
-def quick_basis(run: Run, prices: Floats, rng: np.random.Generator) -> Elements:
-    """Cycles among the cheapest paths (Yen), the fastest, and some annealed ones."""
-    problem = run.problem
-    system = responder_system(problem)
+def quick_bases(run: Run, prices: Floats, rng: np.random.Generator) -> dict[str, Elements]:
+    """Cycles among the cheapest and the fastest paths (Yen), and those that annealed ones add."""
+    problem, time = run.problem, run.problem.network.free_flow_time.copy()
+    shared = responder_system(problem)
     targets = rng.permutation(problem.targets)[:_MOST_TARGETS].tolist()
-    time = problem.network.free_flow_time.copy()
     cheap, fast = (
         Yen(problem.graph, link_costs(problem, prices, problem.required)),
         Yen(problem.graph, time),
     )
-    reads = int(_ANNEALED_FLIPS / (Sampling.sweeps * len(system.links) * len(targets)))
-    annealer = None
-    if reads >= _LEAST_READS:
-        sampler = QuboSampler(Sampling(samples=min(reads, 50)))
-        annealer = PathAnnealer(system, problem.graph, time, sampler, BIAS)
-    groups = []
-    for target in targets:
+    system = partial(target_system, problem, shared=shared)
+    reads = int(_ANNEALED_FLIPS / (Sampling.sweeps * len(shared.links))) * (
+        len(shared.links) <= _MOST_ANNEALED_LINKS
+    )
+    each = int(np.clip(reads // len(targets), _LEAST_READS, _MOST_READS))
+    annealer = (
+        PathAnnealer(system, problem.graph, time, QuboSampler(Sampling(samples=each)), BIAS)
+        if reads
+        else None
+    )
+    by_yen, with_annealed, annealed = [], [], 0
+    for number, target in enumerate(targets):
         if run.out_of_time():
             break
         paths = cheap.paths(target, _PATHS) + fast.paths(target, 2)
-        if annealer is not None:
-            paths += annealer.paths(target, _PATHS // 2, rng, run.out_of_time)
-        groups.append(paths)
-    return link_basis(system, groups, run.out_of_time)
+        if problem.leader is not None:
+            paths = list(filter(partial(keeps_rows, system(target)), paths))
+        by_yen.append(paths)
+        if annealer is not None and number < reads // each:
+            more = annealer.paths(target, _PATHS // 2, rng, run.out_of_time)
+            with_annealed.append(paths + more)
+            annealed += len(more)
+    run.details["annealed_paths"] = annealed
+    yen = link_basis(shared, by_yen, run.out_of_time)
+    return {
+        "yen": yen,
+        "annealed": without(link_basis(shared, with_annealed, run.out_of_time), yen),
+    }
 
 
-def sampled_basis(run: Run, options: PathOptions) -> Elements:
+def sampled_bases(run: Run, options: PathOptions) -> dict[str, Elements]:
     """The basis from the path source that the user chose."""
-    system = partial(responder_system, run.problem)
-    paths = PathSource(run, options).paths("basis", run.problem.graph, system, run.problem.targets)
-    return link_basis(system(), (paths or {}).values(), run.out_of_time)
+    problem, system = run.problem, partial(responder_system, run.problem)
+    paths = PathSource(run, options).paths(
+        "basis", problem.graph, system, problem.targets, targets=True
+    )
+    source = "yen" if options.sampling("basis").name == "yen" else "annealed"
+    return {source: link_basis(system(), (paths or {}).values(), run.out_of_time)}

@@ -7,8 +7,8 @@ import numpy as np
 from heuristics.graver.elements import Elements
 from heuristics.paths.yen import Path
 from instances.types import Floats, Ints, Mask
-from models.compiled import inlined, kernel
 from models.equilibrium.delay import Delay, congestion, link_times
+from models.equilibrium.jit import inlined, kernel
 from models.equilibrium.solver import EquilibriumSolver, total_time
 
 _ENTRIES_PER_CALL = 3e7
@@ -93,7 +93,7 @@ def _walk(
     passes: int,
 ) -> bool:
     """Pass over the basis, taking each step that helps. True once a pass gains too little."""
-    base, scale, inverse, power = delay
+    base, scale, inverse, power = delay[:4]
     change, value, opposite = np.empty(2 * len(counts)), 0.0, np.uint16(1)
     for k in range(len(counts)):
         own, change[2 * k], change[2 * k + 1] = _changes(

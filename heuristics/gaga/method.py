@@ -8,7 +8,7 @@ from heuristics.gaga.search import Search
 from heuristics.gaga.walk import Ingredients
 from heuristics.paths.source import PathOptions
 from instances.errors import OptionError, some
-from models.run import Run
+from models.runtime.run import Run
 
 _WORK = 1e7  # links evaluated, for a run with neither seeds nor a time limit
 _PATIENCE = 150  # seeds without progress that end such a run

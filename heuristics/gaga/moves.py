@@ -12,8 +12,8 @@ import numpy as np
 from heuristics.graver.elements import Elements
 from heuristics.routing import Timing, cheapest_path
 from instances.types import Floats, Ints, Mask
-from models.compiled import kernel
-from models.graph import Graph, Tree, load_tree
+from models.equilibrium.graph import Graph, Tree, load_tree
+from models.equilibrium.jit import kernel
 
 
 class Ground(NamedTuple):

@@ -13,7 +13,7 @@ from heuristics.leblanc import leblanc
 from heuristics.paths.source import PathOptions, PathSource
 from instances.errors import OptionError
 from models.paths import evacuee_system
-from models.run import Run
+from models.runtime.run import Run
 
 _NORMAL_DEMAND = 100
 

@@ -4,26 +4,29 @@ Walks evaluate in parallel, but claim designs and report back in a fixed order. 
 evaluated twice, and the outcome does not depend on the number of workers.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
+from heuristics.construction import connect
+from heuristics.duality import LinearBound
 from heuristics.gaga import seeds
 from heuristics.gaga.walk import TOLERANCE, Ingredients, Terrain, Trial, Walk
 from heuristics.paths.source import PathOptions
 from heuristics.pricing import Pricing
 from instances.types import Mask
-from models.duality import LinearBound
-from models.evaluation import Evaluation
-from models.feasibility import admits, shortest_path_design
-from models.run import Run
+from models.runtime.evaluation import Evaluation
+from models.runtime.run import Run
 
 _LARGE = 5000  # links: past this an evaluation is dear, so there are few walks and short batches
 _THREADED_NODES = 100  # below this a solve is over before a thread has been handed the GIL
 _PRICING_ROUNDS = 40
+_FAILED_ROUNDS = 2  # with no feasible seed, after which the rounds only refine the prices
 _ELITE = 6
+_STEPS_PER_MILP = 6
 
 
 class Search:
@@ -48,7 +51,17 @@ class Search:
         self._pricing: Pricing | None = None
         self._known: Evaluation | None = None
         self._has_basis = not (self._ingredients.basis_moves and len(run.problem.targets))
-        self.seeds = self.stale_seeds = 0
+        self.seeds = self.stale_seeds = self._steps = 0
+        self._accepted: Counter[str] = Counter()
+        self._neighbourhood = None
+        if (
+            (completer := run.problem.completer)
+            and completer.has_routes
+            and self._ingredients.milp_moves
+        ):
+            from heuristics.gaga.neighbourhood import Neighbourhood
+
+            self._neighbourhood = Neighbourhood(run, completer)
         if path_options is not None and not self._has_basis:
             self._add_basis(path_options)
 
@@ -75,7 +88,26 @@ class Search:
                     if not self._start_walk():
                         break
                 self._step(each)
+                self._steps += 1
+                if self._steps % _STEPS_PER_MILP == 0:
+                    self._solve_nearby()
+        sources = ("single", "priced", *self._terrain.bases, *["milp"] * bool(self._neighbourhood))
         run.details |= {"seeds": self.seeds, "evaluations": self.evaluations}
+        run.details["accepted_moves"] = {source: self._accepted[source] for source in sources}
+
+    def _solve_nearby(self) -> None:
+        run, best, completer = self._run, self._run.best, self._run.problem.completer
+        if self._neighbourhood is None or best is None or run.done():
+            return
+        assert self._pricing is not None and completer is not None
+        design = self._neighbourhood.improve(best, self._pricing.bound.prices, self._rng)
+        if design is not None and ((design != best.design).any() or not best.is_best):
+            self._terrain.seen.add(self._terrain.key(design))
+            run.consider(design)
+        if run.upper < best.value - 1e-6 * best.size:
+            self._accepted["milp"] += 1
+            self.stale_seeds = 0
+        completer.hint = (run.best or best).columns
 
     def _nearly_over(self) -> bool:
         """Whether too little time is left to import Pyomo and extract the matrix."""
@@ -92,48 +124,49 @@ class Search:
         def evaluate(design: Mask) -> Evaluation:
             return run.evaluator(design, None, TOLERANCE, run.out_of_time)
 
+        failures = 0
         rounds = _PRICING_ROUNDS if self._ingredients.priced_seeds else 0
         for _ in range(rounds):
             if self._on_prices is not None:
                 self._on_prices(pricing.bound)
             if run.done():
                 break
-            built = [seeds.priced_seed(run, pricing.bound.prices, noise, rng) for noise in (0, 0.1)]
+            noises = (0, 0.1) if failures < _FAILED_ROUNDS else ()
+            built = [seeds.priced_seed(run, pricing.bound.prices, noise, rng) for noise in noises]
             designs = [design for design in built if design is not None]
-            if not designs:
-                break
+            failures += not designs
             new = self._claim([Trial(design, terrain.key(design), []) for design in designs])
             for evaluation in each(evaluate, [trial.design for trial in new]):
                 run.offer(evaluation)
                 self._waiting.append(evaluation)
-            self._waiting = sorted(self._waiting, key=lambda e: e.value)[: self._width]
-            pricing.add(designs)
+            self._waiting = sorted(self._waiting, key=lambda e: e.merit)[: self._width]
+            pricing.add(designs or [connect(run.problem, pricing.bound.prices, rng)])
         if run.best is None and not run.done():
             self._last_resort()
-        self._waiting = [e for e in self._waiting if e.value < np.inf]
+        self._waiting = [e for e in self._waiting if e.merit < np.inf]
 
     def _last_resort(self) -> None:
-        """Where the rules defeat the construction, ask the outer model itself for a design."""
-        from models.oracle import cheapest_design
+        """Where the rules defeat the construction: reserve everything, or ask the outer model."""
+        from heuristics.last_resort import cheapest_design, reserve_everything
 
         run = self._run
-        if admits(run.problem, direct := shortest_path_design(run.problem)):
-            self._terrain.seen.add(self._terrain.key(direct))
-            if run.consider(direct):
-                return
         assert self._pricing is not None
         run.phase("solving the outer model")
-        cheapest_design(run, self._pricing.bound.prices)
+        reserve_everything(run)
+        if run.best is None and not (self._waiting and self._waiting[0].merit < np.inf):
+            cheapest_design(run, self._pricing.bound.prices)
 
     def _add_basis(self, options: PathOptions | None = None) -> None:
-        from heuristics.gaga.basis import quick_basis, sampled_basis
+        from heuristics.gaga.basis import quick_bases, sampled_bases
 
-        self._run.phase("sampling paths")
+        run = self._run
+        run.phase("sampling paths")
         if options is not None:
-            self._terrain.elements = sampled_basis(self._run, options)
+            self._terrain.bases = sampled_bases(run, options)
         elif self._pricing is not None:
-            self._terrain.elements = quick_basis(self._run, self._pricing.bound.prices, self._rng)
-        self._run.details["basis_size"] = len(self._terrain.elements.start) - 1
+            self._terrain.bases = quick_bases(run, self._pricing.bound.prices, self._rng)
+        sizes = {source: len(one.start) - 1 for source, one in self._terrain.bases.items()}
+        run.details |= {"basis_size": sum(sizes.values()), "basis_elements": sizes}
         self._has_basis = True
 
     def _start_walk(self) -> bool:
@@ -176,16 +209,19 @@ class Search:
         each(lambda job: job[0].step(job[1], batch), work)
         for walk in self._walks:
             before = run.upper
-            if walk.current is not None and run.offer(walk.current):
-                self._known = walk.current
-                if walk.current.value < before * (1 - 1e-6):
+            found = walk.current if walk.current and walk.current.value < np.inf else walk.feasible
+            if found is not None and run.offer(found):
+                self._known = found
+                if found.value < before - 1e-6 * found.size:
                     self.stale_seeds = 0
+            self._accepted += walk.accepted
+            walk.accepted.clear()
             if walk.current is not None and not walk.trials:
                 self._remember(walk.current, walk.errors)
         self._walks = [walk for walk in self._walks if walk.trials]
 
     def _remember(self, found: Evaluation, errors: dict[int, float]) -> None:
         """Keep the best few local optima that differ in value."""
-        if all(abs(found.value - other.value) > 1e-6 * found.value for other, _ in self._elite):
+        if all(abs(found.merit - other.merit) > 1e-6 * found.size for other, _ in self._elite):
             recent = dict(list(errors.items())[-5000:])
-            self._elite = sorted([*self._elite, (found, recent)], key=lambda e: e[0].value)[:_ELITE]
+            self._elite = sorted([*self._elite, (found, recent)], key=lambda e: e[0].merit)[:_ELITE]

@@ -4,9 +4,9 @@ import numpy as np
 
 from heuristics.construction import feasible_design
 from instances.types import Floats, Mask
-from models.evaluation import Evaluation
-from models.feasibility import admits, without_spares
-from models.run import Run
+from models.runtime.evaluation import Evaluation
+from models.runtime.feasibility import admits, without_spares
+from models.runtime.run import Run
 
 
 def priced_seed(run: Run, prices: Floats, noise: float, rng: np.random.Generator) -> Mask | None:
@@ -16,14 +16,14 @@ def priced_seed(run: Run, prices: Floats, noise: float, rng: np.random.Generator
 
 def random_seed(run: Run, rng: np.random.Generator) -> Mask | None:
     """A design that knows nothing of the evacuees."""
-    return feasible_design(run, rng.exponential(size=run.problem.network.n_roads), rng)
+    return feasible_design(run, rng.exponential(size=run.problem.n_choices), rng)
 
 
 def shaken_seed(
     run: Run, parent: Evaluation, prices: Floats, rng: np.random.Generator
 ) -> Mask | None:
     """The parent, with the roads around a random place chosen afresh."""
-    problem, network, design = run.problem, run.problem.network, parent.design
+    problem, design = run.problem, parent.design
     movable = problem.movable
     if not movable.any():
         return None
@@ -34,23 +34,26 @@ def shaken_seed(
         changed = (toggled != design).any()
         if changed and admits(problem, toggled) and not run.evaluator.stranded(toggled).any():
             return toggled
-    reserved = np.flatnonzero(design & movable)
-    area = _area(run, int(rng.choice(reserved if len(reserved) else np.flatnonzero(movable))), rng)
+    roads = np.flatnonzero(movable[: problem.network.n_roads])
+    if not len(roads):
+        return None
+    reserved = roads[design[roads]]
+    area = _area(run, int(rng.choice(reserved if len(reserved) else roads)), rng)
     own = run.evaluator.prices(parent)
     mix = rng.random()
-    level = np.abs(prices[area]).mean() + 1e-9 * parent.value + 1e-100
+    level = np.abs(prices[area]).mean() + 1e-9 * parent.size + 1e-100
     fresh = (mix * prices + (1 - mix) * np.abs(own) + 0.02 * level) * rng.lognormal(
-        0.0, rng.uniform(0.2, 1.2), network.n_roads
+        0.0, rng.uniform(0.2, 1.2), len(design)
     )
     if (dropped := np.flatnonzero(design & area)).size:
         fresh[rng.choice(dropped, rng.integers(1, 3))] += 30 * level
-    helpful = design & (own < 0) & (~area | (rng.random(network.n_roads) < 0.5))
+    helpful = design & (own < 0) & (~area | (rng.random(len(design)) < 0.5))
     fresh = np.where(design & ~area, 0.0, fresh)
     return feasible_design(run, np.where(helpful, -1e-9 * level, fresh), rng)
 
 
 def _area(run: Run, road: int, rng: np.random.Generator) -> Mask:
-    """The roads of a random connected patch around one road."""
+    """The roads of a random connected patch around one road, and the switches of their links."""
     network = run.problem.network
     nodes = np.zeros(network.n_nodes, dtype=bool)
     link = network.road_link[road]
@@ -62,4 +65,9 @@ def _area(run: Run, road: int, rng: np.random.Generator) -> Mask:
             break
         grown = rng.permutation(rim)[: max(1, min(len(rim) // 2, int(size) - nodes.sum()))]
         nodes[network.tail[grown]] = nodes[network.head[grown]] = True
-    return (nodes[network.tail] | nodes[network.head])[network.road_link]
+    links = nodes[network.tail] | nodes[network.head]
+    area = np.zeros(run.problem.n_choices + 1, dtype=bool)
+    area[network.road_of[links]] = True
+    for curves in filter(None, (follower.times for follower in run.problem.followers)):
+        area[curves.choices[links]] = True
+    return area[:-1]

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from heuristics.graver import graver_basis, partial_basis
-from heuristics.paths.samplers import QuboSampler, Sampling
+from heuristics.paths.samplers import QuboSampler
+from heuristics.paths.sampling import Sampling
 from instances.errors import OptionError, UnsupportedError
 from instances.types import Ints
-from models.run import Clock
+from models.runtime.clock import Clock
 
 if TYPE_CHECKING:
     from models.matrices import Matrices

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from heuristics.gama.responders import OuterWalks, check_published_scope
 from heuristics.leblanc import leblanc
 from heuristics.paths.source import PathOptions, PathSource
-from models.run import Run
+from models.runtime.run import Run
 
 
 @dataclass(frozen=True, kw_only=True)

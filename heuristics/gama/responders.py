@@ -18,12 +18,12 @@ from heuristics.paths.source import PathSource
 from heuristics.paths.yen import Path
 from instances.errors import UnsupportedError
 from instances.types import Floats, Mask
-from models.compiled import kernel
+from models.equilibrium.graph import load_tree
+from models.equilibrium.jit import kernel
 from models.equilibrium.shifts import cancel_cycles
-from models.feasibility import admits
-from models.graph import load_tree
 from models.paths import responder_system
-from models.run import Run
+from models.runtime.feasibility import admits
+from models.runtime.run import Run
 
 MAX_LINKS = 5000
 _SEED_DRAWS = 20
@@ -49,7 +49,10 @@ def check_published_scope(run: Run, method: str) -> None:
     """Refuse what the paper's inner solvers cannot follow."""
     problem = run.problem
     for beyond, what in (
-        (problem.has_edited_times, "the edited travel time"),
+        (problem.followers[0].times is not None, "the edited travel time"),
+        (not problem.followers[0].is_wardrop, "the evacuees' own constraints"),
+        (not problem.is_evacuation_time, "the edited objective"),
+        (problem.n_choices > problem.network.n_roads, "the model's own binaries"),
         (run.evaluator.inner != "compiled", f"--inner {run.evaluator.inner}"),
         (len(problem.scenarios) > 1, "several scenarios"),
         (problem.network.n_links > MAX_LINKS, f"a network of more than {MAX_LINKS:,} links"),
@@ -77,8 +80,13 @@ class OuterWalks:
         if len(problem.targets):
             system = partial(responder_system, problem)
             with timed(run, "paths"):
-                self._paths = source.paths("seed", problem.graph, system, problem.targets)
-                groups = source.paths("basis", problem.graph, system, problem.targets) or {}
+                self._paths = source.paths(
+                    "seed", problem.graph, system, problem.targets, targets=True
+                )
+                groups = (
+                    source.paths("basis", problem.graph, system, problem.targets, targets=True)
+                    or {}
+                )
             with timed(run, "basis"):
                 self._basis = link_basis(system(), groups.values(), run.out_of_time)
         run.details["outer_basis_size"] = len(self._basis.start) - 1
@@ -94,7 +102,11 @@ class OuterWalks:
             if run.out_of_time() or (end := self._walk(number, inner)) is None:
                 return None
             exact = run.evaluator(end.design)
-            return exact, {"seed": number, **finish(end), "exact": exact.value}
+            return exact, {
+                "seed": number,
+                **finish(end),
+                "exact": exact.value if exact.value < np.inf else None,
+            }
 
         batch = 25 * run.workers
         with timed(run, "walk"), ThreadPoolExecutor(run.workers) as threads:
@@ -129,7 +141,7 @@ class OuterWalks:
         if built is None:
             return None
         tree = problem.route_tree(built)
-        responders = load_tree(problem.graph, tree, 1.0 * problem.network.is_target)
+        responders = load_tree(problem.graph, tree, 1.0 * problem.is_target)
         return responders, built & ~self._design(responders)
 
     def _walk(self, number: int, inner: Inner) -> End | None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from instances.types import Ints
-from models.compiled import kernel
+from models.equilibrium.jit import kernel
 
 
 @kernel

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -32,3 +33,16 @@ def link_basis(
     columns = ([np.searchsorted(system.links, path).tolist() for path in paths] for paths in groups)
     basis = CycleBasis(system.conservation).of(columns, stop)
     return Elements(basis.indptr.astype(np.int64), system.links[basis.indices], basis.data)
+
+
+def without(elements: Elements, known: Elements) -> Elements:
+    """The elements that are not among the known ones."""
+
+    def keys(basis: Elements) -> list[bytes]:
+        entries = (basis.links + 1) * basis.signs
+        return [entries[a:b].tobytes() for a, b in pairwise(basis.start.tolist())]
+
+    seen, sizes = set(keys(known)), np.diff(elements.start)
+    new = np.array([key not in seen for key in keys(elements)], dtype=bool)
+    kept = np.repeat(new, sizes)
+    return Elements(np.append(0, sizes[new].cumsum()), elements.links[kept], elements.signs[kept])

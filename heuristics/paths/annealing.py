@@ -1,4 +1,4 @@
-"""Paths as samples of the QUBO of the flow-conservation constraints."""
+"""Paths as samples of the QUBO of flow conservation and a node's own constraints."""
 
 from collections.abc import Callable
 
@@ -7,8 +7,9 @@ import numpy as np
 from heuristics.paths.samplers import QuboSampler
 from heuristics.paths.yen import Path
 from instances.types import Floats
-from models.graph import Graph, path_from, shortest_tree
-from models.paths import PathSystem
+from models.equilibrium.graph import Graph, path_from, shortest_tree
+from models.paths import TargetSystem
+from models.problem import SLACK
 from models.qubo import binary_encoding, build_qubo
 
 
@@ -16,12 +17,15 @@ class PathAnnealer:
     """Samples paths. A ``bias`` times each link's relative cost steers reads away from loops."""
 
     def __init__(
-        self, system: PathSystem, graph: Graph, cost: Floats, sampler: QuboSampler, bias: float
+        self,
+        system: Callable[[int], TargetSystem],
+        graph: Graph,
+        cost: Floats,
+        sampler: QuboSampler,
+        bias: float,
     ) -> None:
         self._system, self._graph, self._cost, self._sampler = system, graph, cost, sampler
-        columns = system.matrix.shape[1]
-        self._encoding = binary_encoding(np.zeros(columns), np.ones(columns))
-        self._bias = bias * cost[system.links] / (cost[system.links].mean() or 1.0)
+        self._bias = bias
 
     def paths(
         self,
@@ -33,20 +37,34 @@ class PathAnnealer:
     ) -> list[Path]:
         """The ``count`` cheapest distinct paths among the feasible reads, cycles removed.
 
-        Sampling ends early on ``stop()``, or on ``hurry()`` once there is a path.
+        Sampling ends early on ``stop()``, or on ``hurry()`` once there is a path. Paths that break
+        the node's own rows are returned only if there is no other.
         """
-        system, rhs = self._system, self._system.rhs(source)
-        qubo = build_qubo(system.matrix, rhs, self._encoding)
-        guide = qubo.copy()
-        guide.add_linear_from_array(self._bias)
+        system = self._system(source)
+        shared, encoding = system.shared, binary_encoding(system.lower, system.upper)
+        qubo = build_qubo(system.matrix, system.rhs, encoding)
+        bias, guide = np.zeros(len(system.upper)), qubo.copy()
+        cost = self._cost[shared.links]
+        bias[: len(cost)] = self._bias * cost / (cost.mean() or 1.0)
+        guide.add_linear_from_array(encoding.matrix.T @ bias)
         found: set[Path] = set()
         for samples in self._sampler.batches(
             qubo, rng, lambda: stop() or (bool(found) and hurry()), guide
         ):
-            reads = self._encoding.decode(samples)
-            for read in reads[(rhs == (system.matrix @ reads.T).T).all(axis=1)]:
-                links = system.links[read[: len(system.links)] > 0]
+            reads = encoding.decode(samples)[:, : shared.matrix.shape[1]]
+            for read in reads[(shared.rhs(source) == (shared.matrix @ reads.T).T).all(axis=1)]:
+                links = shared.links[read[: len(shared.links)] > 0]
                 cost = np.full(len(self._cost), np.inf)
                 cost[links] = self._cost[links]
                 found.add(tuple(path_from(self._graph, shortest_tree(self._graph, cost), source)))
-        return sorted(found, key=lambda path: (self._cost[list(path)].sum(), path))[:count]
+        kept = [path for path in found if keeps_rows(system, path)] or found
+        return sorted(kept, key=lambda path: (self._cost[list(path)].sum(), path))[:count]
+
+
+def keeps_rows(system: TargetSystem, path: Path) -> bool:
+    """Whether a path is within a target's own bounds and rows."""
+    used, count = np.isin(system.shared.links, path), len(system.shared.links)
+    within = (system.lower[:count] <= used).all() and (used <= system.upper[:count]).all()
+    return bool(
+        within and (system.limits @ used <= system.most + (SLACK - 1) * abs(system.most)).all()
+    )

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import dimod
 
 from heuristics.paths.embedding import find_embedding
-from heuristics.paths.samplers import Sampling
+from heuristics.paths.sampling import Sampling
 from instances.errors import OptionError, UnsupportedError
 
 # Readout and thermalisation of one read, in microseconds; generous for an Advantage system.

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from heuristics.paths.pool import PathPool, digest
-from heuristics.paths.samplers import QuboSampler, Sampling
+from heuristics.paths.samplers import QuboSampler
+from heuristics.paths.sampling import Sampling
 from heuristics.paths.yen import Path, Yen
 from instances.errors import OptionError, UnsupportedError
 from instances.types import Ints
-from models.graph import Graph
-from models.run import Run
+from models.equilibrium.graph import Graph
+from models.runtime.run import Run
 
 BIAS = 0.1
 MAX_ANNEALED_LINKS = 5000
@@ -61,22 +62,30 @@ class PathSource:
         self._samplers: dict[str, QuboSampler] = {}
 
     def paths(
-        self, role: str, graph: Graph, system: Callable[..., Any], sources: Ints
+        self,
+        role: str,
+        graph: Graph,
+        system: Callable[..., Any],
+        sources: Ints,
+        *,
+        targets: bool = False,
     ) -> dict[int, list[Path]] | None:
         """Paths from each source over a graph whose equations ``system`` extracts.
 
-        None if time runs out. Under a time limit, a node gets fewer reads rather than none.
+        With ``targets``, each has the constraints on its own route too. None if time runs out.
+        Under a time limit, a node gets fewer reads rather than none.
         """
         run, options, sampling = self._run, self._options, self._options.sampling(role)
         cost = run.problem.network.free_flow_time.copy()
         names = ("paths",) if sampling.name == "yen" else _SAMPLE_SETTINGS
         settings = " ".join(f"{name}={getattr(options, name)}" for name in names)
         key = f"{digest(graph.out_links, graph.is_root, cost)} {sampling.name} {settings}"
-        found = {source: self._pool.get(key, graph, source) for source in sources.tolist()}
+        keys = {source: key + self._own_rules(source) * targets for source in sources.tolist()}
+        found = {source: self._pool.get(keys[source], graph, source) for source in keys}
         missing = [source for source, paths in found.items() if paths is None]
         run.phase(f"sampling paths ({sampling.name})")
         if missing:
-            find = self._finder(sampling, graph, system)
+            find = self._finder(sampling, graph, system, targets)
             workers = (
                 run.workers if isinstance(sampling.sampler, str) and not sampling.is_quantum else 1
             )
@@ -87,7 +96,7 @@ class PathSource:
                     return
                 found[source] = paths = find(source, run.clock.elapsed + allowance)
                 if paths:
-                    self._pool.put(key, source, paths)
+                    self._pool.put(keys[source], source, paths)
                     if sampling.is_quantum:
                         self._pool.save()
                 elif not run.out_of_time():
@@ -107,24 +116,49 @@ class PathSource:
             return None
         return {source: (paths or [])[: options.paths] for source, paths in found.items()}
 
+    def _own_rules(self, source: int) -> str:
+        """Paths that were sampled under other rules are not reused."""
+        problem = self._run.problem
+        if problem.leader is None or source not in problem.targets:
+            return ""
+        lower, upper, matrix, most = problem.rules_of(source)
+        is_plain = not (len(most) or lower.any()) and upper[problem.graph.out_links].all()
+        return "" if is_plain else f" {digest(lower, upper, matrix.toarray(), most)}"
+
     def _finder(
-        self, sampling: Sampling, graph: Graph, system: Callable[..., Any]
+        self, sampling: Sampling, graph: Graph, system: Callable[..., Any], targets: bool
     ) -> Callable[[int, float], list[Path]]:
         run, options = self._run, self._options
         cost = run.problem.network.free_flow_time.copy()
         if sampling.name == "yen":
             yen = Yen(graph, cost)
-            return lambda source, _: yen.paths(source, options.paths)
+
+            def by_yen(source: int, _: float) -> list[Path]:
+                if not (targets and self._own_rules(source)):
+                    return yen.paths(source, options.paths)
+                open_cost = np.where(run.problem.rules_of(source)[1] > 0, cost, np.inf)
+                return Yen(graph, open_cost).paths(source, options.paths)
+
+            return by_yen
         if len(graph.out_links) > MAX_ANNEALED_LINKS:
             raise UnsupportedError(
                 f"annealing finds no paths among more than {MAX_ANNEALED_LINKS:,} links; "
                 "choose --sampler yen"
             )
         from heuristics.paths.annealing import PathAnnealer
+        from models.paths import plain_system, target_system
 
         if sampling.name not in self._samplers:
             self._samplers[sampling.name] = QuboSampler(sampling)
-        equations = system(one_outgoing=options.one_outgoing)
+        shared = system(one_outgoing=options.one_outgoing)
+
+        def equations(source: int) -> Any:
+            return (
+                target_system(run.problem, source, shared)
+                if targets
+                else plain_system(shared, source)
+            )
+
         annealer = PathAnnealer(equations, graph, cost, self._samplers[sampling.name], options.bias)
         return lambda source, deadline: annealer.paths(
             source,

@@ -6,7 +6,7 @@ import numpy as np
 
 from heuristics.routing import Timing, cheapest_path
 from instances.types import Floats
-from models.graph import Graph, path_from, shortest_tree
+from models.equilibrium.graph import Graph, path_from, shortest_tree
 
 Path = tuple[int, ...]
 

@@ -1,20 +1,29 @@
-"""Link times in the form ``base + scale * (flow / capacity) ** power``."""
+"""Link times in the form ``base + scale * (flow / capacity) ** power``.
+
+A time of another shape has a program too, and its power is fitted to touch it at the current flow.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from instances.types import Floats
-from models.compiled import inlined, kernel
+from instances.types import Floats, Ints
+from models.equilibrium.jit import inlined, kernel
+from models.equilibrium.programs import HUGE, IDLE, MARGINAL, STRETCH, evaluate, make_stack
 
 
 class Delay(NamedTuple):
-    """Per-link parameters. A closed link has an infinite base and no scale."""
+    """Per-link parameters. A closed link has an infinite base and no scale.
+
+    ``code`` and ``constants`` are empty where the powers are the times themselves.
+    """
 
     base: Floats
     scale: Floats
     inverse_capacity: Floats
     power: Floats
+    code: Ints
+    constants: Floats
 
 
 @kernel
@@ -29,7 +38,7 @@ def make_delay(free_flow_time: Floats, alpha: Floats, power: Floats, capacity: F
                 base[link] *= 1.0 + alpha[link]
             else:
                 scale[link] = free_flow_time[link] * alpha[link]
-    return Delay(base, scale, inverse, power.copy())
+    return Delay(base, scale, inverse, power.copy(), np.zeros((0, 0), np.int64), np.zeros((0, 0)))
 
 
 @inlined
@@ -39,7 +48,7 @@ def congestion(scale: float, ratio: float, power: float) -> float:
         return 0.0
     if power == 4.0:
         return scale * (ratio * ratio) * (ratio * ratio)
-    return scale * ratio**power
+    return scale if abs(ratio - 1.0) < 3e-16 else scale * ratio**power
 
 
 @inlined
@@ -49,9 +58,40 @@ def ratio_at(scale: float, extra: float, power: float) -> float:
 
 
 @kernel
+def _exact(
+    code: Ints, constants: Floats, link: int, flow: float, stack: Floats
+) -> tuple[float, float]:
+    """By a link's program: the time beyond its base, and the slope."""
+    x = flow * constants[link, STRETCH]
+    time, slope = evaluate(code, constants, link, x, stack)
+    if constants[link, MARGINAL]:
+        further = x * (1.0 + 1e-6)
+        next_time, next_slope = evaluate(code, constants, link, further, stack)
+        time += x * slope
+        slope = (next_time + further * next_slope - time) / (further - x)
+    slope = min(slope, HUGE) * constants[link, STRETCH] if slope > 0.0 else 0.0
+    extra = min(time, HUGE) - constants[link, IDLE]
+    return extra if extra > 0.0 else min(slope * flow, 1e-16 * time), slope
+
+
+@kernel
+def refit(delay: Delay, links: Ints, flows: Floats) -> None:
+    """Give the powers of some links their programs' times and slopes at these flows."""
+    base, scale, inverse, power, code, constants = delay
+    stack = make_stack(code)
+    for k, link in enumerate(links):
+        if flows[k] > 1e-200 and base[link] < np.inf:
+            extra, slope = _exact(code, constants, link, flows[k], stack)
+            scale[link], inverse[link] = extra, 1.0 / flows[k]
+            power[link] = min(max(slope * flows[k] / extra, 1e-3), 1e3) if extra > 0.0 else 1.0
+
+
+@kernel
 def link_times(delay: Delay, flow: Floats) -> Floats:
-    """The time of every link."""
-    base, scale, inverse, power = delay
+    """The time of every link. Fitted powers are left touching at these flows."""
+    base, scale, inverse, power, code, _ = delay
+    if len(code):
+        refit(delay, np.arange(len(flow)), flow)
     times = base.copy()
     for link in range(len(flow)):
         if flow[link] > 0.0:
@@ -68,7 +108,8 @@ def best_step(
     Newton's method on the slope, kept inside a shrinking bracket. ``leak`` is the part of the slope
     that comes from rounding in a move that should conserve flow.
     """
-    base, scale, inverse, power = delay
+    base, scale, inverse, power, code, constants = delay
+    curved, stack = len(code) > 0, make_stack(code) if len(code) else constants
     low, high, step = 0.0, limit, min(1.0, limit)
     bracketed = False
     for _ in range(60):
@@ -76,11 +117,14 @@ def best_step(
         for k in range(len(links)):
             link = links[k]
             moved = flow[link] + step * move[k]
-            extra = congestion(scale[link], moved * inverse[link], power[link])
+            if curved and moved > 0.0:
+                extra, rise = _exact(code, constants, link, moved, stack)
+            else:
+                extra = congestion(scale[link], moved * inverse[link], power[link])
+                rise = power[link] * extra / moved if extra > 0.0 else 0.0
             slope += (base[link] + extra) * move[k]
             size += (base[link] + extra) * abs(move[k])
-            if extra > 0.0:
-                curvature += power[link] * extra / moved * move[k] * move[k]
+            curvature += rise * move[k] * move[k]
         if abs(slope) <= 1e-15 * size or (slope < 0.0 and step == limit):
             return step
         if slope < 0.0:

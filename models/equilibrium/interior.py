@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from instances.types import Floats, Ints
-from models.compiled import kernel
-from models.equilibrium.delay import Delay, congestion, ratio_at
+from models.equilibrium.delay import Delay, congestion, ratio_at, refit
+from models.equilibrium.graph import load_tree, shortest_tree
+from models.equilibrium.jit import kernel
 from models.equilibrium.laplacian import solve_laplacian
 from models.equilibrium.newton import Network
-from models.graph import load_tree, shortest_tree
 
 _TO_BOUNDARY = 0.99
 
@@ -104,8 +104,10 @@ def _linearise(
     power overshoots from below and crawls from above. ``ridge`` bounds flow on zero-time cycles.
     """
     tail, head = network.graph.tail, network.graph.head
-    base, scale, inverse, power = delay
+    base, scale, inverse, power, code, _ = delay
     links, _, flow, slack, potential = point
+    if len(code):
+        refit(delay, links, flow)
     total = error = 0.0
     for k, link in enumerate(links):
         extra = congestion(scale[link], flow[k] * inverse[link], power[link])

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from instances.types import Floats, Ints
-from models.compiled import kernel
-from models.graph import Graph
+from models.equilibrium.graph import Graph
+from models.equilibrium.jit import kernel
 
 
 class Pattern(NamedTuple):

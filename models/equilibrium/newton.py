@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from instances.types import Floats, Ints
-from models.compiled import kernel
 from models.equilibrium.delay import Delay, best_step, congestion, link_times, ratio_at
+from models.equilibrium.graph import Graph, Tree, load_tree, shortest_tree
+from models.equilibrium.jit import kernel
 from models.equilibrium.laplacian import Pattern, solve_laplacian
 from models.equilibrium.shifts import rebalance, shift_sweep
-from models.graph import Graph, Tree, load_tree, shortest_tree
 
 _ACTIVE_SET_ROUNDS = 16
 _SPREAD = 4.0
@@ -90,7 +90,7 @@ def _linearise(
 ) -> tuple[Ints, Floats, Floats]:
     """The used and the shortest links, with their reduced times and conductances 1 / t'(x)."""
     tail, head, candidates = network.graph.tail, network.graph.head, network.graph.out_links
-    _, scale, inverse, power = delay
+    _, scale, inverse, power = delay[:4]
     distance, next_link, _ = tree
     links, reduced = np.empty(len(candidates), np.int64), np.empty(len(candidates))
     regret = np.zeros(len(distance))

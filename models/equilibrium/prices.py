@@ -3,39 +3,45 @@
 import numpy as np
 
 from instances.types import Floats
-from models.compiled import kernel
 from models.equilibrium.delay import Delay, congestion, ratio_at
+from models.equilibrium.jit import kernel
 from models.equilibrium.laplacian import solve_laplacian
 from models.equilibrium.newton import Network
 
 
 @kernel
-def lane_worth(
-    network: Network, full: Delay, delay: Delay, lanes_left: Floats, flow: Floats, potential: Floats
-) -> Floats:
-    """The total time that one lane of each link saves; negative under Braess's paradox.
+def pressures(network: Network, delay: Delay, flow: Floats, weight: float, tolls: Floats) -> Floats:
+    """What it costs to push a vehicle off each used link, in ``weight * total + tolls @ flow``.
 
-    Linearising the equilibrium gives ``flow * (p[tail] - p[head]) / lanes``, where p solves the
-    Laplacian with conductances 1 / t'(x) and the demand as supply. A link that the design closes
-    has no derivative, and is valued by the traffic that today's potentials would draw onto it.
+    Linearising the equilibrium gives ``p[tail] - p[head] - toll``, where p solves the Laplacian
+    with conductances 1 / t'(x). Its supply is the weighted demand, and the flow that tolls drive.
     """
     tail, head, vehicles = network.graph.tail, network.graph.head, network.demand.sum()
-    _, scale, inverse, power = delay
+    _, scale, inverse, power = delay[:4]
     used = np.flatnonzero(flow)
-    weight, queueing = np.empty(len(used)), 1e-100
+    conductance, queueing, supply = np.empty(len(used)), 1e-100, weight * network.demand
     for k, link in enumerate(used):
         extra = congestion(scale[link], flow[link] * inverse[link], power[link])
-        weight[k] = power[link] * extra / flow[link]
+        conductance[k] = power[link] * extra / flow[link]
         queueing += extra * flow[link]
-    for k in range(len(used)):
-        weight[k] = 1.0 / max(weight[k], 1e-9 * queueing / vehicles**2)
-    pressure = solve_laplacian(network.graph, network.pattern, used, weight, network.demand)
-    worth = np.zeros(len(flow))
+    for k, link in enumerate(used):
+        conductance[k] = 1.0 / max(conductance[k], 1e-9 * queueing / vehicles**2)
+        supply[tail[link]] += conductance[k] * tolls[link]
+        supply[head[link]] -= conductance[k] * tolls[link]
+    pressure = solve_laplacian(network.graph, network.pattern, used, conductance, supply)
+    drops = np.zeros(len(flow))
+    for link in used:
+        drops[link] = pressure[tail[link]] - pressure[head[link]] - tolls[link]
+    return drops
+
+
+@kernel
+def reopening_worth(network: Network, full: Delay, delay: Delay, potential: Floats) -> Floats:
+    """A closed link has no derivative: it is valued by the traffic that it would draw at once."""
+    tail, head, vehicles = network.graph.tail, network.graph.head, network.demand.sum()
+    worth = np.zeros(len(tail))
     for link in network.graph.out_links:
-        if flow[link] > 0.0:
-            drop = pressure[tail[link]] - pressure[head[link]]
-            worth[link] = flow[link] * drop / max(lanes_left[link], 1.0)
-        elif delay.base[link] == np.inf:
+        if delay.base[link] == np.inf:
             saving = potential[tail[link]] - potential[head[link]] - full.base[link]
             if 0.0 < saving < np.inf:
                 drawn = vehicles

@@ -3,9 +3,9 @@
 import numpy as np
 
 from instances.types import Floats, Ints
-from models.compiled import kernel
 from models.equilibrium.delay import Delay, best_step
-from models.graph import Graph, Tree
+from models.equilibrium.graph import Graph, Tree
+from models.equilibrium.jit import kernel
 
 
 @kernel

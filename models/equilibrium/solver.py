@@ -9,12 +9,12 @@ import numpy as np
 from instances.errors import InputError
 from instances.instance import Instance
 from instances.types import Floats, Mask
-from models.equilibrium.delay import Delay, make_delay
+from models.equilibrium.delay import Delay, link_times, make_delay
+from models.equilibrium.graph import make_graph, shortest_tree
 from models.equilibrium.interior import approach, first_point, used_flows
 from models.equilibrium.laplacian import make_pattern
 from models.equilibrium.newton import Network, iterate
-from models.equilibrium.prices import lane_worth
-from models.graph import make_graph, shortest_tree
+from models.equilibrium.prices import pressures, reopening_worth
 
 TIGHT = 1e-10
 USABLE = 1e-6  # a solve that stalls or is stopped within this gap still gives a design its value
@@ -68,6 +68,13 @@ class EquilibriumSolver:
         capacity = self.capacity(design)
         return make_delay(self._free_flow_time, self._alpha * factor, self._power, capacity)
 
+    def marginal_delay(self, design: Mask | Floats | None) -> Delay:
+        """Marginal times, whose equilibrium is the system optimum."""
+        return self.delay(design, self._power + 1.0)
+
+    def true_times(self, design: Mask | Floats | None, flows: Floats) -> Floats:
+        return link_times(self.delay(design), flows)
+
     def solve(
         self,
         design: Mask | Floats | None = None,
@@ -83,15 +90,13 @@ class EquilibriumSolver:
         The potentials of a system optimum are marginal times. A solve that misses ``tolerance``
         warns, unless ``stop`` ended it.
         """
-        delay = self.delay(design, self._power + 1.0 if system_optimum else 1.0)
+        delay = self.marginal_delay(design) if system_optimum else self.delay(design)
         found = self.balance(delay, start, tolerance, max_iterations, stop)
         if tolerance < found.gap < np.inf and not (stop and stop()):
             message = f"equilibrium stopped at a relative gap of {found.gap:.1e}, not {tolerance:g}"
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         if system_optimum and found.gap < np.inf:
-            with np.errstate(invalid="ignore"):
-                extra = np.nan_to_num((found.times - delay.base) / (self._power + 1.0))
-            times = delay.base + extra
+            times = self.true_times(design, found.flows)
             return found._replace(times=times, total=total_time(found.flows, times))
         return found
 
@@ -188,16 +193,20 @@ class EquilibriumSolver:
         distance = shortest_tree(self.network.graph, delay.base).distance
         return np.isinf(distance) & (self.network.demand > 0)
 
-    def road_prices(self, design: Mask, found: Equilibrium) -> Floats:
-        """To first order, what a lane of each road is worth in total time at this equilibrium."""
-        road_of = self.instance.road_of
+    def road_prices(
+        self, design: Mask, found: Equilibrium, weight: float = 1.0, tolls: Floats | None = None
+    ) -> Floats:
+        """To first order, what a lane of each road is worth in ``weight * total + tolls @ flows``.
+
+        It is negative under Braess's paradox.
+        """
+        road_of, delay, flows = self.instance.road_of, self.delay(design), found.flows
+        tolls = np.zeros(len(flows)) if tolls is None else tolls
         lanes_left = self.instance.lanes - design[road_of]
-        worth = lane_worth(
-            self.network, self._open, self.delay(design), lanes_left, found.flows, found.potentials
-        )
-        prices = np.zeros(len(design))
-        np.add.at(prices, road_of, worth)
-        return prices
+        worth = pressures(self.network, delay, flows, weight, tolls) * flows
+        worth /= np.where(lanes_left > 0, lanes_left, 1.0)
+        worth += weight * reopening_worth(self.network, self._open, delay, found.potentials)
+        return np.bincount(road_of, worth, len(design)).astype(float)
 
 
 def _gap(found: Equilibrium) -> float:

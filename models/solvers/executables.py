@@ -9,7 +9,7 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from models.log import shows_solver_log
+from models.solvers.log import shows_solver_log
 from models.solvers.request import Limits, SolverError
 
 NAMES = ("cbc", "glpk")

@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 from instances.errors import OptionError, UnsupportedError
-from models.log import muting_solvers
+from models.solvers.log import muting_solvers
 from models.solvers.request import Limits, Outcome, RefusedOptionError, Solver, SolverError
 
 LOCAL_SOLVERS = ("ipopt", "cyipopt")

@@ -10,8 +10,8 @@ import pyomo.environ as pyo
 from scipy.sparse import csr_array
 
 from instances.types import Floats
-from models.log import shows_solver_log
 from models.matrices import Matrices, extract
+from models.solvers.log import shows_solver_log
 from models.solvers.request import Limits, Outcome, RefusedOptionError, SolverError
 
 _STATUS = highspy.HighsModelStatus

@@ -13,7 +13,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 from instances.errors import UnsupportedError
 from instances.types import Floats, Ints
-from models.log import shows_solver_log, stdout_to_stderr
+from models.solvers.log import shows_solver_log, stdout_to_stderr
 from models.solvers.request import Limits, Outcome, RefusedOptionError
 
 _INVALID_OPTION = -12  # as cyipopt gives it

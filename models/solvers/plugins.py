@@ -12,9 +12,9 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
 from instances.errors import UnsupportedError
-from models.log import shows_solver_log, stdout_to_stderr
 from models.solvers import executables, scip
 from models.solvers.dialects import INTERFACES, LEGACY_DEFAULTS, LEGACY_OPTIONS, without_presolve
+from models.solvers.log import shows_solver_log, stdout_to_stderr
 from models.solvers.request import Limits, Outcome, SolverError
 
 _ENDINGS = pyo.TerminationCondition

@@ -7,17 +7,17 @@ function literal(text) {
   return text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
 }
 
-function drawChart(id, traces, xTitle) {
+function drawChart(id, traces, xTitle, yTitle) {
   const axis = (text) => ({ title: { text }, fixedrange: true, automargin: true, zeroline: false });
   const layout = {
-    xaxis: axis(xTitle), yaxis: { ...axis("Total evacuation time"), tickformat: ",~r" },
+    xaxis: axis(xTitle), yaxis: { ...axis(yTitle), tickformat: ",~r" },
     margin: { l: 10, r: 10, t: 10, b: 10 }, legend: { orientation: "h", y: 1, yanchor: "bottom" },
     font: { family: "system-ui, sans-serif" },
   };
   return Plotly.react(id, traces, layout, { responsive: true, displayModeBar: false });
 }
 
-function drawHistory(plans) {
+function drawHistory(plans, title) {
   const traces = plans.flatMap(({ label, history }, k) =>
     [["best plan found", 1, "solid"], ["proven bound", 2, "dash"]]
       .filter(([, column]) => history.some((point) => point[column] !== null))
@@ -26,15 +26,15 @@ function drawHistory(plans) {
         x: history.map((point) => point[0]), y: history.map((point) => point[column]),
         mode: "lines", line: { shape: "hv", dash, color: CHART_COLOURS[k % CHART_COLOURS.length] },
       })));
-  drawChart("history", traces, "Seconds");
+  drawChart("history", traces, "Seconds", title);
 }
 
-function drawTradeoff(plans, choose) {
+function drawTradeoff(plans, choose, title) {
   const trace = {
     x: plans.map((plan) => Math.max(0, ...plan.targets.map((target) => target.time))),
     y: plans.map((plan) => plan.objective), text: plans.map((plan) => literal(plan.label)),
     mode: "lines+markers", line: { shape: "hv", color: CHART_COLOURS[0] }, marker: { size: 11 },
   };
-  drawChart("tradeoff", [trace], "Worst response time")
+  drawChart("tradeoff", [trace], "Worst response time", title)
     .then((chart) => chart.on("plotly_click", ({ points }) => choose(points[0].pointIndex)));
 }

@@ -70,7 +70,9 @@ function showPlan(number) {
     })));
   showScenario(Math.min(state.scenario, plan.scenarios.length - 1));
   byId("history-section").hidden = plan.history.length < 3 && data.kind !== "compare";
-  if (!byId("history-section").hidden) drawHistory(data.kind === "compare" ? data.plans : [plan]);
+  if (!byId("history-section").hidden) {
+    drawHistory(data.kind === "compare" ? data.plans : [plan], data.objectiveTitle);
+  }
 }
 
 /** Paper is narrower than a screen, and the browser does not wait for the charts to notice. */
@@ -91,7 +93,7 @@ if (data.overview) {
     cells: columns.map((column) => column[row]),
     choose: labels.includes(label) && (() => showPlan(labels.indexOf(label))),
   })));
-  if (data.kind === "tradeoff") drawTradeoff(data.plans, showPlan);
+  if (data.kind === "tradeoff") drawTradeoff(data.plans, showPlan, data.objectiveTitle);
 }
 byId("before").onclick = () => show({ after: false });
 byId("after").onclick = () => show({ after: true });

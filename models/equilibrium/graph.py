@@ -6,7 +6,7 @@ import numpy as np
 
 from instances.instance import Instance
 from instances.types import Floats, Ints, Mask
-from models.compiled import inlined, kernel
+from models.equilibrium.jit import inlined, kernel
 
 
 class Graph(NamedTuple):
@@ -112,6 +112,17 @@ def load_tree(graph: Graph, tree: Tree, supply: Floats) -> Floats:
             flow[link] = waiting[node]
             waiting[graph.head[link]] += waiting[node]
     return flow
+
+
+@kernel
+def mark_paths(graph: Graph, tree: Tree, sources: Ints) -> Mask:
+    """For each source, a row that marks the links of its path down the tree."""
+    marks = np.zeros((len(sources), len(graph.tail)), np.bool_)
+    for k, node in enumerate(sources):
+        while tree.next_link[node] >= 0:
+            marks[k, tree.next_link[node]] = True
+            node = graph.head[tree.next_link[node]]
+    return marks
 
 
 def reverse(graph: Graph, sources: int | Mask) -> Graph:

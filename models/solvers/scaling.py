@@ -12,8 +12,7 @@ from pyomo.core.expr import LinearExpression, replace_expressions
 from pyomo.repn import generate_standard_repn
 
 from instances.instance import Instance
-
-_SPREAD = 1e6  # a coefficient further than this below its row's largest has no say in the scale
+from models.matrices import row_unit
 
 
 class Units(NamedTuple):
@@ -27,13 +26,6 @@ def flow_unit(scenarios: Sequence[Instance]) -> float:
     """The mean demand of an origin."""
     demand = np.concatenate([one.demand[~one.is_exit] for one in scenarios])
     return float(demand[demand > 0].mean()) if demand.any() else 1.0
-
-
-def row_unit(coefficients: Iterable[float]) -> float:
-    """What to divide a row by, for its coefficients to lie either side of 1."""
-    sizes = [abs(value) for value in coefficients if value]
-    most = max(sizes, default=1.0)
-    return float(most * max(min(sizes, default=1.0) / most, 1 / _SPREAD) ** 0.5)
 
 
 class Rescaling:

@@ -4,8 +4,8 @@ import numpy as np
 
 from instances.errors import some
 from instances.types import Mask
-from models.feasibility import bare_routes
-from models.run import Run
+from models.runtime.feasibility import bare_routes
+from models.runtime.run import Run
 
 _ROUNDS = 25
 _SHARE_OF_TIME = 0.25
@@ -23,7 +23,7 @@ def closure_conflicts(run: Run) -> list[str]:
     needed, available = problem.required.copy(), problem.allowed.copy()
 
     def cut_off(roads: Mask) -> Mask:
-        return network.is_target & (problem.route_tree(roads).distance == np.inf)
+        return problem.is_target & (problem.route_tree(roads).distance == np.inf)
 
     for _ in range(_ROUNDS if problem.closable.any() else 0):
         if (stranded := evaluator.stranded(needed)).any():

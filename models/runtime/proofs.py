@@ -3,8 +3,8 @@
 import math
 
 from instances.types import Mask
-from models.evaluation import Evaluation
-from models.log import logger
+from models.runtime.evaluation import Evaluation
+from models.solvers.log import logger
 
 _MARGIN = 2e-6  # solvers' tolerances and an equilibrium's error can add up to this share
 
@@ -46,7 +46,7 @@ class Proofs:
     ) -> bool:
         """Whether a known design is below a bound on all designs, or on those between two masks."""
         known = self._known
-        if known is None or bound <= known.value * (1 + _MARGIN + 10 * known.gap):
+        if known is None or bound <= known.value + known.size * (_MARGIN + 10 * known.gap):
             return False
         return (
             lower is None
@@ -60,7 +60,7 @@ class Proofs:
             self.refute(source, bound)
         if source in self._refuted:
             return False
-        self._bounds[source] = max(bound, self._bounds.get(source, 0.0))
+        self._bounds[source] = max(bound, self._bounds.get(source, bound))
         return True
 
     def refute(self, source: str, bound: float) -> None:
@@ -86,6 +86,6 @@ class Proofs:
     def floor(self, found: Evaluation) -> float:
         """What an evaluation proves of its own design: nothing, if it is far from equilibrium."""
         if found.is_usable or found.value == math.inf:
-            return found.value
+            return found.value if found.is_best else -math.inf
         self.doubt("an equilibrium did not converge, so the value of its design is not proven")
-        return 0.0
+        return -math.inf

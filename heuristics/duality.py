@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from instances.types import Floats
-from models.compiled import kernel
+from models.equilibrium.curved import CurvedSolver
 from models.equilibrium.delay import Delay, congestion, ratio_at
+from models.equilibrium.jit import kernel
 from models.equilibrium.newton import Network
 from models.equilibrium.solver import EquilibriumSolver
 
@@ -23,26 +24,31 @@ class LinearBound(NamedTuple):
     prices: Floats
 
 
-def linear_bound(solver: EquilibriumSolver, potentials: Floats) -> LinearBound:
-    """The bound that some potentials give; those of a system optimum give the best."""
+def linear_bound(solver: EquilibriumSolver, potentials: Floats, near: Floats) -> LinearBound:
+    """The bound that some potentials give. At ``near``, those of its system optimum are best."""
     instance, network = solver.instance, solver.network
     weight = instance.power + 1.0  # Marginal times, whose integral is the total time.
     # Nodes that reach no exit carry no flow; any finite potential is valid for them.
     finite = np.isfinite(potentials)
     potentials = np.where(finite, potentials, potentials[finite].max(initial=0.0))
+    worth = float((network.demand * potentials).sum())
+    if isinstance(solver, CurvedSolver):
+        times, drops = solver.times, potentials[instance.tail] - potentials[instance.head]
+        constants, gains = times.linear_conjugate(drops, times.states(near))
+        return LinearBound(worth - constants.sum(), -times.by_choice(gains, len(near)))
     free = _conjugate(network, solver.delay(None, weight), potentials)
     everything = np.ones(instance.n_roads, dtype=bool)
     reserved = _conjugate(network, solver.delay(everything, weight), potentials)
-    prices = np.zeros(instance.n_roads)
-    np.add.at(prices, instance.road_of, free - reserved)
-    return LinearBound(float((network.demand * potentials).sum() - free.sum()), prices)
+    return LinearBound(
+        worth - free.sum(), np.bincount(instance.road_of, free - reserved, len(near)).astype(float)
+    )
 
 
 @kernel
 def _conjugate(network: Network, delay: Delay, potential: Floats) -> Floats:
     """max of (π_tail − π_head) x − ∫t over 0 <= x <= D; no link need carry more than everyone."""
     graph, vehicles = network.graph, network.demand.sum()
-    base, scale, inverse, power = delay
+    base, scale, inverse, power = delay[:4]
     value = np.zeros(len(base))
     for link in graph.out_links:
         saving = potential[graph.tail[link]] - potential[graph.head[link]] - base[link]

@@ -1,73 +1,19 @@
-"""The state that every method shares: the clock, the best design and the best bound."""
-
-from __future__ import annotations
+"""The state that every method shares: its limits, the best design and the best bound."""
 
 import logging
 import math
-import signal
-import threading
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 from instances.types import Mask
-from models.compiled import compile_seconds
-from models.evaluation import Evaluation, Evaluator, Stop
-from models.feasibility import admits
-from models.log import logger
-from models.problem import Problem
-from models.proofs import Proofs
+from models.runtime.clock import Clock
+from models.runtime.evaluation import Evaluation, Evaluator
+from models.runtime.feasibility import admits
+from models.runtime.progress import Progress
+from models.runtime.proofs import Proofs
+from models.solvers.log import logger
 
 ROUNDING = 1e-8  # equilibria are solved numerically: no gap is resolved more finely than this
-
-
-class Progress(NamedTuple):
-    """What a progress callback receives."""
-
-    seconds: float
-    phase: str
-    objective: float | None
-    lower_bound: float | None
-
-
-class Clock:
-    """Wall-clock seconds, less the one-off compilation of a first run."""
-
-    def __init__(self, limit: float | None = None, started: float | None = None) -> None:
-        self.limit = math.inf if limit is None else limit
-        self.interrupted = False
-        self._origin = (time.monotonic() if started is None else started) - compile_seconds()
-
-    @property
-    def elapsed(self) -> float:
-        return time.monotonic() - compile_seconds() - self._origin
-
-    @property
-    def remaining(self) -> float:
-        return 0.0 if self.interrupted else max(self.limit - self.elapsed, 0.0)
-
-    def grace(self, seconds: float = 1.0) -> Stop:
-        """A stop for work that must not be lost: so long after the limit, or after now if later."""
-        began = self.elapsed
-        return lambda: self.elapsed > max(began, 0 if self.interrupted else self.limit) + seconds
-
-    @contextmanager
-    def catching_interrupts(self) -> Iterator[None]:
-        """Let Ctrl-C end the search in good order. A second one aborts as usual."""
-        if threading.current_thread() is not threading.main_thread():
-            yield
-            return
-
-        def interrupt(*_: Any) -> None:
-            self.interrupted = True
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-
-        previous = signal.signal(signal.SIGINT, interrupt)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, previous)
 
 
 class Run:
@@ -83,10 +29,10 @@ class Run:
         workers: int = 1,
         progress: Callable[[Progress], None] | None = None,
     ) -> None:
-        self.problem: Problem = evaluator.problem
+        self.problem = evaluator.problem
         self.evaluator, self.clock = evaluator, clock
         self.gap, self.seed = max(gap, ROUNDING), seed
-        self.workers = workers if evaluator.inner == "compiled" else 1
+        self.workers = workers if evaluator.is_thread_safe else 1
         self.chosen: set[str] = set()  # the names of the method's options that the user set
         self.start: Mask | None = None
         self.best: Evaluation | None = None
@@ -102,13 +48,13 @@ class Run:
     @property
     def bound(self) -> float | None:
         """No design is better than this. If it is infinite, the problem is infeasible."""
-        bound = 0.0 if self.upper == 0 else self.proofs.bound
+        bound = self.upper if self.upper <= self.problem.floor else self.proofs.bound
         return None if bound is None else min(bound, self.upper)
 
     @property
     def cutoff(self) -> float:
         """A bound of this much proves the best design good enough."""
-        return self.upper * (1 - self.gap * (1 - 1e-3))
+        return self.upper * (1 - math.copysign(self.gap * (1 - 1e-3), self.upper))
 
     def out_of_time(self) -> bool:
         return self.clock.remaining <= 0
@@ -123,7 +69,11 @@ class Run:
             self.log(name)
         self._phase = name
         if self._progress is not None:
-            self._progress(Progress(self.clock.elapsed, name, *self._standing()))
+            figures = Progress(
+                self.clock.elapsed, name, *self.problem.as_declared(*self._standing())
+            )
+            design = None if self.best is None else self.best.design
+            self._progress(figures.attach(self.problem.network, design, self.clock))
 
     def log(self, line: str) -> None:
         """Add to the search log."""
@@ -140,23 +90,39 @@ class Run:
     def settle(self, evaluation: Evaluation) -> None:
         """Make a feasible design the run's own, and hold the bounds so far against it."""
         self.best = evaluation
+        if self.problem.completer is not None:
+            self.problem.completer.hint = evaluation.columns
         if self.proofs.learn(evaluation):
             self._erase_false_bounds()
         self._record()
 
     def consider(
-        self, design: Mask, near: Evaluation | None = None, *, late: bool = False
+        self,
+        design: Mask,
+        near: Evaluation | None = None,
+        *,
+        late: bool = False,
+        thorough: bool = False,
     ) -> Evaluation | None:
         """Check, evaluate and offer a design. None if it is infeasible or time ran out.
 
         A ``late`` design, such as a solver returns at the deadline, is valued even past the limit.
+        A ``thorough`` valuation finds the best routes that the model allows, however long it takes.
         """
-        if not admits(self.problem, design):
-            return None
         stop = self.clock.grace() if late else self.out_of_time
-        evaluation = self.evaluator(design, near or self.best, stop=stop)
+        if not admits(self.problem, design, routes=not thorough):
+            return None
+        value = self.evaluator.thoroughly if thorough else self.evaluator
+        evaluation = value(design, near or self.best, stop=stop)
         self.offer(evaluation)
         return evaluation if evaluation.value < math.inf else None
+
+    def least_value(self, found: Evaluation | None) -> float:
+        """What a thorough ``consider`` has proven of its design."""
+        if not self.problem.is_exact:
+            self.proofs.doubt("a nonlinear part of the model is solved only locally")
+            return -math.inf
+        return math.inf if found is None else self.proofs.floor(found)
 
     def prove(self, bound: float, source: str) -> bool:
         """Claim that no design is below ``bound``. False if the source stands refuted.
@@ -165,6 +131,9 @@ class Run:
         this can test it; an infinite one says that the problem is infeasible.
         """
         before = self.bound
+        if bound == -math.inf:
+            return True
+        bound = max(bound, self.problem.floor)
         if not self.proofs.claim(source, bound):
             self._after_refutation()
             return False

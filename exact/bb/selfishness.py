@@ -6,8 +6,8 @@ the *witness*. For a fixed witness that limit is linear in the design.
 
 import numpy as np
 
+from heuristics.duality import LinearBound
 from instances.types import Floats
-from models.duality import LinearBound
 from models.equilibrium.solver import EquilibriumSolver
 
 _TOLERANCE = 1e-9

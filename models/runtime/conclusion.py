@@ -10,15 +10,19 @@ import numpy as np
 
 from instances.instance import Instance
 from instances.types import Floats, Mask
-from models.evaluation import Evaluation
-from models.feasibility import admits, bare_routes, spare_roads
-from models.graph import path_from
+from models.compiler.compiled import CompiledProblem
+from models.equilibrium.graph import path_from
+from models.equilibrium.solver import EquilibriumSolver
 from models.problem import Problem
-from models.result import Record
-from models.run import ROUNDING, Run
+from models.runtime.clock import Clock
+from models.runtime.evaluation import Evaluation, Evaluator
+from models.runtime.feasibility import admits, bare_routes, spare_roads
+from models.runtime.result import NO_BOUND, Record
+from models.runtime.run import ROUNDING, Run
+from models.runtime.variables import declared_capacities, declared_fields, declared_routes
 
 _PACKAGES = ("frndp", "numpy", "numba", "pyomo", "highspy", "casadi", "dwave-samplers")
-_NOISE = 1 + 1e-9
+_NOISE = 1e-9
 
 
 class Baselines(NamedTuple):
@@ -39,67 +43,94 @@ def drop_idle_spares(run: Run, best: Evaluation) -> Evaluation:
         if clock.elapsed > deadline or not admits(problem, design):
             return best
         found = run.evaluator(design, best, stop=lambda: clock.elapsed > deadline)
-        return found if found.value <= best.value * _NOISE else best
+        return found if found.value <= best.value + _NOISE * best.size else best
+
+    def idle() -> Mask:
+        """The switches stay as the search left them."""
+        spare = best.design & ~bare_routes(problem, best.design)
+        spare[problem.network.n_roads :] = False
+        return spare
 
     before = None
-    while before is not best and (spare := best.design & ~bare_routes(problem, best.design)).any():
+    while before is not best and (spare := idle()).any():
         before, best = best, without(spare)
         for road in np.flatnonzero(spare & best.design):
             best = without(road)
     return best
 
 
-def conclude(run: Run, baselines: Baselines, message: str = "", *, routes: bool = True) -> Record:
-    """The fields that describe a run's best design and bound."""
-    problem, best, bound, doubts = run.problem, run.best, run.bound, run.proofs.doubts
-    if bound is None and doubts:
-        message = message or f"no bound, because {'; '.join(doubts)}"
-    fields: Record = {
-        "nothing_reserved": _value(baselines.nothing),
-        "shortest_paths": _value(baselines.direct),
-        "interrupted": run.clock.interrupted,
-        "details": run.details | ({"doubts": doubts} if doubts else {}),
+def describe_inputs(problem: Problem, clock: Clock) -> Record:
+    """The fields that every result has."""
+    return {
+        "interrupted": clock.interrupted,
         "instance_hash": _digest(problem),
         "instances": problem.scenarios,
         "versions": {"python": platform.python_version()} | _versions(),
     }
-    if best is None:
-        infeasible = bound == math.inf
-        default = (
+
+
+def conclude(run: Run, baselines: Baselines, *, routes: bool = True) -> Record:
+    """The fields that describe a run's best design and bound."""
+    problem, best, bound, doubts = run.problem, run.best, run.bound, run.proofs.doubts
+    reasons = doubts or ([problem.unbounded] if problem.unbounded else [])
+    message = NO_BOUND + "; ".join(reasons) if bound is None and reasons else ""
+    history = [[seconds, *problem.as_declared(*figures)] for seconds, *figures in run.history]
+    fields: Record = describe_inputs(problem.declared, run.clock) | {
+        "nothing_reserved": _evacuation_time(problem, baselines.nothing),
+        "shortest_paths": _evacuation_time(problem, baselines.direct),
+        "details": run.details | ({"doubts": doubts} if doubts else {}),
+        "edits": problem.edits,
+    }
+    if problem.unbounded:
+        fields["details"]["unbounded"] = problem.unbounded
+    if best is None and bound == math.inf:
+        message = (
             "no design connects the targets within the rules and leaves every evacuee a way out"
-            if infeasible
-            else "the search ended with neither a design nor a proof that there is none"
         )
+        return fields | {"status": "infeasible", "message": message, "history": history}
+    if best is None:
+        message = message or "the search ended with neither a design nor a proof that there is none"
+        lower_bound = problem.as_declared(None, bound)[1]
         return fields | {
-            "status": "infeasible" if infeasible else "unknown",
-            "message": message or default,
-            "lower_bound": None if infeasible else bound,
-            "history": [list(point) for point in run.history],
+            "status": "unknown",
+            "message": message,
+            "lower_bound": lower_bound,
+            "history": history,
         }
-    gap = None if bound is None else (best.value - bound) / best.value if best.value else 0.0
+    gap = None
+    if bound is not None and (best.value or bound == 0):
+        gap = (best.value - bound) / (abs(best.value) or 1.0)
+    if problem.goal.sign < 0 and bound is not None:
+        fields["details"]["upper_bound"] = -bound
+    if problem.completer is not None and best.columns is not None:
+        best = best._replace(columns=problem.completer.straighten(best.columns, run.clock.grace()))
+    objective, lower_bound = problem.as_declared(best.value, bound)
+    is_optimal = gap is not None and gap <= max(run.gap, 2 * ROUNDING)
     return fields | {
-        "status": "optimal"
-        if gap is not None and gap <= max(run.gap, 2 * ROUNDING)
-        else "feasible",
+        "status": "optimal" if is_optimal else "feasible",
         "message": message,
-        "objective": best.value,
-        "lower_bound": bound,
+        "objective": objective,
+        "lower_bound": lower_bound,
         "gap": gap,
         "equilibrium_gap": best.gap,
-        "history": [*map(list, run.history), [run.clock.elapsed, best.value, bound]],
-        **(_design_fields(problem, best.design) if routes else {}),
-        **_traffic_fields(problem, best, baselines),
+        "evacuation_time": _evacuation_time(problem, best),
+        "history": [*history, [run.clock.elapsed, objective, lower_bound]],
+        **(_design_fields(problem, best) if routes else {}),
+        **(declared_fields(run.evaluator, best) if routes else {}),
+        **_traffic_fields(run.evaluator, best, baselines),
     }
 
 
-def _design_fields(problem: Problem, design: Mask) -> Record:
-    network, tree = problem.network, problem.route_tree(design)
+def _design_fields(problem: CompiledProblem, best: Evaluation) -> Record:
+    network, design = problem.network, best.design
+    tree = problem.route_tree(design)
     paths = {
         node: path_from(problem.graph, tree, node)
-        for node in np.flatnonzero(network.is_target).tolist()
+        for node in np.flatnonzero(
+            problem.is_target | (network.is_target & network.is_entry)
+        ).tolist()
     }
-    if problem.edits is not None:
-        paths |= zip(problem.targets.tolist(), problem.edits.oracle.routes(design), strict=True)
+    paths = dict(sorted((paths | declared_routes(problem, best)).items()))
     routes, serves = [], np.zeros(network.n_roads, dtype=int)
     for target, links in paths.items():
         serves[network.road_of[links]] += 1
@@ -113,6 +144,7 @@ def _design_fields(problem: Problem, design: Mask) -> Record:
             }
         )
     spare = spare_roads(problem, design, tree)
+    roads = np.flatnonzero(design[: network.n_roads])
     reserved = [
         _link_record(network, link)
         | {
@@ -120,12 +152,13 @@ def _design_fields(problem: Problem, design: Mask) -> Record:
             "required": bool(problem.required[road]),
             "targets": int(serves[road]),
         }
-        for road, link in zip(np.flatnonzero(design), network.road_link[design], strict=True)
+        for road, link in zip(roads, network.road_link[roads], strict=True)
     ]
     return {"reserved": reserved, "routes": routes}
 
 
-def _traffic_fields(problem: Problem, best: Evaluation, baselines: Baselines) -> Record:
+def _traffic_fields(evaluator: Evaluator, best: Evaluation, baselines: Baselines) -> Record:
+    problem = evaluator.problem
     scenarios: list[Record] = []
     for number, (instance, found) in enumerate(
         zip(problem.scenarios, best.equilibria, strict=True)
@@ -141,9 +174,11 @@ def _traffic_fields(problem: Problem, best: Evaluation, baselines: Baselines) ->
                 "nothing_reserved": nothing and nothing.total,
                 "shortest_paths": direct and (direct.total if direct.total < math.inf else None),
                 "flow": found.flows.tolist(),
-                "time": _times(instance, found.times, best.design),
+                "time": _times(evaluator.compiled[number], found.times, best.design),
                 "flow_before": nothing and nothing.flows.tolist(),
-                "time_before": nothing and _times(instance, nothing.times, best.design & False),
+                "time_before": nothing
+                and _times(evaluator.compiled[number], nothing.times, best.design & False),
+                **declared_capacities(problem, number, best.design),
             }
         )
     first = zip(scenarios[0]["flow"], scenarios[0]["time"], strict=True)
@@ -154,9 +189,11 @@ def _traffic_fields(problem: Problem, best: Evaluation, baselines: Baselines) ->
     return {"scenarios": scenarios, "flows": flows}
 
 
-def _times(instance: Instance, times: Floats, design: Mask) -> list[float | None]:
+def _times(solver: EquilibriumSolver, times: Floats, design: Mask) -> list[float | None]:
     """None on a closed link. One that no evacuee has a use for, as out of an exit, runs free."""
+    instance = solver.instance
     is_open = (instance.capacity > 0) & (instance.lanes > design[instance.road_of])
+    is_open = np.where(instance.evacuee_links, times < np.inf, is_open)
     idle = instance.free_flow_time * (1 + instance.alpha * (instance.power == 0))
     shown = np.where(times < np.inf, times, idle).tolist()
     return [
@@ -170,8 +207,8 @@ def _link_record(network: Instance, link: int) -> Record:
     return {"from": start, "to": end, "link": network.link_ids[link]}
 
 
-def _value(evaluation: Evaluation | None) -> float | None:
-    return evaluation.value if evaluation is not None and evaluation.value < math.inf else None
+def _evacuation_time(problem: CompiledProblem, found: Evaluation | None) -> float | None:
+    return None if found is None else problem.declared.combine(found.totals)
 
 
 def _digest(problem: Problem) -> str:

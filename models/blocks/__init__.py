@@ -1,0 +1,1 @@
+"""What the model files declare their blocks with."""

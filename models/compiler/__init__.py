@@ -1,0 +1,16 @@
+"""Reads the declared Pyomo model by its structure, into what the methods solve."""
+
+from models.blocks.stock import is_stock
+from models.compiler.compiled import CompiledProblem
+from models.problem import Problem
+
+
+def compile_problem(problem: Problem) -> CompiledProblem:
+    """What the models declare for a problem. The stock models' reading is known, and skipped."""
+    if isinstance(problem, CompiledProblem):
+        return problem
+    if problem.customize is None and problem.delay == "bpr" and is_stock():
+        return CompiledProblem(problem)
+    from models.compiler.reading import read_model
+
+    return read_model(problem)

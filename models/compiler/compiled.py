@@ -1,0 +1,181 @@
+"""A problem as its models declare it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from instances.errors import some
+from instances.types import Floats, Ints, Mask
+from models.compiler.parts import Follower, Goal, Leader, Routing, Rows
+from models.equilibrium.graph import Tree, shortest_tree
+from models.problem import Problem
+
+if TYPE_CHECKING:
+    from models.compiler.completion import Completer
+
+
+class CompiledProblem(Problem):
+    """The attributes start as the stock models declare them; reading a model replaces them.
+
+    A design is a mask of *choices*: the roads, then any binaries of the user's on which the
+    followers or a nonlinear term depend (*switches*). The leader's other variables follow from it.
+    """
+
+    def __init__(self, declared: Problem) -> None:
+        kept = ("scenarios", "network", "rules", "objective", "customize", "delay", "weights")
+        for name in (*kept, "required", "forbidden", "allowed", "movable"):
+            setattr(self, name, getattr(declared, name))
+        self.declared = declared
+        self.followers = [Follower(scenario) for scenario in self.scenarios]
+        is_worst = self.objective == "worst"
+        self.goal = Goal(self.weights * (not is_worst), float(is_worst), [None] * len(self.weights))
+        self.choice_cost: Floats = np.zeros(self.network.n_roads)
+        self.gate: Ints = np.zeros(0, dtype=np.int64)
+        self.model: Any = None
+        self.leader: Leader | None = None
+        self.completer: Completer | None = None
+        self.least_rest = 0.0  # of the constant, and the costs of routes, flows and other variables
+        self.edits: list[str] = []
+        self.user_variables: list[tuple[Any, int | None]] = []  # with their columns, unless fixed
+        self.unbounded: str | None = None  # why no bound but exhaustion holds, if so
+
+    @property
+    def n_choices(self) -> int:
+        return len(self.allowed)
+
+    def choices_in(self, model: Any) -> list[Any]:
+        """The variables of the choices, in another build of the model."""
+        roads = [model.outer.reserved[road] for road in range(self.network.n_roads)]
+        switches = range(len(roads), self.n_choices)
+        return roads + [model.find_component(self.variable(k).name) for k in switches]
+
+    def variable(self, column: int) -> Any:
+        assert self.leader is not None
+        return self.leader.variables[column]
+
+    def choice_names(self, chosen: Mask) -> str:
+        """Some choices, as a message names them."""
+        roads = self.network.n_roads
+        switches = [self.variable(roads + k).name for k in np.flatnonzero(chosen[roads:]).tolist()]
+        return some([self.road_names(chosen[:roads])] * bool(chosen[:roads].any()) + switches)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether a thorough valuation gives the true value of a design, or rules it out."""
+        is_local = any(follower.opaque for follower in self.followers)
+        return not is_local and (self.completer is None or self.completer.is_exact)
+
+    @property
+    def depends_on_flows(self) -> bool:
+        """Whether a design can turn out infeasible at its equilibrium, with nobody stranded."""
+        completer = self.completer
+        return any(one.rows is not None or one.opaque for one in self.followers) or bool(
+            completer
+            and (completer.needs_flows or completer.flow_parts or completer.flow_rows.names)
+        )
+
+    @cached_property
+    def design_rows(self) -> Rows:
+        """The rows on the choices alone."""
+        uses = np.array([use for use, _ in self.budgets.values()]).reshape(-1, self.n_choices)
+        limits = np.array([limit for _, limit in self.budgets.values()])
+        return Rows(csr_array(uses), limits, list(self.budgets))
+
+    @cached_property
+    def design_row_parts(self) -> tuple[csr_array, csr_array]:
+        """The positive entries of those rows, and the negative ones."""
+        return self.design_rows.matrix.maximum(0), self.design_rows.matrix.minimum(0)
+
+    @cached_property
+    def routing(self) -> Routing:
+        time, road_of = self.network.free_flow_time, self.network.road_of
+        return Routing(self.graph, time, road_of, self.shared, self.gate, self.response_limits)
+
+    def route_tree(self, design: Mask) -> Tree:
+        usable = self.shared | design[self.network.road_of]
+        if len(self.gate):
+            usable &= (self.gate < 0) | design[self.gate]
+        return shortest_tree(self.graph, np.where(usable, self.network.free_flow_time, np.inf))
+
+    @cached_property
+    def is_gate(self) -> Mask:
+        """The switches without which responders cannot use some link."""
+        return np.isin(np.arange(self.n_choices), self.gate)
+
+    @cached_property
+    def is_target(self) -> Mask:
+        """The nodes whose routes are paths over what a design opens."""
+        return np.isin(np.arange(self.network.n_nodes), self.targets)
+
+    @cached_property
+    def is_evacuation_time(self) -> bool:
+        """Whether the objective is the stock one."""
+        goal, stock = self.goal, CompiledProblem(self.declared).goal
+        return (
+            np.allclose(
+                [*goal.weights, goal.worst], [*stock.weights, stock.worst], rtol=1e-13, atol=0
+            )
+            and (goal.constant, goal.sign) == (0, 1)
+            and all(costs is None for costs in goal.link_costs)
+            and not (self.leader and (self.leader.cost.any() or self.leader.nonlinear_costs))
+        )
+
+    def rules_of(self, target: int) -> tuple[Floats, Floats, csr_array, Floats]:
+        """By link: the bounds of one target's route, and the rows ``a x <= b`` on it alone."""
+        leader, time = self.leader, self.network.free_flow_time
+        lower: Floats = np.zeros(len(time))
+        upper: Floats = 1.0 * np.isin(np.arange(len(time)), self.graph.out_links)
+        matrix = csr_array((0, len(time)))
+        most: Floats = np.zeros(0)
+        if leader is not None and target in leader.targets:
+            k = int((leader.targets == target).argmax())
+            own = slice(
+                leader.routes.start + k * len(time), leader.routes.start + (k + 1) * len(time)
+            )
+            lower, upper = leader.lower[own], np.minimum(upper, leader.upper[own])
+            rows = leader.rows
+            sizes = np.diff(rows.matrix[:, own].indptr)
+            rows = rows.pick((sizes == np.diff(rows.matrix.indptr)) & (sizes > 0))
+            matrix, most = rows.matrix[:, own], rows.upper
+        if (limit := self.response_limits[target]) < np.inf:
+            matrix, most = (
+                csr_array(vstack([matrix, csr_array(time[None, :])])),
+                np.append(most, limit),
+            )
+        return lower, upper, matrix, most
+
+    def combine(self, totals: Sequence[float] | Floats) -> float:
+        """The part of the objective that the scenarios' total times make."""
+        if math.inf in totals:
+            return math.inf
+        mean = sum(w * total for w, total in zip(self.goal.weights.tolist(), totals, strict=True))
+        return float(mean + self.goal.worst * max(totals))
+
+    def as_declared(
+        self, value: float | None, bound: float | None
+    ) -> tuple[float | None, float | None]:
+        """A value and its lower bound. An objective that is maximised has no such bound."""
+        return (value, bound) if self.goal.sign > 0 else (None if value is None else -value, None)
+
+    def least_besides_time(self, lower: Mask, upper: Mask) -> float:
+        """What the rest of the objective is at least, for the designs between two masks."""
+        if self.leader is None:
+            return 0.0
+        cost = self.choice_cost
+        return self.least_rest + float(cost[lower | (upper & (cost < 0))].sum())
+
+    @cached_property
+    def floor(self) -> float:
+        """A value that no design is below, whatever the traffic."""
+        return -math.inf if self.unbounded else self.least_besides_time(self.required, self.allowed)
+
+    def ceilings(self, value: float) -> list[float]:
+        """For each scenario, a total time that no design with this objective or less exceeds."""
+        shares = (self.goal.weights + self.goal.worst).tolist()
+        return [(value - self.floor) / share if share else math.inf for share in shares]

@@ -1,0 +1,214 @@
+"""Reading one scenario's inner model."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from instances.checks import MAX_POWER, MAX_VALUE
+from instances.instance import Instance
+from instances.types import Floats, Mask
+from models.compiler.building import hold_by_bounds
+from models.compiler.functions import Choices, Functions
+from models.compiler.linear import Linear, as_rows, read_linear, supply_of
+from models.compiler.parts import Follower
+from models.compiler.shapes import UnreadableError, read_shape
+from models.compiler.steering import read_steering
+from models.compiler.terms import is_binary, refuse, variables_in
+
+Possible = Callable[[Functions], Mask]  # the states that the leader's rows leave to each link
+_CLOSURE_BINARIES = 3
+
+
+class FollowerReader:
+    """Registers the switches at once; the rest waits until the leader's rows are known."""
+
+    def __init__(self, block: pyo.Block, declared: Instance, delay: str, choices: Choices) -> None:
+        self._block, self._declared, self._choices = block, declared, choices
+        _check_parts(block, declared)
+        hold_by_bounds(block.flow)
+        self._link_of = {id(flow): link for link, flow in block.flow.items()}
+        self.own: list[Any] = []
+        self.edits: list[str] = []
+        self.unproven: str | None = None
+        rows = {id(row): row for row in block.component_data_objects(pyo.Constraint, active=True)}
+        self._conserves, self._instance = self._read_conservation(rows)
+        self._closures: dict[int, list[Any]] = defaultdict(list)
+        self._side: list[Linear] = []
+        self._opaque = not self._conserves
+        for row in rows.values():
+            self._read_row(row)
+        for flow in block.flow.values():
+            if flow.bounds != (0, None):
+                bounds = (flow.lb or -np.inf, np.inf if flow.ub is None else flow.ub)
+                self._sort(Linear(flow, (flow,), (1.0,), *bounds))
+        steering = read_steering(block, declared, delay)
+        times = {link: block.time[link] for link in block.flow}
+        self._times = self._perceived = self._functions(times, f"{block.name}.time[{{}}]")
+        if steering.slopes is None:
+            self._meet(variables_in(steering.goal.expr), steering.goal.name)
+            self._opaque = True
+            self.edits.append(steering.goal.name)
+        elif steering.slopes:
+            name = f"the slope of {steering.goal.name} in flow[{{}}]"
+            self._perceived = self._functions(times | steering.slopes, name)
+
+    def _read_conservation(self, rows: dict[int, Any]) -> tuple[bool, Instance]:
+        """Takes a flow's rows out of ``rows``. Their right-hand sides are the demand."""
+        block, instance = self._block, self._declared
+        out, into = defaultdict(list), defaultdict(list)
+        for link, flow in block.flow.items():
+            out[instance.tail[link]].append(flow)
+            into[instance.head[link]].append(flow)
+        declared, demand, found = block.component("conservation") or {}, instance.demand.copy(), []
+        for node in np.flatnonzero(~instance.is_exit).tolist():
+            if out[node] or into[node]:
+                name = instance.node_ids[node]
+                row = declared[name] if name in declared and id(declared[name]) in rows else None
+                supply = supply_of(None if row is None else read_linear(row), out[node], into[node])
+                if supply is None or supply < 0:
+                    return False, instance
+                demand[node] = supply
+                found.append(id(row))
+        for key in found:
+            del rows[key]
+        if np.allclose(demand, instance.demand, rtol=1e-14, atol=0):
+            return True, instance
+        self.edits.append("the demand")
+        return True, instance.replace(demand=demand)
+
+    def _meet(self, variables: Any, owner: str) -> bool:
+        """Sort a row's variables into switches and the follower's own. True if any is its own."""
+        found = False
+        for variable in (one for one in variables if id(one) not in self._link_of):
+            parent = variable.parent_block()
+            while parent is not None and parent is not self._block:
+                parent = parent.parent_block()
+            if parent is None or not variable.is_continuous():
+                self._choices(variable, owner)
+                continue
+            found = True
+            if not any(variable is known for known in self.own):
+                self.own.append(variable)
+        return found
+
+    def _read_row(self, row: Any) -> None:
+        linear = read_linear(row)
+        variables = variables_in(row.expr) if linear is None else linear.variables
+        if self._meet(variables, row.name) or linear is None:
+            self._opaque = True
+            self.edits.append(row.parent_component().name)
+        else:
+            self._sort(linear)
+
+    def _sort(self, row: Linear) -> None:
+        """A row on one flow that either closes its link or cannot bind is a closure."""
+        terms = list(zip(row.coefficients, row.variables, strict=True))
+        flows = [(c, variable) for c, variable in terms if id(variable) in self._link_of]
+        if len(flows) == 1 and len(terms) <= 1 + _CLOSURE_BINARIES:
+            ((size, flow),) = flows
+            least, limit = sorted((row.lower / size, row.upper / size))
+            gains = [(-c / size, variable) for c, variable in terms if variable is not flow]
+            rooms = limit + np.array([sum(on) for on in product(*((0, g) for g, _ in gains))])
+            most = self._instance.demand[~self._instance.is_exit].sum()
+            plain = (np.abs(rooms) <= 1e-12 * most) | (rooms >= most * (1 - 1e-12))
+            if plain.all() and (least == -np.inf or (least <= 0 and not gains)):
+                if most:
+                    self._closures[self._link_of[id(flow)]].append((limit, gains))
+                return
+        self._side.append(row)
+        self.edits.append(row.row.parent_component().name)
+
+    def _functions(self, expressions: Mapping[int, Any], name: str) -> Functions:
+        readings = {}
+        for link, expression in expressions.items():
+            try:
+                readings[link] = read_shape(expression, self._block.flow[link])
+            except UnreadableError as error:
+                raise refuse(f"{name.format(link)} {error}") from None
+            for variable in readings[link].variables:
+                if not is_binary(variable):
+                    self._choices(variable, name.format(link))
+        return Functions(self._instance, readings, name.format, self._choices, self._closures)
+
+    def finish(self, possible: Possible) -> Follower:
+        instance, links = self._instance, self._instance.n_links
+        times, self.unproven = self._times.judge(possible(self._times))
+        perceived, effective = times, _as_bpr(instance, self._times)
+        if self._perceived is not self._times:
+            perceived = self._perceived.judge(possible(self._perceived))[0]
+            if effective is None or not _same_times(effective, _as_bpr(instance, self._perceived)):
+                effective = None
+                self.edits.append("what steers the evacuees")
+        if effective is None or not _same_times(effective, instance):
+            self.edits.insert(0, "the link times")
+        rows, count = None, len(self._choices.variables)
+        if self._side:
+            column = self._choices.number | {k: count + link for k, link in self._link_of.items()}
+            rows = as_rows(self._side, lambda x: column[id(x)], lambda: count + links)
+        rest: dict[str, Any] = {"rows": rows, "opaque": self._opaque, "conserves": self._conserves}
+        if effective is not None:
+            effective = instance if _same_times(effective, instance) else effective
+            return Follower(effective, own=self.own, **rest)
+        capacity = np.where(times.is_open.any(axis=0), instance.capacity, 0.0)
+        return Follower(instance.replace(capacity=capacity), times, perceived, own=self.own, **rest)
+
+
+def _check_parts(block: pyo.Block, instance: Instance) -> None:
+    if not block.active or block.component("flow") is None or block.component("time") is None:
+        raise refuse(f"{block.name} must be active, and have a flow and a time for each link")
+    for link, flow in block.flow.items():
+        if link not in block.time or not instance.evacuee_links[link]:
+            raise refuse(f"{flow.name} has no time, or is on a link that evacuees cannot use")
+        if not flow.is_continuous() or flow.lb is None or flow.lb < 0:
+            raise refuse(f"{flow.name} must be continuous and not negative, for an equilibrium")
+
+
+def _as_bpr(instance: Instance, functions: Functions) -> Instance | None:
+    """Times of the form a + b xᵖ, which reserving can only slow, as an instance's own data."""
+    choices, is_open = functions.choices, functions.curves.is_open
+    if (powers := functions.as_powers()) is None or choices.shape[1] > 1:
+        return None
+    if ((choices >= 0) & (choices != instance.road_of[:, None])).any():
+        return None
+    used, closes = is_open[0], ~is_open[-1]
+    (base, scale, inverse, power), reserved = powers[:, 0], powers[:, -1]
+    with np.errstate(all="ignore"):
+        grows = used & (scale * inverse != 0)
+        same = (reserved[0] == base) & (~grows | (reserved[3] == power))
+        left = (scale / reserved[1]) ** (1 / power) * inverse / reserved[2]
+        alpha = np.where(grows, scale / base * (inverse * instance.capacity) ** power, 0.0)
+        lanes = np.where(grows, 1 / (1 - left).clip(1 / MAX_VALUE), instance.lanes.clip(2))
+        slower = np.where(grows, (left > 0) & (left <= 1), reserved[1] * reserved[2] == 0)
+    fits = (closes | (same & slower)) & (alpha >= 0) & (alpha <= MAX_VALUE) & (inverse >= 0)
+    fits &= (base >= 0) & (base <= MAX_VALUE) & (power <= MAX_POWER)
+    if not np.where(used, fits, closes).all():
+        return None
+    read: dict[str, Floats] = {
+        "free_flow_time": base,
+        "alpha": alpha,
+        "power": np.where(grows, power, 1.0),
+        "lanes": np.where(closes, 1.0, lanes),
+    }
+    return instance.replace(
+        capacity=np.where(used | ~instance.evacuee_links, instance.capacity, 0.0),
+        **{name: np.where(used, values, getattr(instance, name)) for name, values in read.items()},
+    )
+
+
+def _same_times(one: Instance, other: Instance | None) -> bool:
+    def canonical(instance: Instance) -> Floats:
+        weight = instance.free_flow_time * instance.alpha
+        grows = (weight > 0) & (instance.power > 0)
+        base = instance.free_flow_time + weight * (instance.power == 0)
+        shape = grows * np.array([weight, instance.power, 1 / instance.lanes])
+        return np.array([base, instance.lanes == 1, *shape]) * instance.evacuee_links
+
+    return (
+        other is not None
+        and np.array_equal(one.evacuee_links, other.evacuee_links)
+        and np.allclose(canonical(one), canonical(other), rtol=1e-11, atol=0)
+    )

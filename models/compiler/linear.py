@@ -1,0 +1,63 @@
+"""Linear constraints as rows ``a x <= b``."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyomo.repn import generate_standard_repn
+from scipy.sparse import csr_array
+
+from models.compiler.parts import Rows
+from models.matrices import row_unit
+
+
+class Linear(NamedTuple):
+    """``lower <= coefficients @ variables <= upper``."""
+
+    row: Any
+    variables: tuple[Any, ...]
+    coefficients: tuple[float, ...]
+    lower: float
+    upper: float
+
+
+def read_linear(row: Any) -> Linear | None:
+    """None if the constraint is not linear."""
+    lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
+    terms = generate_standard_repn(body, quadratic=False)
+    if not terms.is_linear():
+        return None
+    least = -np.inf if lower is None else lower - terms.constant
+    most = np.inf if upper is None else upper - terms.constant
+    return Linear(row, terms.linear_vars, terms.linear_coefs, least, most)
+
+
+def supply_of(row: Linear | None, out: Iterable[Any], into: Iterable[Any]) -> float | None:
+    """The right-hand side, if a multiple of a row says that the flow out less that in equals it."""
+    if row is None or row.lower != row.upper:
+        return None
+    wanted = {id(variable): 1.0 for variable in out} | {id(variable): -1.0 for variable in into}
+    found = dict(zip(map(id, row.variables), row.coefficients, strict=True))
+    factor = next((found[key] / sign for key, sign in wanted.items() if key in found), 1.0)
+    fits = found == {key: factor * sign for key, sign in wanted.items()}
+    return row.upper / factor if fits else None
+
+
+def as_rows(
+    linear: Iterable[Linear], column: Callable[[Any], int], width: Callable[[], int]
+) -> Rows:
+    """Each side of each constraint, divided by the size of its coefficients."""
+    start, columns, values, limits, names = [0], [], [], [], []
+    for row, variables, coefficients, lower, upper in linear:
+        places, unit = [column(variable) for variable in variables], row_unit(coefficients)
+        for sign, limit in ((1 / unit, upper), (-1 / unit, lower)):
+            if abs(limit) < np.inf:
+                columns += places
+                values += [sign * coefficient for coefficient in coefficients]
+                start.append(len(columns))
+                limits.append(sign * limit)
+                names.append(row)
+    parts = (np.array(values, dtype=float), np.array(columns, dtype=np.int64), start)
+    return Rows(
+        csr_array(parts, shape=(len(limits), width())), np.array(limits, dtype=float), names
+    )

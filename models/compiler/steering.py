@@ -1,0 +1,106 @@
+"""What steers the evacuees: the slope of the follower's objective in each link's flow."""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import replace_expressions
+from pyomo.core.expr.calculus.derivatives import Modes, differentiate
+
+from instances.instance import Instance
+from models import delays, inner
+from models.blocks.stock import is_stock
+from models.compiler.parts import Follower
+from models.compiler.shapes import UnreadableError, read_shape
+from models.compiler.terms import is_binary, refuse, split, variables_in
+
+_QUADRATURE_POINTS = 32
+
+
+class Steering(NamedTuple):
+    """``slopes`` has the links whose slope is not their time. It is None if flows are coupled."""
+
+    goal: Any
+    slopes: dict[int, Any] | None
+    following: list[int]  # the links whose integrals were left to follow their times
+
+
+def read_steering(block: pyo.Block, instance: Instance, delay: str) -> Steering:
+    goals = list(block.component_data_objects(pyo.Objective, active=True))
+    if len(goals) != 1:
+        raise refuse(f"{block.name} has {len(goals)} active objectives, and evacuees need one")
+    goal, following = goals[0], _as_shipped(block, instance, delay, "integral")
+    integrals = {id(block.integral[link]): link for link in following}
+    link_of = {id(flow): link for link, flow in block.flow.items()}
+    weights, others = dict.fromkeys(block.flow, 0.0), defaultdict(list)
+    for weight, term in split(int(goal.sense) * goal.expr, integrals):
+        if id(term) in integrals:
+            weights[integrals[id(term)]] += weight
+        elif term is not None:
+            free = [variable for variable in variables_in(term) if not is_binary(variable)]
+            if len(free) > 1 or (free and id(free[0]) not in link_of):
+                return Steering(goal, None, following)
+            if free:
+                others[link_of[id(free[0])]].append(weight * term)
+    common = max(weights.values(), default=1.0) if not others else 1.0
+    slopes = {
+        link: weight * block.time[link]
+        + sum(_slope(term, block.flow[link]) for term in others.get(link, ()))
+        for link, weight in weights.items()
+        if link in others or weight != common or common <= 0
+    }
+    if slopes and common != 1:
+        slopes = {
+            link: slopes.get(link, weight * block.time[link]) for link, weight in weights.items()
+        }
+    return Steering(goal, slopes, following)
+
+
+def _slope(term: Any, flow: Any) -> Any:
+    try:
+        return differentiate(term, wrt=flow, mode=Modes.reverse_symbolic)
+    except Exception as error:  # Pyomo has several errors for what it cannot differentiate.
+        raise refuse(f"the evacuees' objective has no slope in {flow.name}: {error}") from None
+
+
+def _as_shipped(block: pyo.Block, instance: Instance, delay: str, name: str) -> list[int]:
+    """The links whose ``integral``, or ``time``, has the structure of the shipped one."""
+    declared, capacities = block.component(name), block.component("capacity")
+    if declared is None or capacities is None or not is_stock(f"{name}s"):
+        return []
+    shipped = inner.travel_time_integral if name == "integral" else delays.DELAYS[delay][0]
+    data = delays.link_data(instance, delay)
+
+    def same(link: int) -> bool:
+        flow, capacity = block.flow[link], capacities[link]
+        try:
+            ours, theirs = (
+                read_shape(expression, flow, capacity)
+                for expression in (shipped(data[link], flow, capacity), declared[link].expr)
+            )
+        except UnreadableError:
+            return False
+        return ours[:2] == theirs[:2] and all(one is capacity for one in theirs.variables)
+
+    return [link for link in block.flow if link in declared and link in capacities and same(link)]
+
+
+def integrate_times(block: pyo.Block, declared: Instance, delay: str, follower: Follower) -> Any:
+    """Make the integrals that were left alone those of their times, and return the objective.
+
+    Times that are not of the form a + b xᵖ are integrated numerically.
+    """
+    steering = read_steering(block, declared, delay)
+    points, weights = np.polynomial.legendre.leggauss(_QUADRATURE_POINTS)
+    nodes = list(zip(((points + 1) / 2).tolist(), (weights / 2).tolist(), strict=True))
+    for link in set(steering.following) - set(_as_shipped(block, declared, delay, "time")):
+        flow, time = block.flow[link], block.time[link].expr
+        if follower.times is None:
+            read = follower.instance
+            idle, power = float(read.free_flow_time[link]), float(read.power[link])
+            mean = idle + (time - idle) / (power + 1)
+        else:
+            mean = sum(w * replace_expressions(time, {id(flow): at * flow}) for at, w in nodes)
+        block.integral[link].set_value(flow * mean)
+    return steering.goal

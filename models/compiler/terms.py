@@ -1,0 +1,84 @@
+"""Taking Pyomo expressions apart into weighted terms."""
+
+from collections.abc import Container, Iterator
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core.expr import (
+    DivisionExpression,
+    NegationExpression,
+    ProductExpression,
+    SumExpression,
+    identify_variables,
+)
+
+from instances.errors import UnsupportedError
+
+
+def refuse(what: str) -> UnsupportedError:
+    return UnsupportedError(f"the model cannot be solved as declared: {what}")
+
+
+def is_constant(expression: Any) -> bool:
+    return type(expression) in native_numeric_types or expression.is_fixed()
+
+
+def _is_plain_constant(expression: Any) -> bool:
+    """As :func:`is_constant`, but quick: it looks into no expression that may hold variables."""
+    if type(expression) in native_numeric_types or not expression.is_potentially_variable():
+        return True
+    if expression.is_named_expression_type():
+        return _is_plain_constant(expression.expr)
+    return bool(expression.is_variable_type() and expression.fixed)
+
+
+def split(expression: Any, whole: Container[int] = ()) -> Iterator[tuple[float, Any]]:
+    """Weights and terms that add up to an expression. A constant's term is None.
+
+    Named expressions are opened, except those whose ids are in ``whole``.
+    """
+    waiting = [(1.0, expression)]
+    while waiting:
+        weight, node = waiting.pop()
+        if id(node) in whole:
+            yield weight, node
+        elif _is_plain_constant(node) and not _holds(node, whole):
+            yield weight * float(pyo.value(node)), None
+        elif node.is_named_expression_type():
+            waiting.append((weight, node.expr))
+        elif isinstance(node, SumExpression):
+            waiting += [(weight, part) for part in reversed(node.args)]
+        elif isinstance(node, NegationExpression):
+            waiting.append((-weight, node.args[0]))
+        elif isinstance(node, DivisionExpression) and _is_plain_constant(node.args[1]):
+            waiting.append((weight / pyo.value(node.args[1]), node.args[0]))
+        elif isinstance(node, ProductExpression) and (rest := _scaled(node, whole)):
+            waiting.append((weight * rest[0], rest[1]))
+        else:
+            yield weight, node
+
+
+def _holds(node: Any, whole: Container[int]) -> bool:
+    """Whether a chain of named expressions leads to one that is to be kept whole."""
+    while hasattr(node, "is_named_expression_type") and node.is_named_expression_type():
+        if id(node := node.expr) in whole:
+            return True
+    return False
+
+
+def _scaled(product: Any, whole: Container[int]) -> tuple[float, Any] | None:
+    for factor, rest in (product.args, product.args[::-1]):
+        if id(factor) not in whole and _is_plain_constant(factor):
+            return float(pyo.value(factor)), rest
+    return None
+
+
+def variables_in(expression: Any) -> list[Any]:
+    """Those that are not fixed."""
+    return list(identify_variables(expression, include_fixed=False))
+
+
+def is_binary(variable: Any) -> bool:
+    lower, upper = variable.bounds
+    return variable.is_integer() and None not in (lower, upper) and lower > -1 and upper < 2

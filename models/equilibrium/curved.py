@@ -1,0 +1,84 @@
+"""The compiled solver, for link times of any shape."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from instances.instance import Instance
+from instances.types import Floats, Ints, Mask
+from models.equilibrium.curves import Curves
+from models.equilibrium.delay import Delay, link_times
+from models.equilibrium.prices import pressures
+from models.equilibrium.programs import IDLE, MARGINAL, STRETCH
+from models.equilibrium.solver import Equilibrium, EquilibriumSolver, total_time
+
+
+class CurvedSolver(EquilibriumSolver):
+    """Evacuees choose by the ``perceived`` times, which are usually the true ones."""
+
+    def __init__(self, instance: Instance, times: Curves, perceived: Curves) -> None:
+        self.times, self.perceived = times, perceived
+        # For each state, the powers that stand in for links without flow.
+        self._fits = np.zeros((3, *perceived.is_open.shape))
+        for state in range(len(perceived.is_open)):
+            delay = _unfitted(perceived, np.full(instance.n_links, state))
+            link_times(delay, perceived.usual)
+            self._fits[:, state] = delay[1:4]
+        super().__init__(instance)
+
+    def delay(self, design: Mask | Floats | None, factor: Floats | float = 1.0) -> Delay:
+        """The perceived times. A design that is fractional is rounded."""
+        return self.delay_in(self.perceived.states(design))
+
+    def delay_in(self, states: Ints) -> Delay:
+        scale, inverse, power = self._fits[:, states, self.perceived.links].copy()
+        delay = _unfitted(self.perceived, states)
+        return delay._replace(scale=scale, inverse_capacity=inverse, power=power)
+
+    def marginal_delay(self, design: Mask | Floats | None) -> Delay:
+        """The true marginal times; roughly, for a fractional design."""
+        states, stretch = self.times.blend(design)
+        delay = _unfitted(self.times, states)
+        delay.constants[:, STRETCH], delay.constants[:, MARGINAL] = stretch, 1.0
+        link_times(delay, self.times.usual)
+        return delay
+
+    def attempt(
+        self, design: Mask, start: Floats | None, tolerance: float, stop: Callable[[], bool] | None
+    ) -> Equilibrium:
+        found = super().attempt(design, start, tolerance, stop)
+        if self.perceived is self.times or found.total == np.inf:
+            return found
+        times = self.true_times(design, found.flows)
+        return found._replace(times=times, total=total_time(found.flows, times))
+
+    def true_times(self, design: Mask | Floats | None, flows: Floats) -> Floats:
+        return link_times(_unfitted(self.times, self.times.states(design)), flows)
+
+    def road_prices(
+        self, design: Mask, found: Equilibrium, weight: float = 1.0, tolls: Floats | None = None
+    ) -> Floats:
+        curves, flows, graph = self.perceived, found.flows, self.network.graph
+        states = curves.states(design)
+        link_times(delay := self.delay_in(states), flows)
+        tolls = np.zeros(len(flows)) if tolls is None else tolls
+        pressure = pressures(self.network, delay, flows, weight, tolls)
+        with np.errstate(invalid="ignore"):
+            drops = found.potentials[graph.tail] - found.potentials[graph.head]
+        drops = np.where((delay.base == np.inf) & np.isfinite(drops), drops, 0.0)
+        changes = np.zeros(curves.choices.shape)
+        for bit, value in enumerate(curves.bits.tolist()):
+            other = states ^ value
+            lost = curves.flow_lost(states, flows, bit)
+            with np.errstate(invalid="ignore"):
+                slower = curves.table[other, curves.links, IDLE] - delay.base
+            change = lost * pressure - weight * curves.conjugate(other, drops)
+            change += weight * flows * np.where((lost == 0) & np.isfinite(slower), slower, 0.0)
+            changes[:, bit] = np.where(states & value, -change, change)
+        return curves.by_choice(changes, len(design))
+
+
+def _unfitted(curves: Curves, states: Ints) -> Delay:
+    constants, count = curves.table[states, curves.links], len(states)
+    base = np.where(curves.is_open[states, curves.links], constants[:, IDLE], np.inf)
+    return Delay(base, np.zeros(count), np.ones(count), np.ones(count), curves.code, constants)

@@ -1,0 +1,1 @@
+"""A run of a method: its clock, the valuing and checking of designs, its proofs and its Result."""

@@ -1,0 +1,165 @@
+"""Solving the inner model exactly as it is declared, with Ipopt."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy.sparse import csr_array, hstack, vstack
+
+from instances.types import Floats, Mask
+from models import inner
+from models.compiler.compiled import CompiledProblem
+from models.compiler.program import minimise
+from models.compiler.steering import integrate_times
+from models.equilibrium.delay import Delay, link_times
+from models.equilibrium.graph import reverse, shortest_tree
+from models.equilibrium.solver import Equilibrium, EquilibriumSolver, total_time
+from models.matrices import Matrices
+from models.runtime.clock import Stop
+from models.solvers.gateway import require
+from models.solvers.ipopt import Nlp
+from models.solvers.request import Limits, Solver
+from models.solvers.scaling import Rescaling, flow_unit
+
+_OPTIONS = {"tol": 1e-11, "bound_relax_factor": 0.0, "mu_strategy": "adaptive", "max_iter": 500}
+
+
+class DeclaredSolver:
+    """One scenario's inner model, read once; a design only changes variable bounds.
+
+    Unless ``always``, an equilibrium that keeps the side rows anyway is used as it is.
+    """
+
+    def __init__(
+        self,
+        problem: CompiledProblem,
+        number: int,
+        compiled: EquilibriumSolver,
+        backend: str,
+        always: bool,
+    ) -> None:
+        require(Solver(backend))
+        self._follower = follower = problem.followers[number]
+        self._compiled, self._unit = compiled, flow_unit([follower.instance])
+        self._always = always or follower.opaque
+        self._block, self._choices, goal = _declared_block(problem, number)
+        self._links = np.array(list(self._block.flow), dtype=np.int64)
+        self._nlp = None
+        if not (compiled.network.demand.any() and len(self._links)):
+            return
+        model, declared = pyo.ConcreteModel(), self._block.component("conservation") or {}
+        model.goal = pyo.Objective(expr=int(goal.sense) * goal.expr / self._cost_unit())
+        rows = list(self._block.component_data_objects(pyo.Constraint, active=True))
+        if not follower.opaque:  # Bounds stand in for the rows that close links.
+            side = [] if follower.rows is None else follower.rows.names
+            wanted = {id(row) for row in (*declared.values(), *side)}
+            rows = [row for row in rows if id(row) in wanted]
+        model.rows = pyo.ConstraintList()
+        copies = {id(row): model.rows.add(row.expr) for row in rows}
+        Rescaling((self._block.flow.values(), self._unit)).model(model)
+        self._nlp = Nlp(model, backend, _OPTIONS)
+        nodes = list(declared) if follower.conserves else []
+        self._rows = self._nlp.positions(copies[id(declared[node])] for node in nodes)
+        self._nodes = [follower.instance.node_index[node] for node in nodes]
+
+    def _cost_unit(self) -> float:
+        """A thousandth of the total time with nothing reserved."""
+        total = self._compiled.balance(self._compiled.delay(None), None, 1e-3).total
+        return total / 1000 if 0 < total < np.inf else 1.0
+
+    def attempt(
+        self, design: Mask, start: Floats | None, tolerance: float, stop: Stop | None
+    ) -> Equilibrium:
+        compiled, follower, delay = self._compiled, self._follower, self._compiled.delay(design)
+        graph, flows = compiled.network.graph, np.zeros(len(delay.base))
+        nowhere = Equilibrium(flows, delay.base, np.zeros(len(graph.is_root)), np.inf, np.inf, 0)
+        if not self._always:
+            found = compiled.attempt(design, start, tolerance, stop)
+            if found.total == np.inf or not self._excess(design, found.flows):
+                return found
+        if follower.conserves and compiled.stranded(delay).any():
+            return nowhere
+        solved = self._nlp is None or self._solve(design, delay, start, flows, stop)
+        perceived, times = link_times(delay, flows), compiled.true_times(design, flows)
+        potentials = shortest_tree(graph, perceived).distance
+        if follower.opaque:
+            least, spent = (1.0, 1.0) if solved else (np.inf, 0.0)  # Ipopt's word is all there is.
+        else:
+            least, spent = (
+                self._least_time(design, perceived, potentials),
+                total_time(flows, perceived),
+            )
+        if least == np.inf:
+            return nowhere
+        gap = max(abs(1 - least / spent) if spent else 0.0, self._excess(design, flows))
+        return Equilibrium(flows, times, potentials, total_time(flows, times), gap, 0)
+
+    def _excess(self, design: Mask, flows: Floats) -> float:
+        rows = self._follower.rows
+        return 0.0 if rows is None else float(rows.excess(np.append(design, flows)).max())
+
+    def _solve(
+        self, design: Mask, delay: Delay, start: Floats | None, flows: Floats, stop: Stop | None
+    ) -> bool:
+        """Fills in ``flows``, and the follower's own variables."""
+        nlp, unit, links = self._nlp, self._unit, self._links
+        assert nlp is not None
+        graph, demand = self._compiled.network.graph, self._compiled.network.demand
+        lower, upper, point = nlp.lower.copy(), nlp.upper.copy(), nlp.start.copy()
+        at, choices = nlp.positions(self._block.flow.values()), nlp.positions(self._choices)
+        live = self._live_nodes(delay.base) | (not self._follower.conserves)
+        usable = (delay.base < np.inf) & live[graph.tail] & live[graph.head]
+        lower[at] /= unit
+        upper[at] = np.where(usable[links], upper[at].clip(max=2 * demand.sum()) / unit, lower[at])
+        point[at] = 1.0 if start is None else start[links] / unit + 0.1
+        lower[choices[choices >= 0]] = upper[choices[choices >= 0]] = design[choices >= 0]
+        limits = Limits(math.inf, None, stop or (lambda: False))
+        outcome, solution = nlp.solve(limits, point, lower, upper, self._rows[~live[self._nodes]])
+        flows[links] = unit * solution[at].clip(0)
+        for variable, k in zip(self._follower.own, nlp.positions(self._follower.own), strict=True):
+            variable.set_value(float(solution[k]), skip_validation=True)
+        return outcome.status == "optimal"
+
+    def _least_time(self, design: Mask, times: Floats, potentials: Floats) -> float:
+        """Of any flow that keeps the side rows, at these times; infinite if there is none."""
+        rows, (graph, _, demand) = self._follower.rows, self._compiled.network
+        if rows is None:
+            return total_time(demand, potentials)
+        links, nodes, unit = len(times), np.flatnonzero(~graph.is_root), self._unit
+        ends = np.concatenate([graph.tail, graph.head]), np.tile(np.arange(links), 2)
+        incidence = csr_array((np.repeat([1.0, -1.0], links), ends), (len(demand), links))[nodes]
+        balance = hstack([csr_array((len(nodes), len(design))), incidence])
+        lower = np.append(design / unit, np.zeros(links))
+        upper = np.append(design / unit, np.where(times < np.inf, demand.sum() / unit, 0.0))
+        program = Matrices(
+            csr_array(vstack([balance, rows.matrix])),
+            np.append(demand[nodes] / unit, np.full(len(rows.upper), -np.inf)),
+            np.append(demand[nodes], rows.upper) / unit,
+            *(lower, upper, np.zeros(len(lower), dtype=bool), [], []),
+        )
+        cost = np.append(np.zeros(len(design)), np.where(times < np.inf, times, 0.0))
+        tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+        found = minimise(program, cost, lower, upper, options=tight)
+        return np.inf if found is None else float(cost @ found) * unit
+
+    def _live_nodes(self, cost: Floats) -> Mask:
+        """The nodes on a path from some demand to an exit. Ipopt needs the rest left out."""
+        graph, demand = self._compiled.network.graph, self._compiled.network.demand
+        there, onward = shortest_tree(reverse(graph, demand > 0), cost), shortest_tree(graph, cost)
+        return there.distance + onward.distance < np.inf
+
+
+def _declared_block(problem: CompiledProblem, number: int) -> tuple[Any, list[Any], Any]:
+    """A scenario's inner block, the variables of the choices, and its objective."""
+    declared, follower = problem.declared.scenarios[number], problem.followers[number]
+    if problem.model is None:
+        block = pyo.ConcreteModel()
+        block.reserved = pyo.Var(range(declared.n_roads), bounds=(0, 1))
+        inner.declare_inner(block, declared, block.reserved)
+        return block, list(block.reserved.values()), block.beckmann
+    block, choices = (
+        problem.model.inner[number],
+        list(map(problem.variable, range(problem.n_choices))),
+    )
+    return block, choices, integrate_times(block, declared, problem.delay, follower)

@@ -1,0 +1,216 @@
+"""The objective of a design, over all scenarios."""
+
+import warnings
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from instances.errors import OptionError, UnsupportedError
+from instances.types import Floats, Mask
+from models.compiler import compile_problem
+from models.compiler.parts import Follower
+from models.equilibrium.curved import CurvedSolver
+from models.equilibrium.solver import (
+    TIGHT,
+    USABLE,
+    ConvergenceWarning,
+    Equilibrium,
+    EquilibriumSolver,
+)
+from models.problem import Problem
+from models.runtime.clock import Stop
+
+_SCENARIO_SHARPNESS = 30  # how fast a scenario's share of a price fades as it falls below the worst
+# A row on flows that is broken by 1% weighs 3% of the objective in the search, and a little more.
+_PENALTY, _LEAST_PENALTY = 3.0, 0.005
+
+
+class Evaluation(NamedTuple):
+    """A design and its equilibria. The value is infinite if the design turns out infeasible."""
+
+    design: Mask
+    value: float
+    equilibria: tuple[Equilibrium, ...]
+    columns: Floats | None = None  # all the leader's variables, if the design leaves any to settle
+    is_best: bool = True  # whether no other values of those would be cheaper
+    penalised: float = np.inf  # for a design that breaks only rows on flows
+
+    @property
+    def gap(self) -> float:
+        return max(found.gap for found in self.equilibria)
+
+    @property
+    def is_usable(self) -> bool:
+        """Whether the flows are close enough to equilibrium for the value to be the design's."""
+        return self.gap <= USABLE
+
+    @property
+    def totals(self) -> list[float]:
+        return [found.total for found in self.equilibria]
+
+    @property
+    def merit(self) -> float:
+        """What a search goes by."""
+        return min(self.value, self.penalised)
+
+    @property
+    def size(self) -> float:
+        """The scale of the value's rounding."""
+        return abs(self.merit)
+
+
+class InnerSolver(Protocol):
+    """What solves the inner model of one scenario, as closely as it can."""
+
+    def attempt(
+        self, design: Mask, start: Floats | None, tolerance: float, stop: Stop | None
+    ) -> Equilibrium: ...
+
+
+def _solver_of(follower: Follower) -> EquilibriumSolver:
+    if follower.times is None or follower.perceived is None:
+        return EquilibriumSolver(follower.instance)
+    return CurvedSolver(follower.instance, follower.times, follower.perceived)
+
+
+class Evaluator:
+    """Values designs by the declared objective. Ipopt solves the followers that have side rows."""
+
+    def __init__(self, problem: Problem, inner: str | None = None) -> None:
+        if inner not in (None, "compiled", "ipopt", "cyipopt"):
+            raise OptionError(f"inner must be compiled, ipopt or cyipopt, not {inner!r}")
+        self.problem = problem = compile_problem(problem)
+        needs_ipopt = any(one.rows is not None or one.opaque for one in problem.followers)
+        if inner == "compiled" and needs_ipopt:
+            raise UnsupportedError("--inner compiled cannot honour the evacuees' own constraints")
+        self.inner = inner or ("ipopt" if needs_ipopt else "compiled")
+        self.compiled = [_solver_of(follower) for follower in problem.followers]
+        self._solvers: list[InnerSolver] = list(self.compiled)
+        if self.inner != "compiled":
+            from models.runtime.declared import DeclaredSolver
+
+            self._solvers = [
+                DeclaredSolver(problem, number, solver, self.inner, always=inner is not None)
+                for number, solver in enumerate(self.compiled)
+            ]
+        completer = problem.completer
+        self.is_thread_safe = self.inner == "compiled" and completer is None
+
+    def __call__(
+        self,
+        design: Mask,
+        near: Evaluation | None = None,
+        tolerance: float = TIGHT,
+        stop: Stop | None = None,
+    ) -> Evaluation:
+        """Evaluate a design, warm-started from a similar one.
+
+        Its value is infinite if ``stop`` ended the solve before the flows were usable.
+        """
+        return self._complete(self.traffic(design, near, tolerance, stop), False, stop)
+
+    def thoroughly(
+        self, design: Mask, near: Evaluation | None = None, stop: Stop | None = None
+    ) -> Evaluation:
+        """The same, with a MILP for the routes wherever shortest paths are not provably best."""
+        return self._complete(self.traffic(design, near, TIGHT, stop), True, stop)
+
+    def traffic(
+        self,
+        design: Mask,
+        near: Evaluation | None = None,
+        tolerance: float = TIGHT,
+        stop: Stop | None = None,
+    ) -> Evaluation:
+        """The equilibria alone, valued by their total times."""
+        starts = [None] * len(self._solvers) if near is None else [e.flows for e in near.equilibria]
+        equilibria = tuple(
+            solver.attempt(design, start, tolerance, stop)
+            for solver, start in zip(self._solvers, starts, strict=True)
+        )
+        found = Evaluation(design, self.problem.combine([e.total for e in equilibria]), equilibria)
+        if found.value == np.inf or found.gap <= max(tolerance, USABLE):
+            return found
+        if stop is not None and stop():
+            return found._replace(value=np.inf)
+        message = f"an equilibrium stopped at a relative gap above {USABLE:g}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        return found
+
+    def _complete(self, found: Evaluation, thorough: bool, stop: Stop | None) -> Evaluation:
+        problem, completer = self.problem, self.problem.completer
+        if problem.leader is None or found.value == np.inf:
+            return found
+        value = found.value + problem.goal.constant + self.link_costs(found)
+        value += float(problem.choice_cost @ found.design)
+        if completer is None:
+            return found._replace(value=value)
+        given = self._given(found)
+        if (best := completer.complete(found.design, given, thorough=thorough, stop=stop)) is None:
+            return found._replace(value=np.inf)
+        value += best.cost + float(problem.leader.cost[problem.leader.given] @ given)
+        found = found._replace(value=value, columns=best.values, is_best=best.is_best)
+        excess = completer.flow_rows.excess(best.values).sum()
+        if excess := excess + sum(part.excess(best.values) for part in completer.flow_parts):
+            penalty = abs(value) * (_LEAST_PENALTY + _PENALTY * float(excess))
+            return found._replace(value=np.inf, penalised=value + penalty)
+        return found
+
+    def _given(self, found: Evaluation) -> Floats:
+        """The flows, and the values that Ipopt has just left in the followers' own variables."""
+        own = [one.value or 0.0 for follower in self.problem.followers for one in follower.own]
+        return np.concatenate([*(one.flows for one in found.equilibria), own])
+
+    def link_costs(self, found: Evaluation) -> float:
+        """The objective's terms on single links."""
+        pairs = zip(self.problem.goal.link_costs, found.equilibria, strict=True)
+        return sum(
+            float(costs.values(costs.states(found.design), one.flows)[0].sum())
+            for costs, one in pairs
+            if costs is not None
+        )
+
+    def typical_size(self, known: Evaluation | None) -> float:
+        """The size of the objective's terms, for choosing units."""
+        known = known or self.traffic(np.zeros(self.problem.n_choices, dtype=bool))
+        sizes = (known.size, self.problem.combine(known.totals))
+        return max((size for size in sizes if size < np.inf), default=0.0)
+
+    def stranded(self, design: Mask) -> Mask:
+        """The nodes whose evacuees a design cuts off, in any scenario."""
+        return np.any([solver.stranded(solver.delay(design)) for solver in self.compiled], axis=0)
+
+    def shares(self, totals: list[float]) -> Floats:
+        """Weights for the scenarios that follow the objective near these totals, from below."""
+        goal, near = self.problem.goal, np.ones(len(totals))
+        if goal.worst and 0 < max(totals) < np.inf:
+            near = (np.array(totals) / max(totals)) ** _SCENARIO_SHARPNESS
+        return goal.weights + goal.worst * near / near.sum()
+
+    def prices(self, evaluation: Evaluation) -> Floats:
+        """A first-order estimate of what each choice adds to the merit."""
+        design, prices = evaluation.design, self.problem.choice_cost.copy()
+        scenarios = zip(
+            self.compiled, evaluation.equilibria, self.problem.goal.link_costs, strict=True
+        )
+        shares, penalties = self.shares(evaluation.totals), self._penalty_slopes(evaluation)
+        for number, (solver, found, costs) in enumerate(scenarios):
+            tolls = None if penalties is None else penalties[number]
+            if costs is not None:
+                states = costs.states(design)
+                tolls = costs.marginal_costs(states, found.flows) + (
+                    0.0 if tolls is None else tolls
+                )
+                prices += costs.by_choice(costs.steps(states, found.flows), len(design))
+            prices += solver.road_prices(design, found, float(shares[number]), tolls)
+        return prices
+
+    def _penalty_slopes(self, evaluation: Evaluation) -> Floats | None:
+        """By scenario and link."""
+        completer, columns = self.problem.completer, evaluation.columns
+        if completer is None or columns is None or evaluation.value < np.inf:
+            return None
+        rows, links = completer.flow_rows, self.problem.network.n_links
+        slopes = rows.matrix.T @ ((rows.excess(columns) > 0) / rows.sizes(columns))
+        slopes = slopes[completer.leader.given][: links * len(self.compiled)]
+        return _PENALTY * evaluation.size * slopes.reshape(-1, links)

@@ -1,0 +1,35 @@
+"""What a progress callback receives."""
+
+from typing import NamedTuple
+
+from instances.instance import Instance
+from instances.types import Id, Mask
+from models.runtime.clock import Clock
+
+
+class _Figures(NamedTuple):
+    seconds: float
+    phase: str
+    objective: float | None
+    lower_bound: float | None
+
+
+class Progress(_Figures):
+    """Four figures as a tuple, the best design so far, and a way to stop."""
+
+    def attach(self, network: Instance, design: Mask | None, clock: Clock) -> "Progress":
+        self._network, self._design, self._clock = network, design, clock
+        return self
+
+    @property
+    def design(self) -> list[tuple[Id, Id, Id]] | None:
+        """The reserved roads as (from, to, link), which ``evaluate`` and ``start`` take."""
+        if self._design is None:
+            return None
+        network = self._network
+        links = network.road_link[self._design[: network.n_roads]].tolist()
+        return [(*network.ends(link), network.link_ids[link]) for link in links]
+
+    def stop(self) -> None:
+        """End the search as Ctrl-C does: the result holds the best design so far."""
+        self._clock.interrupted = True

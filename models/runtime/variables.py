@@ -1,0 +1,111 @@
+"""Between an edited model's own variables and objective, and a result's fields."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from instances.errors import InputError, some
+from instances.types import Floats, Mask
+from models.compiler.compiled import CompiledProblem
+from models.equilibrium.graph import make_graph, path_from, shortest_tree
+from models.runtime.evaluation import Evaluation, Evaluator
+
+
+def _columns(problem: CompiledProblem, found: Evaluation) -> Floats:
+    return found.design * 1.0 if found.columns is None else found.columns
+
+
+def declared_fields(evaluator: Evaluator, best: Evaluation) -> dict[str, Any]:
+    """The values of the user's variables, and the parts of an edited objective."""
+    problem, leader = evaluator.problem, evaluator.problem.leader
+    if leader is None:
+        return {}
+    values, variables = _columns(problem, best), {}
+    for variable, column in problem.user_variables:
+        value = variable.value if column is None else float(values[column])
+        variables[variable.name] = round(value) if variable.is_integer() else value
+    if problem.is_evacuation_time:
+        return {"variables": variables}
+    parts: dict[str, float] = defaultdict(float)
+    if problem.goal.weights.any() or problem.goal.worst:
+        parts["evacuation time"] = problem.combine(best.totals)
+    if any(problem.goal.link_costs):
+        parts["link flows"] = evaluator.link_costs(best)
+    for column in np.flatnonzero(leader.cost).tolist():
+        name = leader.variables[column].parent_component().name
+        parts[name] += float(leader.cost[column] * values[column])
+    if problem.goal.constant:
+        parts["constant"] = problem.goal.constant
+    if leader.nonlinear_costs or not parts:
+        parts["other terms"] = best.value - sum(parts.values())
+    signed = {name: problem.goal.sign * value + 0.0 for name, value in parts.items()}
+    return {"variables": variables, "objective_parts": signed}
+
+
+def declared_routes(problem: CompiledProblem, best: Evaluation) -> dict[int, list[int]]:
+    """By target, where the model's routes need not be the fastest ones."""
+    completer, network = problem.completer, problem.network
+    if completer is None or best.columns is None or not completer.has_routes:
+        return {}
+    leader, paths = completer.leader, {}
+    for target, used in zip(
+        leader.targets.tolist(), leader.by_target(best.columns) > 0.5, strict=True
+    ):
+        graph = make_graph(network, used, network.is_entry)
+        tree = shortest_tree(graph, network.free_flow_time.copy())
+        if tree.distance[target] < np.inf:
+            paths[target] = path_from(graph, tree, target)
+    return paths
+
+
+def declared_capacities(problem: CompiledProblem, scenario: int, design: Mask) -> dict[str, Any]:
+    """By link, with the design and with nothing chosen, where the model has its own formula."""
+    if problem.leader is None or problem.followers[scenario].times is None:
+        return {}
+    import pyomo.environ as pyo
+
+    network, fields = problem.declared.scenarios[scenario], {}
+    declared = problem.model.inner[scenario].component("capacity") or {}
+    for name, chosen in (("capacity_before", design & False), ("capacity", design)):
+        for column, value in enumerate(chosen.tolist()):
+            problem.variable(column).set_value(int(value), skip_validation=True)
+        left = network.capacity * (1 - chosen[network.road_of] / network.lanes)
+        for link, expression in declared.items():
+            if (capacity := pyo.value(expression, exception=False)) is not None:
+                left[link] = capacity
+        fields[name] = left.tolist()
+    return fields
+
+
+def with_variables(
+    problem: CompiledProblem, roads: Mask, stored: Mapping[str, float], given: Mapping[str, float]
+) -> tuple[Mask, list[str]]:
+    """A design with its switches set, and the stored names that this model does not have.
+
+    Other variables that are ``given`` are held at their values; stored ones are found afresh.
+    """
+    design = np.append(roads, problem.required[len(roads) :])
+    known = {variable.name: (variable, column) for variable, column in problem.user_variables}
+    if unknown := [name for name in given if name not in known]:
+        raise InputError(f"variables: the model has no {some(unknown)}")
+    for name, value in (dict(stored) | dict(given)).items():
+        variable, column = known.get(name, (None, None))
+        if variable is None or (name not in given and (column is None or column >= len(design))):
+            continue
+        if isinstance(value, str) or not np.isfinite(value) or not _fits(variable, value):
+            raise InputError(f"variables: {name} cannot be {value!r}")
+        if column is not None and column < len(design):
+            design[column] = value > 0.5
+        elif column is not None and problem.leader and column >= problem.leader.others.start:
+            problem.leader.lower[column] = problem.leader.upper[column] = value
+        elif column is not None:
+            raise InputError(f"variables: the evacuees settle {name}")
+    return design, [name for name in stored if name not in known]
+
+
+def _fits(variable: Any, value: float) -> bool:
+    lower, upper = (variable.value,) * 2 if variable.fixed else variable.bounds
+    within = (lower is None or value >= lower) and (upper is None or value <= upper)
+    return within and (variable.is_continuous() or value == round(value))
