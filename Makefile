@@ -8,9 +8,10 @@ demo: .venv/.core
 	mkdir -p out
 	$(BIN)/frndp solve demo --max-detour 2 --time-limit 10 --out out/demo.json --report out/demo.html
 
-# The first line compiles the kernels once, rather than in every test process.
+# The first two lines compile the kernels once, rather than in every test process.
 test: .venv/.test
 	$(BIN)/frndp compare four-node --methods auto,gaga,gaga:paper,gama --quiet
+	$(BIN)/frndp solve demo --delay conical --customize examples/hop_limit.py --time-limit 3 --quiet
 	$(BIN)/pytest --numprocesses auto
 
 test-slow: .venv/.test

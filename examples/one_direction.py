@@ -1,0 +1,22 @@
+"""A lane is taken only in the direction that responders drive. Single lanes close as before."""
+
+import pyomo.environ as pyo
+
+
+def customize(model):
+    outer, network = model.outer, model.problem.network
+    links = [link for link in outer.links if not model.problem.shared[link]]
+    model.lane = pyo.Var(links, domain=pyo.Binary)
+
+    @model.Constraint(links)
+    def on_a_reserved_road(model, link):
+        return model.lane[link] <= outer.reserved[network.road_of[link]]
+
+    @model.Constraint(links, outer.targets)
+    def in_lane(model, link, target):
+        return outer.route[link, target] <= model.lane[link]
+
+    for inner, scenario in zip(model.inner.values(), model.problem.scenarios, strict=True):
+        for link in inner.links:
+            taken = model.lane[link] if link in model.lane and network.lanes[link] > 1 else 0
+            inner.capacity[link] = scenario.capacity[link] * (1 - taken / network.lanes[link])
