@@ -62,6 +62,8 @@ class Search:
             from heuristics.gaga.neighbourhood import Neighbourhood
 
             self._neighbourhood = Neighbourhood(run, completer)
+        # Only the basis knows the rows on a target's route, so where there are any it comes first.
+        self._seeds_before_basis = 0 if self._neighbourhood else 2 * self._width + 1
         if path_options is not None and not self._has_basis:
             self._add_basis(path_options)
 
@@ -81,7 +83,11 @@ class Search:
             if self._pricing is None:
                 self._price(each)
             while not (run.done() or enough()) and (self._walks or self.seeds < max_seeds):
-                if not self._has_basis and self.seeds > 2 * self._width and not self._nearly_over():
+                if (
+                    not self._has_basis
+                    and self.seeds >= self._seeds_before_basis
+                    and not self._nearly_over()
+                ):
                     self._add_basis()
                 run.phase("walking")
                 while len(self._walks) < self._width and self.seeds < max_seeds:

@@ -75,6 +75,12 @@ class Completer:
         self.is_small = not self.has_routes or len(leader.targets) * usable.sum() <= SMALL
         self._by_time = all(_prefers_fast(cost, routing.time, usable) for cost in self._route_cost)
         self._fastest_is_best = self._by_time and self._rows_prefer_fast(usable)
+        self._paths_are_cheapest = not (
+            self._is_linearised
+            or (self._route_cost < 0).any()
+            or (self._with_others.touch(leader.routes).any() and leader.cost[leader.others].any())
+        )
+        self._priced = late.start + np.flatnonzero(leader.cost[late])
         self._known: dict[bytes, Completion | None] = {}
 
     def _rows_prefer_fast(self, usable: Mask) -> bool:
@@ -134,8 +140,7 @@ class Completer:
     def _valued(self, values: Floats | None, is_best: bool) -> Completion | None:
         if values is None or any(part.excess(values) > 1e-6 for part in self._late_parts):
             return None
-        late = slice(self.leader.routes.start, None)
-        cost = float(self.leader.cost[late] @ values[late])
+        cost = float((self.leader.cost[self._priced] * values[self._priced]).sum())
         return Completion(values, cost + sum(part.value(values) for part in self._costs), is_best)
 
     def paths(self, values: Floats) -> Mask | None:
@@ -168,12 +173,8 @@ class Completer:
         if (paths := self.paths(start)) is None:
             return None, True
         is_certain = self._fastest_is_best and not self._is_linearised
-        is_cheapest = not (self._is_linearised or (self._route_cost < 0).any())
-        is_cheapest &= not (
-            self._with_others.touch(leader.routes).any() and leader.cost[leader.others].any()
-        )
-        found = self._valued(self._along(start, paths), is_certain or is_cheapest)
-        if is_certain or (found is not None and is_cheapest):
+        found = self._valued(self._along(start, paths), is_certain or self._paths_are_cheapest)
+        if is_certain or (found is not None and self._paths_are_cheapest):
             return found, True
         if (hint := self.hint) is not None:
             kept = leader.by_target(hint) > 0.5
@@ -187,9 +188,10 @@ class Completer:
     def _along(self, start: Floats, paths: Mask) -> Floats | None:
         leader, routing, values = self.leader, self._routing, start.copy()
         values[leader.routes] = paths.ravel()
+        limits = routing.limits[leader.targets]
         if (
             (values[leader.routes] < leader.lower[leader.routes]).any()
-            or (paths @ routing.time > routing.limits[leader.targets]).any()
+            or ((limits < np.inf).any() and (paths @ routing.time > limits).any())
             or self._on_routes.broken(values).any()
         ):
             return None
