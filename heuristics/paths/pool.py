@@ -28,7 +28,7 @@ class PathPool:
         self._file, self._lock = FilePath(file) if file else None, threading.Lock()
         self._network = digest(network.tail, network.head)
         self._paths: dict[str, dict[str, list[list[int]]]] = {}
-        self.sampled = self.reused = 0
+        self.sampled = 0
         self._unsaved = False
         if self._file and self._file.exists():
             self._load(self._file)
@@ -65,8 +65,6 @@ class PathPool:
             whole = False
         if not (whole and stored):
             raise InputError(f"{self._file}: the paths of node number {source} are damaged")
-        with self._lock:
-            self.reused += 1
         return [tuple(path) for path in stored]
 
     def put(self, key: str, source: int, paths: list[Path]) -> None:
