@@ -80,9 +80,10 @@ def _variables(result: Result) -> list[tuple[str, str]]:
     if not result.variables:
         return []
     chosen = [f"{name} = {amount(value)}" for name, value in result.variables.items() if value]
-    rest = f"; {'the other ' * bool(chosen)}{len(result.variables) - len(chosen):,} are 0"
-    text = some(chosen, 6) + rest * (len(chosen) < len(result.variables))
-    return [("Variables", f"{text.removeprefix('; ')}.")]
+    if not chosen:
+        return [("Variables", "All are 0.")]
+    rest = "; the rest are 0" * (len(chosen) < len(result.variables))
+    return [("Variables", f"{some(chosen, 6)}{rest}.")]
 
 
 def _objective(result: Result) -> list[tuple[str, str]]:
@@ -97,7 +98,9 @@ def _reserve(result: Result) -> str:
     if not result.reserved:
         return "Nothing."
     length = network.length[network.road_link[read_design(network, result.reserved)]].sum()
-    text = f"One lane each way on {len(result.reserved):,} of {count(network.n_roads, 'road')}"
+    has_switches = result.variables and "the link times" in result.edits
+    what = "Lanes" if has_switches else "One lane each way"
+    text = f"{what} on {len(result.reserved):,} of {count(network.n_roads, 'road')}"
     if network.length_unit == "m" and not np.isnan(length):
         text += f", {length / 1000:,.1f} km in all"
     elif not np.isnan(length):

@@ -1,5 +1,7 @@
 """Reads the declared Pyomo model by its structure, into what the methods solve."""
 
+import gc
+
 from models.blocks.stock import is_stock
 from models.compiler.compiled import CompiledProblem
 from models.problem import Problem
@@ -11,6 +13,12 @@ def compile_problem(problem: Problem) -> CompiledProblem:
         return problem
     if problem.customize is None and problem.delay == "bpr" and is_stock():
         return CompiledProblem(problem)
-    from models.compiler.reading import read_model
+    was_collecting = gc.isenabled()
+    gc.disable()  # A model is many objects that all live on, and looking through them is slow.
+    try:
+        from models.compiler.reading import read_model
 
-    return read_model(problem)
+        return read_model(problem)
+    finally:
+        if was_collecting:
+            gc.enable()

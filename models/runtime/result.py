@@ -15,9 +15,7 @@ from instances.instance import Instance
 
 __all__ = ["Result"]
 
-FORMAT_VERSION = (
-    2  # 1 is written wherever the objective is evacuation time and there is no variable
-)
+FORMAT_VERSION = 2  # a result with no objective or variables of the user's is still written as 1
 NO_BOUND = "no bound, because "  # how such a message starts
 Record = dict[str, Any]
 _RECORD_KEYS = {

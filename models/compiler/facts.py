@@ -1,0 +1,102 @@
+"""What follows from a reading, and proofs rely on."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from instances.types import Mask
+from models.compiler.compiled import CompiledProblem
+from models.compiler.follower import FollowerReader
+from models.compiler.functions import Functions
+from models.compiler.objective import ObjectiveReader
+from models.compiler.parts import Leader
+from models.compiler.program import minimise, without_routes
+from models.matrices import Matrices
+from models.solvers.request import SolverError
+
+
+def possible_states(compiled: CompiledProblem, functions: Functions) -> Mask:
+    """By state and link: within the choices' bounds, and the rows that hold one link's alone."""
+    choices, is_on = functions.choices, functions.is_on[:, None, :]
+    lower, upper = (
+        np.append(mask, False)[choices] for mask in (compiled.required, compiled.allowed)
+    )
+    possible = ((is_on >= lower) & (is_on <= upper)).all(axis=2)
+    matrix, limits, _ = compiled.design_rows
+    if choices.shape[1] > 1 and len(limits):
+        rising, falling = compiled.design_row_parts
+        lowest = rising @ compiled.required + falling @ compiled.allowed
+        columns = matrix.tocsc()
+        for link in np.flatnonzero((choices >= 0).sum(axis=1) > 1).tolist():
+            own = choices[link][choices[link] >= 0]
+            rows, starts = (columns.indices, columns.indptr)
+            touched = np.unique(np.concatenate([rows[starts[k] : starts[k + 1]] for k in own]))
+            sizes = np.zeros((len(own), len(touched)))
+            for bit, k in enumerate(own):
+                at = slice(starts[k], starts[k + 1])
+                sizes[bit, np.searchsorted(touched, rows[at])] = columns.data[at]
+            least = compiled.allowed[own] @ sizes.clip(max=0) + compiled.required[own] @ sizes.clip(
+                0
+            )
+            activity = lowest[touched] - least + functions.is_on[:, : len(own)] @ sizes
+            possible[:, link] &= (
+                activity <= limits[touched] + 1e-9 * (1 + np.abs(limits[touched]))
+            ).all(axis=1)
+    return possible
+
+
+def closable_links(compiled: CompiledProblem) -> Mask:
+    """The links that reserving closes; none if a choice can also open one, which spoils proofs."""
+    road_of, closable = compiled.network.road_of, np.zeros(compiled.network.n_links, dtype=bool)
+    for follower in compiled.followers:
+        if (curves := follower.times) is None:
+            closable |= (follower.instance.lanes == 1) & follower.instance.evacuee_links
+            continue
+        for bit in curves.bits.tolist():
+            off = np.flatnonzero(~np.arange(len(curves.is_open)) & bit)
+            if (curves.is_open[off + bit] & ~curves.is_open[off]).any():
+                return np.zeros_like(closable)
+        reserved = (curves.choices == road_of[:, None]) @ curves.bits
+        closable |= curves.is_open[0] & ~curves.is_open[reserved, curves.links]
+    return closable & compiled.allowed[road_of]
+
+
+def why_unbounded(
+    compiled: CompiledProblem, readers: list[FollowerReader], objective: ObjectiveReader
+) -> str | None:
+    reasons = [f"{one.unproven} could not be proven to rise" for one in readers if one.unproven]
+    if not all(follower.conserves for follower in compiled.followers):
+        reasons.append("the evacuees' conservation rows are not those of a flow to the exits")
+    if objective.unproven:
+        reasons.append(f"{objective.unproven} could not be proven convex")
+    if objective.nonlinear:
+        reasons.append(
+            f"{objective.declared.name} has a term that is neither linear nor on one link"
+        )
+    return next(iter(reasons), None)
+
+
+def least_rest(compiled: CompiledProblem, leader: Leader) -> float:
+    """By the LP without routes, and each link's least cost."""
+    rows, least = without_routes(leader, compiled.routing)
+    cost = leader.cost.copy()
+    cost[: leader.given.start] = cost[leader.routes] = 0.0
+    if cost.any():
+        limits = np.full(len(rows.upper), -np.inf), rows.upper
+        continuous = np.zeros_like(leader.integer)
+        program = Matrices(
+            csr_array(rows.matrix), *limits, leader.lower, leader.upper, continuous, [], []
+        )
+        upper = leader.upper.copy()
+        upper[leader.routes] = leader.lower[leader.routes]
+        try:
+            values = minimise(program, cost, leader.lower, upper)
+        except SolverError:
+            values = None
+        least += -np.inf if values is None else float(cost @ values)
+    for curves in filter(None, compiled.goal.link_costs):
+        zero = np.zeros(len(curves.links))
+        most = [
+            curves.conjugate(curves.links * 0 + state, zero) for state in range(len(curves.is_open))
+        ]
+        least -= float(np.where(curves.possible, most, -np.inf).max(axis=0).clip(-1e300).sum())
+    return compiled.goal.constant + least
