@@ -4,7 +4,7 @@ import argparse
 import re
 from pathlib import Path
 
-from benchmarks import speed, suites
+from benchmarks import edits, speed, suites
 from benchmarks.harness import Bench, run_frndp
 
 SUITES = {
@@ -12,6 +12,7 @@ SUITES = {
     for suite in (
         *(suites.gaga, suites.bb, suites.auto, suites.kkt, suites.scip, suites.paper),
         *(suites.ingredients, suites.rules, suites.cities, suites.jams, suites.towns),
+        *(edits.edits, edits.examples, edits.delays, edits.sources),
         *(suites.published, speed.speed, speed.peers),
     )
 }
@@ -33,6 +34,7 @@ def main() -> None:
     bench = Bench(arguments.data, arguments.results, arguments.jobs)
     for method in ("auto", "gaga --preset paper", "gama"):  # Compile before anything is timed.
         run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--method", *method.split())
+    run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--delay", "conical")
     for name in arguments.suites or SUITES:
         text = SUITES[name](bench)
         print(f"\n## {name}\n\n{text}", flush=True)

@@ -15,7 +15,7 @@ from models.equilibrium import EquilibriumSolver
 _EQUAL_GAP = 1e-6
 
 
-def _seconds(task: Callable[[], Any], repeats: int) -> float:
+def median_seconds(task: Callable[[], Any], repeats: int) -> float:
     """The median, after one run to warm up."""
     times = []
     for _ in range(repeats + 1):
@@ -36,21 +36,27 @@ def speed(bench: Bench) -> str:
     neighbours = [
         design ^ (np.arange(len(design)) == road) for road in np.unique(road_of[flows > 0])
     ]
-    warm = _seconds(lambda: [istanbul.solve(one, start=flows) for one in neighbours], 20) / len(
-        neighbours
-    )
+    warm = median_seconds(
+        lambda: [istanbul.solve(one, start=flows) for one in neighbours], 20
+    ) / len(neighbours)
     rows = [
-        ["Istanbul 1 equilibrium to 1e-10, cold", f"{1e3 * _seconds(istanbul.solve, 200):.2f} ms"],
+        [
+            "Istanbul 1 equilibrium to 1e-10, cold",
+            f"{1e3 * median_seconds(istanbul.solve, 200):.2f} ms",
+        ],
         ["the same, warm, after changing one used road", f"{1 / warm:,.0f} a second"],
         [
             "Berlin equilibrium to 1e-8, cold",
-            f"{_seconds(lambda: berlin.solve(tolerance=1e-8), 5):.2f} s",
+            f"{median_seconds(lambda: berlin.solve(tolerance=1e-8), 5):.2f} s",
         ],
-        ["reading Berlin", f"{_seconds(lambda: instances.read(bench.path('berlin')), 5):.2f} s"],
-        ["`frndp --help`", f"{_seconds(lambda: run_frndp('--help'), 9):.2f} s"],
+        [
+            "reading Berlin",
+            f"{median_seconds(lambda: instances.read(bench.path('berlin')), 5):.2f} s",
+        ],
+        ["`frndp --help`", f"{median_seconds(lambda: run_frndp('--help'), 9):.2f} s"],
         [
             "`frndp evaluate` of Istanbul 1",
-            f"{_seconds(lambda: run_frndp('evaluate', bench.path('istanbul-1')), 5):.2f} s",
+            f"{median_seconds(lambda: run_frndp('evaluate', bench.path('istanbul-1')), 5):.2f} s",
         ],
     ]
     return table(["step", "median"], rows)
@@ -68,7 +74,9 @@ def peers(bench: Bench) -> str:
         ):
             started = time.perf_counter()
             flows = task()
-            seconds.append(_seconds(task, repeats) if repeats else time.perf_counter() - started)
+            seconds.append(
+                median_seconds(task, repeats) if repeats else time.perf_counter() - started
+            )
             cells.append(f"{1e3 * seconds[-1]:,.1f} ({relative_gap(solver, flows):.0e})")
         rows.append([name, *cells, f"{min(seconds[1:]) / seconds[0]:.0f}"])
     return table(

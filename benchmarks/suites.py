@@ -2,20 +2,12 @@
 
 from statistics import mean, median
 
-from benchmarks.harness import Bench, Record, run_frndp, seconds_to, table
+from benchmarks.harness import Bench, Record, above, peak_memory, run_frndp, seconds_to, table
 
 ISTANBUL = ["istanbul-1", "istanbul-2", "istanbul-3"]
 FAMILIES = [f"{n}_{p}_" for n in (10, 20, 30) for p in (0.5, 0.75)]
 SEEDS = (0, 1, 2)
 PAPER = "--method gaga --preset paper"
-
-
-def _above(value: float, reference: float) -> str:
-    return f"{round(100 * (value / reference - 1), 3) + 0.0:+.3f}%"
-
-
-def _peak(records: list[Record]) -> str:
-    return f"{max(record['megabytes'] for record in records):,.0f}"
 
 
 def _groups(bench: Bench) -> dict[str, list[str]]:
@@ -37,9 +29,9 @@ def gaga(bench: Bench) -> str:
     for group, names in _groups(bench).items():
         records = [one for name in names for one in runs[name]]
         ratios = [one["objective"] / bench.known(name) for name in names for one in runs[name]]
-        spread = (_above(f(ratios), 1) for f in (min, mean, max))
+        spread = (above(f(ratios), 1) for f in (min, mean, max))
         rows.append(
-            [group, *spread, f"{max(one['seconds'] for one in records):.1f}", _peak(records)]
+            [group, *spread, f"{max(one['seconds'] for one in records):.1f}", peak_memory(records)]
         )
     return table(["instances", "best", "mean", "worst", "longest (s)", "peak MB"], rows)
 
@@ -53,7 +45,7 @@ def bb(bench: Bench) -> str:
             f"{one['lower_bound']:,.0f}",
             f"{one['gap']:.3%}",
             f"{one['seconds']:.0f}",
-            _peak([one]),
+            peak_memory([one]),
         ]
         for name, one in zip(ISTANBUL, runs, strict=True)
     ]
@@ -75,14 +67,14 @@ def auto(bench: Bench) -> str:
                 f"{sum(one['status'] == 'optimal' for one in records)} of {len(names)}",
                 f"{mean(one['gap'] for one in records):.2%}",
                 f"{1 - mean(bench.known(k, 'lower_bound') / bench.known(k) for k in names):.2%}",
-                _above(
+                above(
                     min(
                         runs[name]["lower_bound"] / bench.known(name, "lower_bound")
                         for name in names
                     ),
                     1,
                 ),
-                _peak(records),
+                peak_memory(records),
             ]
         )
     header = [
@@ -108,7 +100,14 @@ def kkt(bench: Bench) -> str:
         proven = f"{sum(one['status'] == 'optimal' for one in runs)} of {len(runs)}"
         seconds = f"{median(one['seconds'] for one in runs):.0f}"
         rows.append(
-            [solver, _above(mean(ratios), 1), _above(max(ratios), 1), proven, seconds, _peak(runs)]
+            [
+                solver,
+                above(mean(ratios), 1),
+                above(max(ratios), 1),
+                proven,
+                seconds,
+                peak_memory(runs),
+            ]
         )
     return table(["solver", "mean", "worst", "proven to 0.1%", "median (s)", "peak MB"], rows)
 
@@ -120,7 +119,7 @@ def scip(bench: Bench) -> str:
         [
             name,
             label,
-            _above(one["objective"], bench.known(name)),
+            above(one["objective"], bench.known(name)),
             "none" if one["gap"] is None else f"{one['gap']:.2%}",
             f"{one['seconds']:.0f}",
         ]
@@ -150,7 +149,7 @@ def paper(bench: Bench) -> str:
                 f"{ratios[-1] - 1:+.1%}",
                 len(details["seed_results"]),
                 f"{one['seconds']:.0f}",
-                _peak([one]),
+                peak_memory([one]),
             ]
         )
     rows.append(
@@ -193,7 +192,7 @@ def ingredients(bench: Bench) -> str:
         for name, one in zip(names, runs, strict=False):
             reached = seconds_to(one, 1.002 * bench.known(name))
             cells += [
-                _above(one["objective"], bench.known(name)),
+                above(one["objective"], bench.known(name)),
                 "-" if reached is None else f"{reached:.1f}",
             ]
         rows.append(cells)
@@ -212,7 +211,7 @@ def rules(bench: Bench) -> str:
             label,
             f"{one['objective']:,.0f}",
             f"{known:,}",
-            _above(one["objective"], known),
+            above(one["objective"], known),
             f"{one['gap']:.2%}",
         ]
         for (label, (_, known)), one in zip(cases.items(), runs, strict=True)
@@ -227,10 +226,10 @@ def cities(bench: Bench) -> str:
         [
             name,
             f"{one['objective']:,.0f}",
-            _above(one["objective"], bench.known(name)),
+            above(one["objective"], bench.known(name)),
             f"{one['gap']:.2%}",
             f"{one['seconds']:.0f}",
-            _peak([one]),
+            peak_memory([one]),
         ]
         for name, one in zip(limits, runs, strict=True)
     ]
@@ -250,7 +249,7 @@ def jams(bench: Bench) -> str:
     rows = [
         [
             label,
-            _above(one["objective"], one["shortest_paths"]),
+            above(one["objective"], one["shortest_paths"]),
             f"{one['gap']:.2%}",
             f"{one['equilibrium_gap']:.0e}",
             f"{one['seconds']:.1f}",
@@ -272,7 +271,7 @@ def towns(bench: Bench) -> str:
             f"{seconds_to(one, float('inf')):.1f}",
             f"{one['seconds']:.1f}",
             f"{one['gap']:.1%}",
-            _peak([one]),
+            peak_memory([one]),
         ]
         for size, one in zip(sizes, runs, strict=True)
     ]

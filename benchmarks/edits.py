@@ -1,0 +1,115 @@
+"""The benchmarks of edited models."""
+
+import subprocess
+import sys
+from functools import partial
+from statistics import median
+
+import instances
+from benchmarks.harness import ROOT, Bench, Record, above, peak_memory, seconds_to, table
+from benchmarks.speed import median_seconds
+from models.problem import Problem
+from models.runtime.evaluation import Evaluator
+
+_ISTANBUL = "istanbul-1 --time-limit 28"
+_BERLIN = "berlin --time-limit 112"
+_READ = """
+import runpy, sys, time
+import instances
+from models.compiler import compile_problem
+from models.problem import Problem
+instance = instances.read(sys.argv[1])
+Problem(instance).direct_times  # loads the compiled kernels, as any solve must
+started = time.perf_counter()
+compile_problem(Problem(instance, customize=runpy.run_path(sys.argv[2])["customize"]))
+print(time.perf_counter() - started)
+"""
+
+
+def _with(command: str, example: str) -> str:
+    return f"{command} --customize examples/{example}.py"
+
+
+def _figures(run: Record) -> list[str]:
+    gap = "-" if run["gap"] is None else f"{run['gap']:.2%}"
+    return [gap, f"{run['seconds']:.1f}", peak_memory([run])]
+
+
+def edits(bench: Bench) -> str:
+    stock, hooks = bench.known("istanbul-1"), f"{_ISTANBUL} --customize benchmarks/hooks"
+    cases = {
+        "none": (_ISTANBUL, stock),
+        "a comment": (f"{_ISTANBUL} | models/outer.py | return model | return model  # a", stock),
+        "an empty hook": (f"{hooks}/empty.py", stock),
+        "0.5 for BPR's 0.15": (
+            f"{_ISTANBUL} | models/delays.py | (1 + link.alpha * | (1 + 0.5 *",
+            2_973_173,
+        ),
+        "conical delay": (_with(_ISTANBUL, "conical_delay"), 1_320_360),
+        "cost per road": (_with(_ISTANBUL, "cost_per_road"), 1_237_840),
+        "response time at most 50, as a constraint": (f"{hooks}/response_limit.py", 1_207_898),
+    }
+    runs = bench.solve(command for command, _ in cases.values())
+    rows = []
+    for (label, (_, known)), run in zip(cases.items(), runs, strict=True):
+        reached = seconds_to(run, 1.002 * known)
+        rows.append(
+            [
+                *(label, f"{run['objective']:,.0f}", above(run["objective"], known)),
+                *("-" if reached is None else f"{reached:.1f}", *_figures(run)),
+            ]
+        )
+    header = ["edit", "objective", "against best known", "s to 0.2%", "gap", "seconds", "peak MB"]
+    return table(header, rows)
+
+
+def examples(bench: Bench) -> str:
+    names = sorted(path.stem for path in ROOT.glob("examples/*.py"))
+    cases = [("istanbul-1", _ISTANBUL, name) for name in names]
+    cases += [("berlin", _BERLIN, name) for name in ("conical_delay", "cost_per_road")]
+    runs = bench.solve(_with(command, name) for _, command, name in cases)
+    rows = [
+        [
+            *(city, f"`{name}`", f"{_reading_seconds(bench, city, name):.1f}"),
+            *(f"{run['objective']:,.0f}", above(run["evacuation_time"], run["shortest_paths"])),
+            *_figures(run),
+        ]
+        for (city, _, name), run in zip(cases, runs, strict=True)
+    ]
+    header = ["city", "example", "reading (s)", "objective", "evacuation against shortest paths"]
+    return table([*header, "gap", "seconds", "peak MB"], rows)
+
+
+def _reading_seconds(bench: Bench, city: str, example: str) -> float:
+    """In a new process, so importing Pyomo counts."""
+    command = [sys.executable, "-c", _READ, str(bench.path(city)), f"examples/{example}.py"]
+    return median(float(subprocess.check_output(command, cwd=ROOT)) for _ in range(3))
+
+
+def delays(bench: Bench) -> str:
+    rows = []
+    for name, repeats in (("istanbul-1", 200), ("istanbul-3", 200), ("berlin", 5)):
+        instance, seconds = instances.read(bench.path(name)), []
+        for delay in ("bpr", "conical", "akcelik"):
+            evaluator = Evaluator(Problem(instance, delay=delay))
+            solve = partial(evaluator, evaluator.problem.required)
+            seconds.append(median_seconds(solve, repeats))
+        ratios = [f"{one / seconds[0]:.1f}" for one in seconds[1:]]
+        rows.append([name, f"{1e3 * seconds[0]:,.2f}", *ratios])
+    return table(["instance", "BPR (ms)", "conical, times that", "Akçelik, times that"], rows)
+
+
+def sources(bench: Bench) -> str:
+    search = "istanbul-1 --method gaga --time-limit 10"
+    cases = {
+        "the default": f"{search} --seed 0",
+        "`--without priced_moves`": f"{search} --without priced_moves",
+        "`hop_limit`": _with(search, "hop_limit"),
+        "`sharing_limit`": _with(search, "sharing_limit"),
+    }
+    kinds = ["single", "priced", "yen", "annealed", "milp"]
+    rows = [
+        [label, *(f"{run['details']['accepted_moves'].get(kind, 0):,}" for kind in kinds)]
+        for label, run in zip(cases, bench.solve(cases.values()), strict=True)
+    ]
+    return table(["search", *(f"`{kind}`" for kind in kinds)], rows)

@@ -1,0 +1,5 @@
+"""A hook that changes nothing."""
+
+
+def customize(model: object) -> None:
+    pass
