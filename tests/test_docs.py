@@ -20,7 +20,7 @@ WITH_EXAMPLES = [path for path, text in PAGES.items() if re.search("```(sh|pytho
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda path: path.stem)
 def test_examples_run(page, cli, tmp_path):
-    names = {"__name__": "example"}
+    names, outcome = {"__name__": "example"}, None
     for file, language, code in BLOCK.findall(PAGES[page]):
         if file:
             (tmp_path / file).parent.mkdir(exist_ok=True)
@@ -29,6 +29,9 @@ def test_examples_run(page, cli, tmp_path):
             if "pyrosm" in code:
                 pytest.importorskip("pyrosm")
             exec(compile(code, page.name, "exec"), names)
+        elif language == "text" and code.startswith("four-node: "):
+            shown = code.partition("\n")[2].partition("  Proof")[0]  # Seconds and bounds may vary.
+            assert shown in outcome[1]
         for line in code.splitlines() if language == "sh" else ():
             program, *words = shlex.split(line)
             outcome = cli(*words) if program == "frndp" else cli(*words[2:], module=words[1])
