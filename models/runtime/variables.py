@@ -62,7 +62,7 @@ def declared_routes(problem: CompiledProblem, best: Evaluation) -> dict[int, lis
 
 def declared_capacities(problem: CompiledProblem, scenario: int, design: Mask) -> dict[str, Any]:
     """By link, with the design and with nothing chosen, where the model has its own formula."""
-    if problem.leader is None or problem.followers[scenario].times is None:
+    if "the link times" not in problem.edits:
         return {}
     import pyomo.environ as pyo
 
@@ -71,11 +71,13 @@ def declared_capacities(problem: CompiledProblem, scenario: int, design: Mask) -
     for name, chosen in (("capacity_before", design & False), ("capacity", design)):
         for column, value in enumerate(chosen.tolist()):
             problem.variable(column).set_value(int(value), skip_validation=True)
-        left = network.capacity * (1 - chosen[network.road_of] / network.lanes)
+        usual = network.capacity * (1 - chosen[network.road_of] / network.lanes)
+        left = usual.copy()
         for link, expression in declared.items():
             if (capacity := pyo.value(expression, exception=False)) is not None:
                 left[link] = capacity
-        fields[name] = left.tolist()
+        if not np.allclose(left, usual, atol=0):
+            fields[name] = left.tolist()
     return fields
 
 
