@@ -22,12 +22,16 @@ def least_value(
     upper = problem.allowed if upper is None else upper
     taken = lower | (upper & (bound.prices < 0))
     prices = np.where(taken, 0.0, np.where(upper, bound.prices, np.inf))
-    cost = np.where(problem.shared, 0.0, prices[problem.network.road_of])
-    if len(gate := problem.gate):  # One that opens several links cannot be charged to each.
-        cost += np.where((gate >= 0) & (np.bincount(gate + 1)[gate + 1] == 1), prices[gate], 0.0)
-    work = 1e6 + _WORK_PER_LINK * len(cost)
-    tree = dual_ascent(problem.graph, cost, problem.targets, work)
-    return float(bound.constant + bound.prices[taken].sum() + tree)
+    total = bound.constant + bound.prices[taken].sum()
+    for forest in (one for one in problem.needs if one.unavoidable is None and total < np.inf):
+        cost = np.where(forest.shared, 0.0, prices[forest.road_of])
+        if len(gate := forest.gate):  # One that opens several links cannot be charged to each.
+            cost += np.where((gate >= 0) & (np.bincount(gate + 1)[gate + 1] == 1), prices[gate], 0)
+        total += dual_ascent(forest.graph, cost, forest.targets, 1e6 + _WORK_PER_LINK * len(cost))
+        if len(problem.needs) > 1:  # The next forest is charged only what this one left unpaid.
+            paid = ~forest.shared
+            np.minimum.at(prices, forest.road_of[paid], 0.0 if len(gate) else cost[paid])
+    return float(total)
 
 
 @kernel

@@ -8,6 +8,7 @@ import numpy as np
 
 from instances.errors import UnsupportedError
 from instances.types import Mask
+from models.routing.mending import serves
 from models.runtime.feasibility import rows_out_of_reach
 from models.runtime.run import Run
 
@@ -58,7 +59,7 @@ def _with_switches(run: Run, lower: Mask, upper: Mask) -> Iterator[Mask]:
     elif not (
         run.out_of_time()
         or rows_out_of_reach(problem, lower, upper).any()
-        or (problem.route_tree(upper).distance[problem.targets] == np.inf).any()
+        or not serves(problem.needs, upper)
     ):
         one = np.arange(len(free)) == free.argmax()
         yield from _with_switches(run, lower, upper & ~one)

@@ -12,7 +12,7 @@ def customize(model):
 
     backwards = nx.MultiDiGraph()
     for link in outer.links:
-        backwards.add_edge(*network.ends(link)[::-1], weight=network.free_flow_time[link])
+        backwards.add_edge(*problem.routing.ends(link)[::-1], weight=network.free_flow_time[link])
     entries = set(network.ids(network.is_entry)) & set(backwards)
     paths = nx.multi_source_dijkstra_path(backwards, entries)
     steps = {step for k in network.ids(problem.targets) for step in nx.utils.pairwise(paths[k])}

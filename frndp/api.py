@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import os
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -18,8 +19,9 @@ from frndp.arguments import (
 )
 from frndp.methods import find_method
 from frndp.result import Result
+from heuristics.construction import with_further_routes
 from instances import InputError, InputWarning, OptionError, read_design
-from instances.designs import DesignLike, stored_variables
+from instances.designs import DesignLike, stored_table, stored_variables
 from instances.errors import some
 from instances.types import Mask
 from models.compiler import compile_problem
@@ -111,7 +113,7 @@ def _compile(problem: Problem, responders: bool = True) -> tuple[CompiledProblem
     """What the models declare, if they can be built; and any plain reason for having no design."""
     if reasons := cut_offs(problem, responders=responders):
         return None, reasons
-    compiled = compile_problem(problem)
+    compiled = compile_problem(problem, mirror=True)
     return compiled, impossibilities(compiled) if responders else []
 
 
@@ -132,8 +134,10 @@ def _search(
         run.offer(found)
     run.phase("valuing the baselines")
     baselines, fallback = _baselines(run, grace=1.0), None
-    if (direct := baselines.direct) is not None and admits(problem, direct.design):
-        fallback = run.evaluator(direct.design, direct, stop=run.clock.grace())
+    if (direct := baselines.direct) is not None:
+        design = with_further_routes(problem, direct.design, problem.allowed)
+        if admits(problem, design):
+            fallback = run.evaluator(design, direct, stop=run.clock.grace())
     if fallback is not None and not own_start:
         run.offer(fallback)
     search()
@@ -164,6 +168,8 @@ def evaluate(
     clock, problem = Clock(), make_problem(instance, options)
     if options:
         raise OptionError(f"evaluate has no option {some(sorted(options))}")
+    if design is not None and problem.network.minor.any():
+        problem = _with_its_minor_roads(problem, design)
     compiled, reasons = _compile(problem, responders=design is not None)
     settings = {"inner": "compiled"} | describe_problem(problem, compiled)
     if compiled is None:
@@ -183,6 +189,17 @@ def evaluate(
     if design is None and fields.get("evacuation_time") is not None:
         fields |= {"objective": fields["evacuation_time"], "history": []}
     return Result(**fields, method="evaluate", settings=settings, seconds=clock.elapsed)
+
+
+def _with_its_minor_roads(problem: Problem, design: DesignLike) -> Problem:
+    """A plan counts on the minor roads that its rules opened, under any other rules too."""
+    network, known = problem.network, set(problem.network.link_ids)
+    if isinstance(design, str | os.PathLike):
+        read_design(network, design)
+    opened = [
+        road for road in stored_table(design, "settings").get("opened", ()) if road[2] in known
+    ]
+    return problem.with_minor_roads(read_design(network, opened)[network.road_of])
 
 
 def _read(problem: CompiledProblem, design: DesignLike, given: Mapping[str, float]) -> Mask:

@@ -22,7 +22,7 @@ from models.compiler.compiled import CompiledProblem
 from models.problem import Problem, Rules
 
 _RULES = [field.name for field in dataclasses.fields(Rules)]
-PROBLEM_KEYWORDS = (*_RULES, "weights", "objective", "customize", "delay")
+PROBLEM_KEYWORDS = (*_RULES, "weights", "objective", "customize", "delay", "routes")
 _SEARCH_KEYWORDS = (
     *("method", "preset", "time_limit", "gap", "seed", "workers", "start", "inner", "verbose"),
 )
@@ -38,6 +38,8 @@ def make_problem(source: Any, options: dict[str, Any]) -> Problem:
         return source
     sources = source if isinstance(source, list | tuple) else [source]
     scenarios = [one if isinstance(one, Instance) else instances.read(one) for one in sources]
+    if routes := given.pop("routes", None):
+        scenarios = [instances.read(one, routes=routes) for one in scenarios]
     for scenario in scenarios:
         if not scenario.is_exit.any():
             raise InputError(f"{scenario.name} has no exits; give them with --exits or --sites")
@@ -99,9 +101,14 @@ def describe_problem(problem: Problem, compiled: CompiledProblem | None) -> dict
     """The rules as JSON, for the result's settings."""
     network, hook = problem.network, problem.customize
     rules = {name: plain(getattr(problem.rules, name)) for name in _RULES}
-    for name, roads in (("require", problem.required), ("forbid", problem.forbidden)):
+    opened = problem.opened[network.road_link]
+    for name, roads in (
+        *(("require", problem.required), ("forbid", problem.forbidden)),
+        ("opened", opened),
+    ):
         rules[name] = [[*network.ends(k), network.link_ids[k]] for k in network.road_link[roads]]
     return rules | {
+        "routes": network.routes,
         "objective": problem.objective,
         "customize": None if hook is None else getattr(hook, "__qualname__", type(hook).__name__),
         "delay": problem.delay,

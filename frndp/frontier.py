@@ -35,13 +35,14 @@ def tradeoff(
         ]
         start = min(fitting, key=_total, default=None if results else own_start)
         limited = Problem(
-            problem.scenarios,
+            problem.instances,
             dataclasses.replace(problem.rules, max_response_time=limit),
             weights=problem.weights.tolist() if problem.objective == "mean" else None,
             objective=problem.objective,
             customize=problem.customize,
             delay=problem.delay,
         )
+        limited.opened = limited.opened | problem.opened
         seconds = clock.remaining / (points - len(results))
         results.append(solve(limited, time_limit=seconds, start=start, **options))  # type: ignore[arg-type]
         clock.interrupted |= results[-1].interrupted
@@ -50,7 +51,11 @@ def tradeoff(
     with clock.catching_interrupts():
         if (loosest := probe(problem.rules.max_response_time)).objective is None:
             return Comparison({"plan-1": loosest}, "tradeoff")
-        tightest = float(problem.best_times[problem.targets].max(initial=0.0))
+        tightest = max(
+            float(forest.best_times[forest.targets].max(initial=0.0))
+            for forest in problem.forests
+            if forest.way != "back"
+        )
         # Unsettled ranges of limits: (above, below, whether its middle has brought nothing new).
         ranges: list[tuple[float, float, bool]] = []
         if tightest < _worst(loosest) * _JUST_UNDER and clock.remaining:

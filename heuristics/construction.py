@@ -1,83 +1,105 @@
 """Feasible designs that are cheap at given road prices."""
 
+import dataclasses
+
 import numpy as np
 
-from heuristics.routing import Timing, cheapest_path, steiner_tree
 from instances.types import Floats, Mask
 from models.compiler.compiled import CompiledProblem
 from models.equilibrium.graph import load_tree, shortest_tree
-from models.problem import SLACK
-from models.runtime.feasibility import admits, bare_routes, without_spares
+from models.routing.cheapest import cheapest_path, steiner_tree
+from models.routing.forest import SLACK, Forest
+from models.routing.mending import mend, prune
+from models.runtime.feasibility import admits, bare_routes, with_gates, without_spares
 from models.runtime.run import Run
 
 _REPAIRS = 40
 _GROWTH = 1.6
 
 
-def timing(problem: CompiledProblem) -> Timing:
-    """The times that keep a path within a response limit."""
-    return Timing(problem.network.free_flow_time.copy(), problem.best_times)
-
-
-def link_costs(problem: CompiledProblem, prices: Floats, free: Mask) -> Floats:
+def link_costs(forest: Forest, prices: Floats, free: Mask) -> Floats:
     """What a route pays for each link. A trace of its time breaks ties towards fast routes."""
-    network = problem.network
     paid = np.where(free, 0.0, np.maximum(prices, 0.0))
-    gates = np.append(paid, 0.0)[problem.gate] if len(problem.gate) else 0.0
+    gates = np.append(paid, 0.0)[forest.gate] if len(forest.gate) else 0.0
+    relative_time = forest.time / (forest.time.mean() or 1.0)
+    roads = np.where(forest.shared, 0.0, paid[forest.road_of])
+    return roads + gates + _trace(prices) * (relative_time + 0.01)
+
+
+def road_costs(problem: CompiledProblem, prices: Floats) -> Floats:
+    """The same by road, for mending a design."""
+    return np.maximum(prices, 0.0) + _trace(prices) * _relative_times(problem)
+
+
+def _trace(prices: Floats) -> float:
     finite = prices[np.isfinite(prices)]
-    trace = 1e-9 * (np.abs(finite).mean() if finite.any() else 1.0)
-    relative_time = network.free_flow_time / (network.free_flow_time.mean() or 1.0)
-    return (
-        np.where(problem.shared, 0.0, paid[network.road_of])
-        + gates
-        + trace * (relative_time + 0.01)
-    )
+    return 1e-9 * float(np.abs(finite).mean() if finite.any() else 1.0)
+
+
+def _relative_times(problem: CompiledProblem) -> Floats:
+    time = np.bincount(problem.network.road_of, problem.network.free_flow_time, problem.n_choices)
+    return time / (time.mean() or 1.0) + 0.01
+
+
+def with_further_routes(problem: CompiledProblem, design: Mask, upper: Mask) -> Mask:
+    """A design for the first forest, with the shortest roads below ``upper`` that the rest lack."""
+    if others := [*problem.forests[1:], *problem.backups]:
+        design = design.copy()
+        mend(others, design, np.where(upper, _relative_times(problem), np.inf))
+    return design
 
 
 def connect(problem: CompiledProblem, prices: Floats, rng: np.random.Generator) -> Mask:
-    """A Steiner tree, rerouted to meet the response limits, and the roads of negative price."""
+    """A Steiner tree for each forest, rerouted to meet its limits, and the roads of negative price.
+
+    Roads that one forest has bought are free to the next. Backups come last.
+    """
     wanted = problem.required | (problem.allowed & (prices < 0))
-    cost, limits = link_costs(problem, prices, wanted), problem.response_limits
+    first, *others = problem.forests
     if problem.completer is not None and problem.completer.has_routes and rng.random() < 0.8:
         # The tree knows nothing of the rows and costs on routes, most of which favour short ones.
         detour = 1 + rng.exponential(0.4)
-        most = rng.uniform(1, 2) * problem.best_times[problem.targets].max(initial=0.0)
+        most = rng.uniform(1, 2) * first.best_times[first.targets].max(initial=0.0)
         drawn = (
-            np.maximum(problem.best_times, most)
-            if rng.random() < 0.5
-            else detour * problem.best_times
+            np.maximum(first.best_times, most) if rng.random() < 0.5 else detour * first.best_times
         )
-        limits = np.minimum(limits, np.where(problem.is_target, drawn * SLACK, np.inf))
-    tree = steiner_tree(problem.graph, cost, problem.is_target)
-    design = wanted | (problem.routing.needs(tree, len(wanted)) & problem.allowed)
-    if (problem.route_tree(design).distance > limits).any():
-        design = _meet_limits(problem, design, cost, limits, rng)
+        limits = np.minimum(first.limits, np.where(first.is_target, drawn * SLACK, np.inf))
+        first = dataclasses.replace(first, limits=limits)
+    forests, design = [first, *others], wanted
+    for number in rng.permutation(len(forests)) if others else (0,):
+        forest = forests[number]
+        cost = link_costs(forest, prices, design)
+        tree = steiner_tree(forest.graph, cost, forest.is_target)
+        design = design | (forest.needs(tree, len(wanted)) & problem.allowed)
+        if (forest.tree(design).distance > forest.limits).any():
+            design = _meet_limits(forest, design, cost, rng)
     design = bare_routes(problem, design) | wanted
+    if others or problem.backups:
+        mend(problem.backups, design, road_costs(problem, prices))
+        design = prune([*problem.backups, *forests], design, ~wanted, prices)
+        design = with_gates(problem, design) if len(problem.gate) else design
     return without_spares(problem, design) if problem.rules.no_spare else design
 
 
-def _meet_limits(
-    problem: CompiledProblem, design: Mask, cost: Floats, limits: Floats, rng: np.random.Generator
-) -> Mask:
+def _meet_limits(forest: Forest, design: Mask, cost: Floats, rng: np.random.Generator) -> Mask:
     """Give late targets new routes, in random order; roads on punctual routes are free to use."""
-    network, graph = problem.network, problem.graph
-    times = timing(problem)
-    for _ in problem.targets:
-        tree = problem.route_tree(design)
+    graph, road_of, limits = forest.graph, forest.road_of, forest.limits
+    for _ in forest.targets:
+        tree = forest.tree(design)
         late = tree.distance > limits
         if not late.any():
             break
         kept = np.zeros_like(design)
-        punctual = (problem.is_target & ~late).astype(float)
-        kept[network.road_of[load_tree(graph, tree, punctual) > 0]] = True
+        punctual = (forest.is_target & ~late).astype(float)
+        kept[road_of[load_tree(graph, tree, punctual) > 0]] = True
         target = int(rng.choice(np.flatnonzero(late)))
         onward = np.where(graph.is_root, 0.0, np.inf)
-        price = np.where(kept[network.road_of], 0.0, cost)
-        path = cheapest_path(graph, times, price, onward, target, limits[target], np.inf)
+        price = np.where(kept[road_of], 0.0, cost)
+        path = cheapest_path(graph, forest.timing, price, onward, target, limits[target], np.inf)
         if not len(path):  # The search ran out of labels; the fastest route always serves.
-            fastest = problem.route_tree(problem.allowed)
+            fastest = forest.tree(forest.allowed)
             path = np.flatnonzero(load_tree(graph, fastest, 1.0 * (np.arange(len(late)) == target)))
-        design |= problem.routing.needs(path, len(design)) & problem.allowed
+        design |= forest.needs(path, len(design)) & forest.allowed
     return design
 
 

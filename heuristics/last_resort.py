@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from heuristics.construction import with_further_routes
 from instances.types import Floats
 from models.compiler.building import build_declared, linear_outer_rows
 from models.matrices import extract
@@ -31,6 +32,7 @@ def reserve_everything(run: Run) -> None:
         completer.hint = found.values
         used = (completer.leader.by_target(found.values) > 0.5).sum(axis=0) > 0
         bare = problem.routing.needs(used, len(design)) | problem.required
+        bare = with_further_routes(problem, bare, problem.allowed)
         if not run.consider(bare, late=True):
             run.consider(design, late=True)
 

@@ -10,6 +10,7 @@ from instances.errors import InputError, some
 from instances.types import Floats, Id, Ints
 
 ROAD_CLASSES = ("reserve", "shared", "never")
+ROUTES = ("in", "out", "both")
 MAX_NODES = 5_000_000
 MAX_LINKS = 5_000_000
 MAX_VALUE = 1e15
@@ -30,6 +31,7 @@ class Unchecked(Protocol):
     """An Instance in the making."""
 
     name: str
+    routes: str
     node_ids: tuple[Id, ...]
     link_ids: tuple[Id, ...]
     tail: Ints
@@ -38,6 +40,7 @@ class Unchecked(Protocol):
     road_class: np.ndarray
     max_response_time: Floats
     length: Floats
+    failure_probability: Floats
     x: Floats
     y: Floats
 
@@ -103,6 +106,10 @@ def _value_problems(instance: Unchecked) -> Iterator[str]:
         yield f"length is negative or infinite at {some(_links(instance, bad))}"
     if len(bad := np.flatnonzero(np.isinf(instance.x) | np.isinf(instance.y))):
         yield f"coordinates are infinite at {some(instance.ids(bad))}"
+    if len(bad := np.flatnonzero(np.abs(instance.failure_probability - 0.5) > 0.5)):
+        yield f"failure_probability must be from 0 to 1, not so at {some(_links(instance, bad))}"
+    if instance.routes not in ROUTES:
+        yield f"routes must be in, out or both, not {instance.routes!r}"
     if unknown := sorted(set(instance.road_class.tolist()) - set(ROAD_CLASSES)):
         yield f"road_class must be reserve, shared or never, not {some(unknown)}"
 

@@ -75,12 +75,17 @@ def read_design(instance: Instance, design: DesignLike) -> Mask:
 
 def stored_variables(design: DesignLike) -> dict[str, float]:
     """The values of an edited model's own variables, if the design is a result that has any."""
+    return stored_table(design, "variables")
+
+
+def stored_table(design: DesignLike, field: str) -> dict[str, Any]:
+    """A field of a design that is a result, after ``read_design`` has accepted it; else empty."""
     if isinstance(design, str | os.PathLike) and Path(design).suffix.lower() == ".json":
-        found = json.loads(read_text(Path(design))).get("variables", {})
+        found = json.loads(read_text(Path(design))).get(field, {})
     else:
-        found = getattr(design, "variables", {})
+        found = getattr(design, field, {})
     if not isinstance(found, dict):
-        raise InputError(f"{design}: its variables are not a table of names and values")
+        raise InputError(f"{design}: its {field} are not a table of names and values")
     return found
 
 

@@ -25,10 +25,14 @@ NODE_FIELDS = (
 LINK_FIELDS = (
     *("tail", "head", "free_flow_time", "capacity", "lanes", "alpha", "power", "road_class"),
     *("minor", "road_of", "length", "link_ids", "link_names", "geometry"),
+    *("closed", "failure_probability"),
 )
-ABOUT = ("name", "crs", "time_unit", "length_unit")
+ABOUT = ("name", "crs", "time_unit", "length_unit", "routes")
 FIELDS = (*NODE_FIELDS, *LINK_FIELDS, *ABOUT, "notes")
-_PRESENTATION = {"x", "y", "node_names", "link_ids", "link_names", "geometry", *ABOUT, "notes"}
+_NOT_DIGESTED = {
+    *("x", "y", "node_names", "link_ids", "link_names", "geometry", "failure_probability"),
+    *("name", "crs", "time_unit", "length_unit", "notes"),
+}
 
 Line = tuple[tuple[float, float], ...]
 
@@ -44,7 +48,9 @@ class Instance:
     node whose ``through`` is false. ``road_class`` is ``reserve``, ``shared`` or ``never``;
     readers choose between the last two for ``minor`` links whenever the sites change.
     ``road_of`` labels the road of each link; by default the k-th link from u to v shares a road
-    with the k-th link from v to u. ``notes`` lists what a reader assumed.
+    with the k-th link from v to u. Nobody drives a link that is ``closed``. ``routes`` says which
+    way responders must be able to drive: ``in``, ``out`` or ``both``. ``notes`` lists what a reader
+    assumed.
     """
 
     def __init__(
@@ -74,6 +80,9 @@ class Instance:
         link_ids: Iterable[Any] | None = None,
         link_names: Sequence[str] | None = None,
         geometry: Sequence[Any] | None = None,
+        closed: ArrayLike = False,
+        failure_probability: ArrayLike = np.nan,
+        routes: str = "out",
         name: str = "instance",
         crs: str | None = None,
         time_unit: str | None = None,
@@ -114,7 +123,9 @@ class Instance:
         self.geometry: tuple[Line, ...] = (
             ((),) * m if geometry is None else tuple(map(_line, geometry))
         )
-        self.name, self.crs = str(name), crs
+        self.closed: Mask = _column("closed", closed, m, bool)
+        self.failure_probability: Floats = _column("failure_probability", failure_probability, m)
+        self.name, self.crs, self.routes = str(name), crs, routes
         self.time_unit, self.length_unit = time_unit, length_unit
         self.notes = tuple(notes)
         check_instance(self)
@@ -181,22 +192,47 @@ class Instance:
     @cached_property
     def evacuee_links(self) -> Mask:
         """The links that can carry evacuees while nothing is reserved."""
-        return self._links_towards(self.is_exit) & (self.capacity > 0)
+        return self.links_towards(self.is_exit) & (self.capacity > 0) & ~self.closed
 
     @cached_property
     def responder_links(self) -> Mask:
         """The links that a route from a target to an entry point can use."""
-        return self._links_towards(self.is_entry) & (self.road_class != "never")
+        return self.links_towards(self.is_entry) & (self.road_class != "never") & ~self.closed
 
-    def _links_towards(self, ends: Mask) -> Mask:
-        return (self.tail != self.head) & ~ends[self.tail] & (self.through | ends)[self.head]
+    def links_towards(self, ends: Mask, *, turned: bool = False) -> Mask:
+        """The links that a path to some nodes could use or, if ``turned``, a path from them."""
+        tail, head = (self.head, self.tail) if turned else (self.tail, self.head)
+        return (tail != head) & ~ends[tail] & (self.through | ends)[head]
+
+    @cached_property
+    def reverse_link(self) -> Ints:
+        """The other link of each link's road; -1 on a one-way road."""
+        reverse, first = np.full(self.n_links, -1), self.road_link[self.road_of]
+        second = np.flatnonzero(first != np.arange(self.n_links))
+        reverse[second], reverse[first[second]] = first[second], second
+        return reverse
+
+    @cached_property
+    def unused_fields(self) -> set[str]:
+        """Those that format version 1 lacks, and that say nothing here. They are not stored."""
+        says = {
+            "closed": self.closed.any(),
+            "failure_probability": not np.isnan(self.failure_probability).all(),
+            "routes": self.routes != "out",
+        }
+        return {field for field, used in says.items() if not used}
+
+    @property
+    def format_version(self) -> int:
+        """The first version of the files that can hold this instance."""
+        return 1 if self.unused_fields >= {"closed", "failure_probability", "routes"} else 2
 
     @cached_property
     def digest(self) -> str:
         """SHA-256 of all that a solution depends on; names and coordinates are left out."""
         digest = hashlib.sha256()
         for field in FIELDS:
-            if field in _PRESENTATION:
+            if field in _NOT_DIGESTED or field in self.unused_fields:
                 continue
             value = getattr(self, field)
             if isinstance(value, np.ndarray) and value.dtype.kind != "U":
@@ -224,7 +260,8 @@ class Instance:
 
     def to_dict(self) -> dict[str, Any]:
         """Every field as strict JSON, with null for a missing number or an absent limit."""
-        return {field: _plain(getattr(self, field)) for field in FIELDS}
+        used = (field for field in FIELDS if field not in self.unused_fields)
+        return {field: _plain(getattr(self, field)) for field in used}
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> Instance:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from instances.instance import Instance
+from instances.reach import way_ends, way_links, ways
 from instances.types import Floats, Ints, Mask
 
 _RELUCTANCE = 1e5  # a minute on minor roads counts as this many on major ones
@@ -11,21 +12,25 @@ _RELUCTANCE = 1e5  # a minute on minor roads counts as this many on major ones
 def settle_minor_roads(instance: Instance) -> Instance:
     """Open to responders only the minor roads that they cannot do without.
 
-    Those lie on each target's route with the least time off the major roads, and on the like
-    route from there to each other entry point: the last stretches, and gaps in the major network.
-    If all were open, no lane would ever need reserving.
+    For each way that they drive, those lie on each target's route with the least time off the major
+    roads, and on the like route from there to each other end: the last stretches, and gaps in the
+    major network. If all were open, no lane would ever need reserving.
     """
     if not (instance.minor.any() and instance.is_target.any() and instance.is_entry.any()):
         return instance
-    opened = instance.replace(road_class=np.where(instance.minor, "shared", instance.road_class))
+    used = np.any([_needed_links(instance, way) for way in ways(instance)], axis=0)
+    classes = np.where(np.isin(instance.road_of, instance.road_of[used]), "shared", "never")
+    return instance.replace(road_class=np.where(instance.minor, classes, instance.road_class))
+
+
+def _needed_links(instance: Instance, way: str) -> Mask:
     cost = (instance.free_flow_time + 1e-9) * np.where(instance.minor, _RELUCTANCE, 1.0)
-    cost[~opened.responder_links] = np.inf
-    tail, head = instance.tail, instance.head
-    routes = _cheapest_links(head, tail, cost, instance.is_entry, instance.is_target)
+    cost[instance.closed | ~way_links(instance, way)] = np.inf
+    tail, head = (instance.head, instance.tail) if way == "in" else (instance.tail, instance.head)
+    ends = way_ends(instance, way)
+    routes = _cheapest_links(head, tail, cost, ends, instance.is_target)
     on_major = np.bincount(head[routes & ~instance.minor], minlength=instance.n_nodes) > 0
-    approaches = _cheapest_links(tail, head, cost, on_major, instance.is_entry)
-    needed = np.isin(instance.road_of, instance.road_of[routes | approaches])
-    return opened.replace(road_class=np.where(instance.minor & ~needed, "never", opened.road_class))
+    return routes | _cheapest_links(tail, head, cost, on_major, ends)
 
 
 def _cheapest_links(start: Ints, end: Ints, cost: Floats, sources: Mask, goals: Mask) -> Mask:

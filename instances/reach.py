@@ -1,4 +1,4 @@
-"""Which nodes the roads leave without a way out."""
+"""The ways that responders need, and which nodes the roads leave without one."""
 
 import numpy as np
 
@@ -8,12 +8,49 @@ from instances.types import Mask
 
 __all__ = ["drop_unreachable"]
 
+# What a target lacks if it has no such way.
+LACKS = {
+    "out": "no route to an entry point",
+    "in": "no route from an entry point",
+    "back": "no way back to an entry point or an exit",
+}
 
-def reaches(instance: Instance, links: Mask, ends: Mask) -> Mask:
-    """The nodes with a path over ``links`` to one of ``ends``."""
-    heads = instance.head[links]
+
+def drivable(instance: Instance) -> Mask:
+    """The links that responders could be given: all but the class never, and every minor one."""
+    return (instance.road_class != "never") | instance.minor
+
+
+def is_symmetric(instance: Instance) -> bool:
+    """Whether all roads for responders are two-way and alike, so any route serves backwards."""
+    links = np.flatnonzero(drivable(instance) & (instance.tail != instance.head))
+    reverse, alike = instance.reverse_link[links], (instance.free_flow_time, instance.closed)
+    return bool((reverse >= 0).all() and all((one[reverse] == one[links]).all() for one in alike))
+
+
+def ways(instance: Instance) -> tuple[str, ...]:
+    """``out`` or ``in``, which gives the response time; and ``back`` if that takes other roads."""
+    if instance.routes != "both":
+        return (instance.routes,)
+    return ("in",) if is_symmetric(instance) else ("in", "back")
+
+
+def way_ends(instance: Instance, way: str) -> Mask:
+    """The nodes at the far end of a target's way."""
+    return instance.is_entry | instance.is_exit if way == "back" else instance.is_entry
+
+
+def way_links(instance: Instance, way: str) -> Mask:
+    """The drivable links that such a way could use, closed ones included."""
+    return instance.links_towards(way_ends(instance, way), turned=way == "in") & drivable(instance)
+
+
+def reaches(instance: Instance, links: Mask, ends: Mask, *, turned: bool = False) -> Mask:
+    """The nodes with a path over ``links`` to one of ``ends`` or, if ``turned``, from one."""
+    near, far = (instance.head, instance.tail) if turned else (instance.tail, instance.head)
+    heads = far[links]
     order = np.argsort(heads, kind="stable")
-    tails = instance.tail[links][order].tolist()
+    tails = near[links][order].tolist()
     start = np.searchsorted(heads[order], np.arange(instance.n_nodes + 1)).tolist()
     seen, stack = ends.tolist(), np.flatnonzero(ends).tolist()
     while stack:
@@ -25,30 +62,56 @@ def reaches(instance: Instance, links: Mask, ends: Mask) -> Mask:
     return np.array(seen, dtype=bool)
 
 
-def cut_off(instance: Instance) -> tuple[Mask, Mask]:
-    """The nodes whose evacuees reach no exit, and the targets that reach no entry point."""
-    return (
-        (instance.demand > 0) & ~reaches(instance, instance.evacuee_links, instance.is_exit),
-        instance.is_target & ~reaches(instance, instance.responder_links, instance.is_entry),
-    )
+def cut_off(instance: Instance, *, closures: bool = False) -> tuple[Mask, dict[str, Mask]]:
+    """The nodes whose evacuees reach no exit and, by way, the targets that lack it.
+
+    Closed roads count as open, unless ``closures``: what only they cut off is no fault of the data.
+    """
+    is_open = ~(instance.closed & closures)
+    links = instance.links_towards(instance.is_exit) & (instance.capacity > 0) & is_open
+    targets = {
+        way: instance.is_target
+        & ~reaches(
+            instance,
+            way_links(instance, way) & is_open,
+            way_ends(instance, way),
+            turned=way == "in",
+        )
+        for way in (("in", "back") if instance.routes == "both" else (instance.routes,))
+    }
+    return (instance.demand > 0) & ~reaches(instance, links, instance.is_exit), targets
+
+
+def stranded_by_closures(instance: Instance) -> Mask:
+    """The nodes whose evacuees would reach an exit, but for the closed roads."""
+    if not instance.closed.any():
+        return np.zeros(instance.n_nodes, dtype=bool)
+    return cut_off(instance, closures=True)[0] & ~cut_off(instance)[0]
 
 
 def cut_off_problems(instance: Instance, *, responders: bool = True) -> list[str]:
-    """A sentence for the stranded evacuees and one for the stranded targets, if any."""
+    """A sentence for the stranded evacuees and one for each way that targets lack, if any."""
     evacuees, targets = cut_off(instance)
-    remedy = "; connect them, or leave them out with --drop-unreachable"
+    remedy = "connect them, or leave them out with --drop-unreachable"
     problems = []
     if evacuees.any():
-        problems.append(f"evacuees at nodes {some(instance.ids(evacuees))} reach no exit{remedy}")
-    if responders and targets.any():
-        problems.append(f"targets {some(instance.ids(targets))} reach no entry point{remedy}")
-    return problems
+        problems.append(f"evacuees at nodes {some(instance.ids(evacuees))} reach no exit; {remedy}")
+    sentences = {
+        "out": f"reach no entry point; {remedy}",
+        "in": f"have {LACKS['in']}; give --entries that lead in, {remedy}",
+        "back": f"have {LACKS['back']}; plan with --routes in, {remedy}",
+    }
+    return problems + [
+        f"targets {some(instance.ids(nodes))} {sentences[way]}"
+        for way, nodes in targets.items()
+        if responders and nodes.any()
+    ]
 
 
 def drop_unreachable(instance: Instance) -> Instance:
     """A copy without the demand and targets that are cut off, with a note that names them."""
-    evacuees, targets = cut_off(instance)
-    notes = list(instance.notes)
+    evacuees, by_way = cut_off(instance)
+    targets, notes = np.any(list(by_way.values()), axis=0), list(instance.notes)
     if evacuees.any():
         vehicles = instance.demand[evacuees].sum()
         notes.append(f"dropped {vehicles:g} cut-off vehicles at {some(instance.ids(evacuees))}")

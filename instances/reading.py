@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from instances import datasets
+from instances.carriageways import pair_entries
 from instances.errors import InputError, OptionError, some
 from instances.examples import EXAMPLES
 from instances.formats.files import plain_name, within_memory
@@ -36,7 +37,11 @@ def read(source: Any, **options: Any) -> Instance:
 
     The keywords are the fields of ``ReadOptions``, such as ``exits``, ``targets`` and ``sites``.
     """
-    chosen, log = _options(options), Log()
+    return read_with(source, read_options(options))
+
+
+def read_with(source: Any, chosen: ReadOptions) -> Instance:
+    log = Log()
     if isinstance(source, Instance):
         instance = source
     elif hasattr(source, "is_directed"):
@@ -60,14 +65,14 @@ def from_networkx(graph: Any, **options: Any) -> Instance:
 
 def from_frames(nodes: Any, edges: Any, **options: Any) -> Instance:
     """Read two data frames with the CSV format's columns."""
-    chosen, log = _options(options), Log()
+    chosen, log = read_options(options), Log()
     return _with_scenario(read_frames(nodes, edges, chosen, log), chosen, log)
 
 
-def _options(options: dict[str, Any]) -> ReadOptions:
+def read_options(options: dict[str, Any], kind: type[ReadOptions] = ReadOptions) -> ReadOptions:
     if unknown := options.keys() - {field.name for field in dataclasses.fields(ReadOptions)}:
         raise OptionError(f"reading has no option {some(sorted(unknown))}")
-    return ReadOptions(**options)
+    return kind(**options)
 
 
 def _read_path(path: Path, options: ReadOptions, log: Log) -> Instance:
@@ -91,7 +96,7 @@ def _read_path(path: Path, options: ReadOptions, log: Log) -> Instance:
     if name.endswith(".tntp"):
         return read_tntp(path, options, log)
     if name.endswith((".osm", ".pbf")):
-        return read_osm(path, log)
+        return read_osm(path, options, log)
     if name.endswith(".graphml"):
         return read_graphml(path, options, log)
     raise InputError(f"{path}: unknown format; expected {_FORMATS}")
@@ -115,6 +120,8 @@ def _main_file(folder: Path) -> Path:
 def _with_scenario(instance: Instance, options: ReadOptions, log: Log) -> Instance:
     if options.crs:
         instance = instance.replace(crs=parse_crs(options.crs, "--crs"))
+    if options.routes:
+        instance = instance.replace(routes=options.routes)
     with within_memory(options.sites):
         changes = site_fields(instance, options, log) if options.sites else {}
     for field, name in (("is_exit", "exits"), ("is_target", "targets"), ("is_entry", "entries")):
@@ -123,7 +130,10 @@ def _with_scenario(instance: Instance, options: ReadOptions, log: Log) -> Instan
             given = instance.node_mask(listed, f"--{name}")
             changes[field] = given | changes.get(field, False)
     if changes:
-        instance, changes = instance.replace(**changes), {}
+        instance = instance.replace(**changes)
+    if "is_entry" not in changes:
+        instance = pair_entries(instance, log)
+    changes = {}
     if options.demand is not None:
         homes = reaches(instance, instance.evacuee_links, instance.is_exit) & ~instance.is_exit
         if not homes.any():

@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
+from instances.carriageways import FAR_METRES, mainland, with_carriageways
 from instances.checks import MAX_VALUE
 from instances.errors import InputError
 from instances.formats.files import plain_name, read_text
 from instances.formats.frames import table_of
 from instances.formats.geometry import WGS84, on_earth, parse_crs, transform
 from instances.formats.log import Log
-from instances.formats.options import ReadOptions
+from instances.formats.options import ReadOptions, Version1Options
 from instances.formats.table import Table
 from instances.formats.table_files import read_table
 from instances.formats.tabular import NODE_COLUMNS
 from instances.instance import Instance
-from instances.types import Floats, Ints, Mask, as_id
+from instances.types import Floats, Ints, as_id
 
 _COLUMNS = {**NODE_COLUMNS, "kind": ("type", "role")}
 _KINDS = {"exit": "exit", "shelter": "exit", "target": "target", "entry": "entry", "demand": ""}
-_FAR_METRES = 250.0
 _FAR_LINKS = 3.0  # median link lengths, where the coordinates' unit is unknown
 
 
@@ -47,7 +47,10 @@ def site_fields(instance: Instance, options: ReadOptions, log: Log) -> dict[str,
         for role in ("exit", "target", "entry")
     }
     demand, limits = table.numbers("demand", 0.0), table.numbers("max_response_time", np.inf)
-    at = _locate(instance, table, crs)
+    # Only a site that is nothing but an exit, or an entry point, can be on a one-way fringe.
+    is_alone = (sum(roles.values()) == 1) & (demand == 0)
+    is_alone &= not isinstance(options, Version1Options)
+    at = _locate(instance, table, crs, is_alone * (1 * roles["exit"] + 2 * roles["entry"]))
     if not (demand.any() or any(rows.any() for rows in roles.values())):
         log.problem(f"{path}: no site is an exit, a target or an entry point, or has demand")
     log.raise_problems()
@@ -93,8 +96,11 @@ def _from_geojson(path: Path, options: ReadOptions, log: Log) -> tuple[Table, st
     return table_of(str(path), columns, _COLUMNS, (), log), crs
 
 
-def _locate(instance: Instance, table: Table, crs: str | None) -> Ints:
-    """The node of each site: by id where it has one, else the nearest."""
+def _locate(instance: Instance, table: Table, crs: str | None, fringe: Ints) -> Ints:
+    """The node of each site: by id where it has one, else the nearest.
+
+    ``fringe`` is 1 for a site that may be on an outbound carriageway, and 2 for an inbound one.
+    """
     texts = table.texts("id")
     at = np.array([instance.node_index.get(as_id(text), -1) for text in texts], dtype=np.int64)
     axes = ("x", "y") if "x" in table else ("lon", "lat")
@@ -104,53 +110,51 @@ def _locate(instance: Instance, table: Table, crs: str | None) -> Ints:
         cause = f"there is no node {texts[row]}" if texts[row] else "needs an id or coordinates"
         table.fault(row, "id", cause)
     if placed.any():
-        at[placed] = _snap(instance, table, np.flatnonzero(placed), x[placed], y[placed], crs)
+        at[placed] = _snap(
+            instance, table, np.flatnonzero(placed), x[placed], y[placed], crs, fringe[placed]
+        )
     return at
 
 
 def _snap(
-    instance: Instance, table: Table, rows: Ints, x: Floats, y: Floats, crs: str | None
+    instance: Instance,
+    table: Table,
+    rows: Ints,
+    x: Floats,
+    y: Floats,
+    crs: str | None,
+    fringe: Ints,
 ) -> Ints:
     from scipy.spatial import KDTree
 
     if instance.crs and crs:
         nodes, unit = on_earth(instance.x, instance.y, instance.crs), " m"
-        sites, far = on_earth(*transform(x, y, crs), WGS84), _FAR_METRES
+        sites, far = on_earth(*transform(x, y, crs), WGS84), FAR_METRES
     else:
         nodes, sites, unit = np.column_stack([instance.x, instance.y]), np.column_stack([x, y]), ""
         spans = np.linalg.norm(nodes[instance.tail] - nodes[instance.head], axis=1)
         far = _FAR_LINKS * np.median(spans[spans > 0]) if (spans > 0).any() else np.inf
-    candidates = np.flatnonzero(np.isfinite(nodes).all(axis=1) & _mainland(instance))
-    if not len(candidates):
+    core, is_placed = mainland(instance), np.isfinite(nodes).all(axis=1)
+    if not (core & is_placed).any():
         raise table.log.error(f"{table.source}: {instance.name} has no coordinates; give node ids")
     for row in rows[~np.isfinite(sites).all(axis=1)].tolist():
         table.fault(row, "x", "the point lies outside its coordinate system")
     table.log.raise_problems()
-    distance, nearest = KDTree(nodes[candidates]).query(sites)
+    distance, nearest = np.zeros(len(rows)), np.zeros(len(rows), dtype=np.int64)
+    for kind in np.unique(fringe).tolist():
+        suitable = with_carriageways(instance, core, inbound=kind == 2) if kind else core
+        candidates, these = np.flatnonzero(suitable & is_placed), fringe == kind
+        distance[these], found = KDTree(nodes[candidates]).query(sites[these])
+        nearest[these] = candidates[found]
     if (count := (distance > far).sum()) > 0:
         worst = int(distance.argmax())
         table.log.warn(
             f"{table.where(rows[worst])}: the site is {distance[worst]:,.4g}{unit} from its "
-            f"nearest node, {instance.node_ids[candidates[nearest[worst]]]} "
+            f"nearest node, {instance.node_ids[nearest[worst]]} "
             f"(sites that are far: {count}); "
             "check the coordinates and their order"
         )
     table.log.note(
         f"{len(rows)} sites were snapped to nodes, by at most {distance.max():,.4g}{unit}"
     )
-    return candidates[nearest]
-
-
-def _mainland(instance: Instance) -> Mask:
-    """On a street map, the largest part in which all nodes reach one another; else all nodes.
-
-    An extract is fringed with one-way stubs and car parks, from which a site could not get out.
-    """
-    if not instance.minor.any():
-        return np.ones(instance.n_nodes, dtype=bool)
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    links = (np.ones(instance.n_links), (instance.tail, instance.head))
-    part = connected_components(coo_array(links, (instance.n_nodes,) * 2), connection="strong")[1]
-    return part == np.bincount(part).argmax()
+    return nearest

@@ -2,7 +2,8 @@
 
 Add variables and constraints of your own at the end of ``declare_outer``; the methods read them.
 Nodes and targets are indexed by the user's ids. ``problem.road(u, v)`` and ``problem.link(u, v)``
-give the indices of roads and links.
+give the indices of roads and links. ``route`` is the way that gives the response time, in the first
+scenario; ways back, and the ways of scenarios with other closures, are in ``forest[1]`` and so on.
 """
 
 from typing import Any
@@ -12,7 +13,7 @@ import pyomo.environ as pyo
 from instances.types import Id, Ints
 from models import rules
 from models.blocks.deferral import deferrable
-from models.blocks.indexing import declare_network, net_outflow
+from models.blocks.indexing import declare_forest, declare_network, net_outflow
 from models.problem import Problem
 
 __all__ = ["build_outer", "declare_design", "declare_outer", "declare_routes"]
@@ -30,6 +31,10 @@ def declare_outer(block: pyo.Block, problem: Problem) -> None:
     declare_design(block, problem)
     declare_routes(block, problem, problem.targets)
     rules.declare_response_limits(block, problem)
+    if len(problem.forests) > 1:
+        declare_further_forests(block, problem)
+    if problem.rules.backup:
+        rules.declare_backup(block, problem)
     if problem.rules.no_spare:
         rules.declare_no_spare(block, problem)
     if problem.closable.any():
@@ -56,25 +61,38 @@ def declare_design(block: pyo.Block, problem: Problem) -> None:
 
 @deferrable("targets", "route", "conservation", "linking")
 def declare_routes(block: pyo.Block, problem: Problem, targets: Ints) -> None:
-    """The variables y_ijk (5): a route from each target to an entry point."""
+    """The variables y_ijk (5): a route between each target and an entry point."""
     block.targets = pyo.Set(initialize=problem.network.ids(targets))
     block.route = pyo.Var(block.links, block.targets, domain=pyo.Binary)
     declare_paths(block, problem)
 
 
 @deferrable("conservation", "linking")
-def declare_paths(block: pyo.Block, problem: Problem) -> None:
-    """The rows that make each route a path over reserved roads."""
-    road_of = problem.network.road_of.tolist()
+def declare_paths(block: pyo.Block, problem: Problem, number: int = 0) -> None:
+    """The rows that make each route of a forest a path over reserved roads."""
+    road_of, sign = problem.network.road_of.tolist(), problem.forests[number].sign
+    reserved = (block.parent_block() if number else block).reserved
 
     @block.Constraint(block.nodes, block.targets)
     def conservation(block: pyo.Block, node: Id, target: Id) -> Any:
-        """(2) sum_j y_ijk - sum_j y_jik = delta_ik: a route ends only at an entry point."""
-        return net_outflow(block, block.route, node, target) == int(node == target)
+        """(2) sum_j y_ijk - sum_j y_jik = delta_ik, or -delta_ik on a way in."""
+        return net_outflow(block, block.route, node, target) == sign * int(node == target)
 
     @block.Constraint(block.links, block.targets)
     def linking(block: pyo.Block, link: int, target: Id) -> Any:
         """(3) y_ijk <= y_ij: except on shared roads, a responder drives on reserved lanes."""
         if problem.shared[link]:
             return pyo.Constraint.Skip
-        return block.route[link, target] <= block.reserved[road_of[link]]
+        return block.route[link, target] <= reserved[road_of[link]]
+
+
+@deferrable("forest", size="whole")
+def declare_further_forests(outer: pyo.Block, problem: Problem) -> None:
+    """The same again over the same design, for each further way and set of closures."""
+
+    @outer.Block(range(1, len(problem.forests)))
+    def forest(block: pyo.Block, number: int) -> None:
+        declare_forest(block, problem.forests[number])
+        block.route = pyo.Var(block.links, block.targets, domain=pyo.Binary)
+        declare_paths(block, problem, number)
+        rules.declare_response_limits(block, problem, number)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import numbers
 import warnings
@@ -15,15 +16,17 @@ import numpy as np
 from instances.designs import DesignLike, read_design
 from instances.errors import InputError, InputWarning, OptionError, UnsupportedError, some
 from instances.instance import Instance
-from instances.scenarios import common_network, with_common_minor_roads
+from instances.reach import is_symmetric, stranded_by_closures
+from instances.scenarios import aligned, common_network, opened
 from instances.types import Floats, Ints, Mask, as_id
-from models.equilibrium.graph import Graph, Tree, make_graph, shortest_tree
+from models.equilibrium.graph import Graph, Tree
+from models.routing.forest import SLACK, Forest, make_forests
+from models.routing.minor_roads import needed_minor_roads
 
 __all__ = ["Problem", "Rules"]
 
 Hook = Callable[[Any], None]
 MAX_ROUTE_VARIABLES = 300_000
-SLACK = 1 + 1e-9  # a limit that is met exactly must survive rounding
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +40,7 @@ class Rules:
     max_roads: int | None = None
     max_length: float | None = None
     no_spare: bool = False
+    backup: bool = False
 
     def __post_init__(self) -> None:
         for name in ("max_response_time", "max_detour", "max_roads", "max_length"):
@@ -53,6 +57,9 @@ class Problem:
     ``objective`` is the ``mean`` of their total times under ``weights``, or the ``worst``.
     ``customize`` is called with the bilevel Pyomo model before any method runs. ``delay`` names a
     function in ``models/delays.py``.
+
+    ``instances`` are the scenarios on one network, with the minor roads that the rules call for.
+    The attribute ``scenarios`` lacks, of their demand, what closures leave without a way out.
     """
 
     def __init__(
@@ -66,8 +73,8 @@ class Problem:
         delay: str = "bpr",
     ) -> None:
         listed = [scenarios] if isinstance(scenarios, Instance) else scenarios
-        self.scenarios = with_common_minor_roads(listed)
-        self.network = common_network(self.scenarios)
+        self.scenarios = self.instances = aligned(listed)
+        self.network = common_network(self.instances)
         self.rules, self.objective, self.customize = rules or Rules(), objective, customize
         self.delay = delay
         if objective not in ("mean", "worst"):
@@ -90,6 +97,41 @@ class Problem:
             raise OptionError(
                 f"required roads {self.road_names(clash)} are forbidden or cannot be reserved"
             )
+        self.opened: Mask = np.zeros(self.network.n_links, dtype=bool)
+        if (self.network.minor & (self.network.road_class == "never")).any():
+            self._open(needed_minor_roads(self._make_forests(), self.rules.backup))
+        self.scenarios = tuple(map(_without_the_stranded, self.instances))
+
+    def _open(self, links: Mask) -> None:
+        is_shut = self.network.minor & (self.network.road_class == "never")
+        self.opened, self.instances = self.opened | (links & is_shut), opened(self.instances, links)
+        self.network = common_network(self.instances)
+
+    def _copy(self) -> Problem:
+        """One that works out its forests afresh."""
+        other = copy.copy(self)
+        for name in ("forests", "backups"):
+            other.__dict__.pop(name, None)
+        return other
+
+    def with_minor_roads(self, links: Mask) -> Problem:
+        """The same problem, with the minor ones among some links open to responders too."""
+        other = self._copy()
+        other._open(links)
+        other.scenarios = opened(self.scenarios, links)
+        return other
+
+    def _make_forests(self, *, outward: bool = False) -> list[Forest]:
+        limits = self.rules.max_response_time, self.rules.max_detour
+        return make_forests(self.instances, self.allowed, *limits, outward=outward)
+
+    def outward(self) -> Problem:
+        """Where each way in is a way out driven backwards, the same problem in terms of those."""
+        if self.network.routes == "out" or not all(map(is_symmetric, self.instances)):
+            return self
+        mirrored = self._copy()
+        mirrored.forests = self._make_forests(outward=True)
+        return mirrored
 
     def combine(self, totals: Sequence[float] | Floats) -> float:
         """The objective, from each scenario's total time."""
@@ -115,50 +157,53 @@ class Problem:
         return some("{}-{}".format(*self.network.ends(k)) for k in self.network.road_link[roads])
 
     @cached_property
+    def forests(self) -> list[Forest]:
+        """The routes that a design must give: each way, for each set of closures."""
+        return self._make_forests()
+
+    @cached_property
+    def backups(self) -> list[Forest]:
+        """The same again, as routes that survive the loss of a road, if that is a rule."""
+        return [forest.as_backup() for forest in self.forests if self.rules.backup]
+
+    @property
+    def routing(self) -> Forest:
+        """The first forest, which is the outer model's ``route``. The next six belong to it."""
+        return self.forests[0]
+
+    @property
     def targets(self) -> Ints:
         """The targets that need a route: those that are not themselves entry points."""
-        return np.flatnonzero(self.network.is_target & ~self.network.is_entry)
+        return self.routing.targets
 
-    @cached_property
+    @property
     def shared(self) -> Mask:
         """The links that responders drive without a reserved lane."""
-        return self.network.road_class == "shared"
+        return self.routing.shared
 
-    @cached_property
+    @property
     def graph(self) -> Graph:
         """The links that responders could use under some design."""
-        network = self.network
-        links = network.responder_links & (self.shared | self.allowed[network.road_of])
-        return make_graph(network, links, network.is_entry)
+        return self.routing.graph
 
-    def route_tree(self, design: Mask) -> Tree:
-        """The fastest routes under a design."""
-        usable = self.shared | design[self.network.road_of]
-        return shortest_tree(self.graph, np.where(usable, self.network.free_flow_time, np.inf))
-
-    @cached_property
+    @property
     def best_times(self) -> Floats:
         """The least response time of each node under any design."""
-        return self.route_tree(self.allowed).distance
+        return self.routing.best_times
 
-    @cached_property
+    @property
     def direct_times(self) -> Floats:
-        """The response time of each node if no road were forbidden: the measure of a detour."""
-        if not self.forbidden.any():
-            return self.best_times
-        network = self.network
-        graph = make_graph(network, network.responder_links, network.is_entry)
-        return shortest_tree(graph, network.free_flow_time.copy()).distance
+        """The response time of each node over all drivable roads: the measure of a detour."""
+        return self.routing.direct_times
 
-    @cached_property
+    @property
     def response_limits(self) -> Floats:
         """The longest response time allowed at each node; infinite except at limited targets."""
-        limits = self.network.max_response_time
-        if self.rules.max_response_time is not None:
-            limits = np.minimum(limits, self.rules.max_response_time)
-        if self.rules.max_detour is not None:
-            limits = np.minimum(limits, self.rules.max_detour * self.direct_times)
-        return np.where(self.network.is_target & ~self.network.is_entry, limits * SLACK, np.inf)
+        return self.routing.limits
+
+    def route_tree(self, design: Mask) -> Tree:
+        """The first forest's fastest routes under a design."""
+        return self.routing.tree(design)
 
     @cached_property
     def road_lengths(self) -> Floats:
@@ -194,12 +239,25 @@ class Problem:
 
     @property
     def route_variables(self) -> int:
-        return len(self.graph.out_links) * len(self.targets)
+        """In all the forests, and in the proofs that roads are no spares."""
+        proofs = self.rules.no_spare * self.network.n_roads
+        return sum(
+            len(one.graph.out_links) * (len(one.targets) + proofs * (one in self.backups))
+            for one in (*self.forests, *self.backups)
+        )
 
-    def check_model_size(self, advice: str = "edits that leave route alone work") -> None:
+    def check_model_size(
+        self, advice: str = "edits that leave route alone work", *, whole: bool = True
+    ) -> None:
         """Refuse at once to build a variable for each link and target of a large network."""
-        if (size := self.route_variables) > MAX_ROUTE_VARIABLES:
+        size = self.route_variables if whole else len(self.graph.out_links) * len(self.targets)
+        if size > MAX_ROUTE_VARIABLES:
             raise UnsupportedError(
                 f"this needs the whole outer model, with {size:,} route variables, and the limit "
                 f"is {MAX_ROUTE_VARIABLES:,}; {advice} at any size"
             )
+
+
+def _without_the_stranded(scenario: Instance) -> Instance:
+    lost = stranded_by_closures(scenario)
+    return scenario.replace(demand=scenario.demand * ~lost) if lost.any() else scenario

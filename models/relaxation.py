@@ -3,7 +3,7 @@
 Evacuees are routed for the common good. A link's queueing time
 ``z = T alpha x^(p+1) / c(y)^p`` is convex in flow and design together. It is the perspective of a
 power, which is what splitting the flow into a reserved and a free part gives, so its tangents
-are as strong as that split. Responders form an arborescence, connected by directed cuts.
+are as strong as that split. Each forest is an arborescence, connected by directed cuts.
 
 For a time or cost of another shape, with conjugate g in each state of the link's choices, the
 tangents are ``z >= s x - g(s, y)``.
@@ -26,6 +26,7 @@ from models.compiler.parts import Follower
 from models.compiler.restating import declare_edits, linear_leader
 from models.equilibrium.curves import Curves
 from models.problem import Problem
+from models.routing.forest import Forest
 from models.solvers.scaling import Units, balance_rows, flow_unit
 
 __all__ = ["build_relaxation"]
@@ -87,8 +88,7 @@ def build_relaxation(
     if problem.unbounded:
         raise UnsupportedError(f"this model has no linear relaxation: {problem.unbounded}")
     model = _leaders_model(problem, routes)
-    model.tree = pyo.Block()
-    declare_tree(model.tree, model.choices, problem)
+    declare_trees(model, model.choices, problem)
     model.traffic = pyo.Block(range(len(problem.scenarios)))
     for number, follower in enumerate(problem.followers):
         block, scenario = model.traffic[number], follower.instance
@@ -131,21 +131,27 @@ def _leaders_model(problem: CompiledProblem, routes: bool) -> pyo.ConcreteModel:
     return model
 
 
-def declare_tree(block: pyo.Block, choices: list[Any], problem: CompiledProblem) -> None:
+def declare_trees(model: pyo.Block, choices: list[Any], problem: CompiledProblem) -> None:
+    """``model.tree`` for the first forest, and ``model.trees[k]`` for the further ones."""
+    further = [k for k, one in enumerate(problem.needs) if k and one.unavoidable is None]
+    model.tree, model.trees = pyo.Block(), pyo.Block(further)
+    for number, block in ((0, model.tree), *model.trees.items()):
+        _declare_tree(block, choices, problem.needs[number])
+
+
+def _declare_tree(block: pyo.Block, choices: list[Any], forest: Forest) -> None:
     """The fastest routes of any feasible design form an arborescence inside it."""
-    network = problem.network
-    declare_network(block, network, problem.graph.out_links, network.is_entry)
+    network, graph = forest.network, forest.graph
+    declare_network(block, network, graph.out_links, graph.is_root, turned=forest.sign < 0)
     block.arc = pyo.Var(block.links, bounds=(0, 1))
     links_of: dict[int, list[int]] = defaultdict(list)
     for link in block.links:
-        if not problem.shared[link]:
+        if not forest.shared[link]:
             links_of[int(network.road_of[link])].append(link)
 
-    @block.Constraint(
-        [link for link in block.links if len(problem.gate) and problem.gate[link] >= 0]
-    )
+    @block.Constraint([link for link in block.links if len(forest.gate) and forest.gate[link] >= 0])
     def gate(block: pyo.Block, link: int) -> Any:
-        return block.arc[link] <= choices[problem.gate[link]]
+        return block.arc[link] <= choices[forest.gate[link]]
 
     @block.Constraint(sorted(links_of))
     def orientation(block: pyo.Block, road: int) -> Any:
@@ -158,22 +164,22 @@ def declare_tree(block: pyo.Block, choices: list[Any], problem: CompiledProblem)
         out = sum(block.arc[link] for link in block.leaving[node])
         if not block.leaving[node]:
             return pyo.Constraint.Skip
-        return out == 1 if problem.is_target[network.node_index[node]] else out <= 1
+        return out == 1 if forest.is_target[network.node_index[node]] else out <= 1
 
     @block.Constraint(block.nodes)
     def no_loose_end(block: pyo.Block, node: Id) -> Any:
         """Only a target starts a route."""
-        if problem.is_target[network.node_index[node]]:
+        if forest.is_target[network.node_index[node]]:
             return pyo.Constraint.Skip
         return net_outflow(block, block.arc, node) <= 0
 
     @block.Constraint(block.links)
     def onward(block: pyo.Block, link: int) -> Any:
         """An arc into a node is followed by one that does not turn back."""
-        tail, head = network.ends(link)
-        if head not in block.nodes or problem.is_target[network.head[link]]:
+        tail, head = forest.ends(link)
+        if head not in block.nodes or forest.is_target[graph.head[link]]:
             return pyo.Constraint.Skip
-        ahead = (k for k in block.leaving[head] if network.ends(k)[1] != tail)
+        ahead = (k for k in block.leaving[head] if forest.ends(k)[1] != tail)
         return block.arc[link] <= sum(block.arc[k] for k in ahead)
 
 

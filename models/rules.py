@@ -7,8 +7,9 @@ import pyomo.environ as pyo
 
 from instances.types import Id
 from models.blocks.deferral import deferrable
-from models.blocks.indexing import declare_network, net_outflow
+from models.blocks.indexing import declare_forest, declare_network, net_outflow
 from models.problem import Problem
+from models.routing.forest import Forest
 
 
 def declare_budgets(block: pyo.Block, problem: Problem) -> None:
@@ -20,45 +21,90 @@ def declare_budgets(block: pyo.Block, problem: Problem) -> None:
 
 
 @deferrable("response_time")
-def declare_response_limits(block: pyo.Block, problem: Problem) -> None:
-    time = problem.network.free_flow_time.tolist()
+def declare_response_limits(block: pyo.Block, problem: Problem, number: int = 0) -> None:
+    time, limits = problem.network.free_flow_time.tolist(), problem.forests[number].limits
 
     @block.Constraint(block.targets)
     def response_time(block: pyo.Block, target: Id) -> Any:
         """sum T_ij y_ijk <= R_k: responders arrive within the target's limit."""
-        limit = float(problem.response_limits[problem.network.node_index[target]])
+        limit = float(limits[problem.network.node_index[target]])
         if limit == np.inf:
             return pyo.Constraint.Skip
         return sum(time[link] * block.route[link, target] for link in block.links) <= limit
 
 
+@deferrable("backup", size="whole")
+def declare_backup(outer: pyo.Block, problem: Problem) -> None:
+    """No one loss cuts a target off if two of its routes share no link (Menger's theorem)."""
+
+    @outer.Block(range(len(problem.backups)))
+    def backup(block: pyo.Block, number: int) -> None:
+        forest = problem.backups[number]
+        critical = _critical_links(forest)
+        declare_forest(block, forest)
+        block.routes = pyo.Var(block.links, block.targets, domain=pyo.NonNegativeReals)
+
+        @block.Constraint(block.nodes, block.targets)
+        def conservation(block: pyo.Block, node: Id, target: Id) -> Any:
+            supply = 2 * forest.sign * int(node == target)
+            return net_outflow(block, block.routes, node, target) == supply
+
+        @block.Constraint(block.links, block.targets)
+        def linking(block: pyo.Block, link: int, target: Id) -> Any:
+            """f_ijk <= y_ij, or 2 y_ij on a link that the whole network has no way round."""
+            room = 2 if link in critical[target] else 1
+            return block.routes[link, target] <= room * _usable(outer, forest, link)
+
+
 @deferrable(
     *("on_route", "response", "no_faster_way", "fastest", "marking", "from_a_target"),
-    *("to_an_entry", "no_spare"),
-    per_target=False,
+    *("to_an_entry", "marks", "needed", "no_spare"),
+    size=None,
 )
-def declare_no_spare(block: pyo.Block, problem: Problem) -> None:
-    """u_ij marks links of fastest routes, and r_i is a response time, as a share of the longest."""
-    network = problem.network
-    longest = np.sort(network.free_flow_time[list(block.links)])[::-1][: len(block.nodes)].sum()
-    time = (network.free_flow_time / (longest or 1.0)).tolist()
+def declare_no_spare(outer: pyo.Block, problem: Problem) -> None:
+    """A reserved road lies on a fastest route or is needed as a backup, unless it is required."""
+    reasons: dict[int, list[Any]] = {road: [] for road in outer.roads}
+    outer.marks = pyo.Block(range(1, len(problem.forests)))
+    for number, forest in enumerate(problem.forests):
+        block = outer.marks[number] if number else outer
+        if number:
+            declare_forest(block, forest)
+        _mark_fastest_routes(block, outer, forest)
+        for link in block.links:
+            reasons[forest.road_of[link]].append(block.on_route[link])
+    free = np.flatnonzero(problem.movable).tolist()
+    outer.needed = pyo.Block(range(len(problem.backups)), free)
+    for (number, road), block in outer.needed.items():
+        _show_need(block, outer, problem.backups[number], road)
+        reasons[road] += block.cut_off.values()
+
+    @outer.Constraint(outer.roads)
+    def no_spare(block: pyo.Block, road: int) -> Any:
+        """y_ij <= u_ij + u_ji + sum_k w_ijk."""
+        if problem.required[road]:
+            return pyo.Constraint.Skip
+        return block.reserved[road] <= sum(reasons[road])
+
+
+def _mark_fastest_routes(block: pyo.Block, outer: pyo.Block, forest: Forest) -> None:
+    """u_ij marks links of fastest routes, and r_i is a route's time, as a share of the longest.
+
+    Here i is a link's end on the target's side.
+    """
+    longest = np.sort(forest.time[list(block.links)])[::-1][: len(block.nodes)].sum()
+    time = (forest.time / (longest or 1.0)).tolist()
+    behind, ahead = (block.entering, block.leaving)[:: forest.sign]
     block.on_route = pyo.Var(block.links, domain=pyo.Binary)
     block.response = pyo.Var(block.nodes, bounds=(0, 1))
-    links_of: dict[int, list[int]] = {road: [] for road in block.roads}
-    for link in block.links:
-        links_of[network.road_of[link]].append(link)
-
-    def usable(link: int) -> Any:
-        return 1 if problem.shared[link] else block.reserved[network.road_of[link]]
 
     def drop(link: int) -> Any:
-        tail, head = network.ends(link)
+        tail, head = forest.ends(link)
         return block.response[tail] - (block.response[head] if head in block.nodes else 0)
 
     @block.Constraint(block.links)
     def no_faster_way(block: pyo.Block, link: int) -> Any:
         """r_i - r_j <= T_ij on a link that responders may use."""
-        return drop(link) <= time[link] + 1 - usable(link)
+        return drop(link) <= time[link] + 1 - _usable(outer, forest, link)
 
     @block.Constraint(block.links)
     def fastest(block: pyo.Block, link: int) -> Any:
@@ -68,33 +114,58 @@ def declare_no_spare(block: pyo.Block, problem: Problem) -> None:
     @block.Constraint(block.links)
     def marking(block: pyo.Block, link: int) -> Any:
         """u_ij <= y_ij."""
-        return block.on_route[link] <= usable(link)
+        return block.on_route[link] <= _usable(outer, forest, link)
 
     @block.Constraint(block.links)
     def from_a_target(block: pyo.Block, link: int) -> Any:
         """u_ij <= sum_h u_hi, unless i is a target."""
-        tail = network.ends(link)[0]
+        tail = forest.ends(link)[0]
         if tail in block.targets:
             return pyo.Constraint.Skip
-        return block.on_route[link] <= sum(block.on_route[k] for k in block.entering[tail])
+        return block.on_route[link] <= sum(block.on_route[k] for k in behind[tail])
 
     @block.Constraint(block.links)
     def to_an_entry(block: pyo.Block, link: int) -> Any:
-        """u_ij <= sum_h u_jh, unless j is an entry point."""
-        head = network.ends(link)[1]
+        """u_ij <= sum_h u_jh, unless routes end at j."""
+        head = forest.ends(link)[1]
         if head not in block.nodes:
             return pyo.Constraint.Skip
-        return block.on_route[link] <= sum(block.on_route[k] for k in block.leaving[head])
-
-    @block.Constraint(block.roads)
-    def no_spare(block: pyo.Block, road: int) -> Any:
-        """y_ij <= u_ij + u_ji: a reserved road lies on a fastest route, unless it is required."""
-        if problem.required[road]:
-            return pyo.Constraint.Skip
-        return block.reserved[road] <= sum(block.on_route[link] for link in links_of[road])
+        return block.on_route[link] <= sum(block.on_route[k] for k in ahead[head])
 
 
-@deferrable("escape", per_target=False)
+def _show_need(block: pyo.Block, outer: pyo.Block, forest: Forest, road: int) -> None:
+    """w_k = 1 needs a cut round target k that, but for this road, one avoidable link crosses."""
+    critical = _critical_links(forest)
+    declare_forest(block, forest)
+    others = [link for link in block.links if forest.road_of[link] != road]
+    block.cut_off = pyo.Var(block.targets, domain=pyo.Binary)
+    block.inside = pyo.Var(block.nodes, bounds=(0, 1))
+    block.crosses = pyo.Var(block.links, bounds=(0, 1))
+    block.cut = cut = pyo.ConstraintList()
+    for link in others:
+        tail, head = forest.ends(link)
+        drop = block.inside[tail] - (block.inside[head] if head in block.nodes else 0)
+        cut.add(block.crosses[link] >= drop - 1 + _usable(outer, forest, link))
+    if len(block.links):
+        cut.add(sum(block.crosses.values()) <= 1)
+    for target, cut_off in block.cut_off.items():
+        cut.add(block.inside[target] >= cut_off)
+        cut.add(sum(block.crosses[link] for link in critical[target]) <= 1 - cut_off)
+
+
+def _usable(outer: pyo.Block, forest: Forest, link: int) -> Any:
+    return 1 if forest.shared[link] else outer.reserved[forest.road_of[link]]
+
+
+def _critical_links(forest: Forest) -> dict[Id, set[int]]:
+    ids = forest.network.node_ids
+    links: dict[Id, set[int]] = {ids[node]: set() for node in forest.targets}
+    for node, link in zip(*forest.critical, strict=True):
+        links[ids[node]].add(int(link))
+    return links
+
+
+@deferrable("escape", size=None)
 def declare_escape(outer: pyo.Block, problem: Problem) -> None:
     """Single-lane roads close when reserved: one token from each origin must still get out."""
 

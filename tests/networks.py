@@ -120,3 +120,36 @@ def village(seed):
         is_exit={4, 5},
         is_target=set(rng.choice(4, 2, replace=False).tolist()),
     )
+
+
+def one_way_town(seed, routes="both", scenarios=1, closures=0.0):
+    """Scenarios on six nodes: a one-way or two-way ring with chords, and two exits beside it."""
+    rng = np.random.default_rng(seed)
+    pairs = [(0, 1), (1, 2), (2, 3), (3, 0), (int(rng.integers(4)), 4), (5, int(rng.integers(4)))]
+    while len(pairs) < 8:
+        pairs.append(tuple(rng.choice(6, 2, replace=False).tolist()))
+    links, classes, road_of = [], [], []
+    for road, (u, v) in enumerate(pairs):
+        lanes, capacity = rng.choice([1, 2, 2, 2, 2, 3, 3]), rng.uniform(15, 60)
+        kind, is_one_way = rng.choice(["reserve"] * 7 + ["shared"]), rng.random() < 0.35
+        for ends in [(u, v), (v, u)][: 2 - (is_one_way and road not in (4, 5))]:
+            links.append((*ends, rng.integers(1, 6), capacity, lanes))
+            classes.append(kind)
+            road_of.append(road)
+    base = network(
+        links,
+        road_class=classes,
+        road_of=road_of,
+        routes=routes,
+        is_exit={4, 5},
+        is_entry=[{4, 5}, {4, 5}, {5}][rng.integers(3)],
+    )
+    return [
+        base.replace(
+            name=f"town-{seed}-{number}",
+            demand=[*rng.integers(0, 50, 4), 0, 0],
+            is_target=np.isin(np.arange(6), rng.choice(4, 2, replace=False)),
+            closed=(rng.random(len(pairs)) < closures)[road_of],
+        )
+        for number in range(scenarios)
+    ]

@@ -1,35 +1,63 @@
-"""Separation of directed cuts: every set that holds a target and no entry point has an arc out."""
+"""Separation of directed cuts: every set that holds a target and no root has an arc out.
+
+For a backup it has two roads out, or one that the target has no way round.
+"""
+
+from itertools import pairwise
 
 import numpy as np
 
-from instances.types import Floats, Ints, Mask
-from models.compiler.compiled import CompiledProblem
+from exact.bb.cuts import Rows
+from instances.types import Floats, Ints
 from models.equilibrium.graph import Graph, reverse, shortest_tree
 from models.equilibrium.jit import kernel
+from models.routing.forest import Forest
 
 _VIOLATION = 1e-3
 
 
-def admissible_links(problem: CompiledProblem) -> Mask:
-    """For each target, a row that marks the links of the routes within its response limit."""
-    network, graph = problem.network, problem.graph
-    usable = np.zeros(network.n_links, dtype=bool)
-    usable[graph.out_links] = True
-    rows, time = np.tile(usable, (len(problem.targets), 1)), network.free_flow_time.copy()
-    for row, target in zip(rows, problem.targets.tolist(), strict=True):
-        if (limit := problem.response_limits[target]) < np.inf:
+class DirectedCuts:
+    """One forest's. ``columns`` has each link's variable, or -1 where that is 1 in any design."""
+
+    def __init__(self, forest: Forest, columns: Ints) -> None:
+        self._forest, self._columns, self._weights = forest, columns, _weights(forest)
+
+    def violated(self, point: Floats) -> Rows:
+        forest, cuts = self._forest, {}
+        arcs = np.append(point, 1.0)[self._columns]
+        start, links, weights = violated_cuts(forest.graph, forest.targets, self._weights, arcs)
+        for a, b in pairwise(start):
+            columns, values = self._columns[links[a:b]], weights[a:b]
+            row = columns[columns >= 0], values[columns >= 0], [1 - values[columns < 0].sum()]
+            cuts[columns.tobytes(), values.tobytes()] = ([len(row[0])], *row)
+        empty = links[:0], links[:0], weights[:0], weights[:0]
+        return Rows(*map(np.concatenate, zip(empty, *cuts.values(), strict=True)))
+
+
+def _weights(forest: Forest) -> Floats:
+    """By target: what each link counts in a cut. Nothing, if no route within the limit takes it."""
+    graph, time = forest.graph, forest.time
+    weights = np.tile(1.0 * forest.links, (len(forest.targets), 1))
+    if forest.unavoidable is not None:
+        nodes, links = forest.critical
+        weights /= 2
+        weights[np.searchsorted(forest.targets, nodes), links] *= 2
+    for row, target in zip(weights, forest.targets.tolist(), strict=True):
+        if (limit := forest.limits[target]) < np.inf:
             there = shortest_tree(reverse(graph, target), time).distance
-            row &= there[network.tail] + time + problem.best_times[network.head] <= limit
-    return rows
+            row *= there[graph.tail] + time + forest.best_times[graph.head] <= limit
+    return weights
 
 
 @kernel
-def violated_cuts(graph: Graph, targets: Ints, admissible: Mask, arcs: Floats) -> tuple[Ints, Ints]:
+def violated_cuts(
+    graph: Graph, targets: Ints, weights: Floats, arcs: Floats
+) -> tuple[Ints, Ints, Floats]:
     """Cuts that carry less than one arc, in compressed rows; for each target, a few nested ones."""
-    start, members = [0], [0][:0]
+    start, members, values = [0], [0][:0], [0.0][:0]
     via = np.empty(len(graph.is_root), np.int64)
     for number, target in enumerate(targets):
-        room, flow = arcs * admissible[number], np.zeros(len(arcs))
+        room, flow = arcs * weights[number], np.zeros(len(arcs))
         carried, found = 0.0, 0
         while carried < 1.0 - _VIOLATION and found < 3:
             end = _augmenting_path(graph, target, room, flow, via)
@@ -38,12 +66,13 @@ def violated_cuts(graph: Graph, targets: Ints, admissible: Mask, arcs: Floats) -
                 continue
             for link in graph.out_links:
                 crosses = via[graph.tail[link]] != -1 and via[graph.head[link]] == -1
-                if crosses and admissible[number, link]:
+                if crosses and weights[number, link]:
                     members.append(link)
+                    values.append(weights[number, link])
                     room[link] = 1.0
             start.append(len(members))
             found += 1
-    return np.array(start), np.array(members)
+    return np.array(start), np.array(members), np.array(values)
 
 
 @kernel

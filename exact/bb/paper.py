@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from exact.bb.tree import child
+from heuristics.construction import with_further_routes
 from heuristics.gama.responders import check_published_scope
 from heuristics.leblanc import leblanc
 from instances.types import Floats, Mask
 from models.equilibrium.graph import Tree, path_from
-from models.runtime.feasibility import admits, roads_on_routes
+from models.runtime.feasibility import admits
 from models.runtime.run import Run
 
 _MAX_QUEUE_BYTES = 5e8
@@ -41,7 +42,7 @@ def search(run: Run, options: Options) -> None:
         tree = problem.route_tree(upper)
         if (tree.distance[problem.targets] == np.inf).any():
             continue
-        design = roads_on_routes(problem, tree) | lower
+        design = with_further_routes(problem, problem.routing.roads_on(tree) | lower, upper)
         if (key := hash(design.tobytes())) not in seen and admits(problem, design):
             seen.add(key)
             value, flows = leblanc(solver, design, flows)

@@ -1,13 +1,12 @@
 """The relaxation of models/relaxation.py as a cutting-plane LP."""
 
 from contextlib import suppress
-from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from exact.bb.connectivity import admissible_links, violated_cuts
-from exact.bb.cuts import CurveCuts, Rows, TrafficCuts
+from exact.bb.connectivity import DirectedCuts
+from exact.bb.cuts import CurveCuts, TrafficCuts
 from exact.bb.linear import RebuiltProgram, Solution, WarmProgram
 from instances.types import Floats, Mask
 from models.compiler.compiled import CompiledProblem
@@ -47,10 +46,13 @@ class RelaxedProblem:
         self._width = len(matrices.columns)
         self._roads = matrices.positions(model.choices)
         self.lower, self.upper = matrices.lower[self._roads] > 0, matrices.upper[self._roads] > 0
-        self._links = np.array(list(model.tree.links), dtype=np.int64)
-        self._arcs = np.full(problem.network.n_links, -1)
-        self._arcs[self._links] = matrices.positions(model.tree.arc.values())
-        self._admissible = admissible_links(problem)
+        self._connections = []
+        for number, forest in enumerate(problem.needs):
+            columns = np.where(forest.shared, -1, self._roads[forest.road_of])
+            if forest.unavoidable is None:
+                tree = model.trees[number] if number else model.tree
+                columns[list(tree.links)] = matrices.positions(tree.arc.values())
+            self._connections.append(DirectedCuts(forest, columns))
         self._traffic: dict[int, TrafficCuts] = {}
         self._curves: list[CurveCuts] = []
         for number, block in model.traffic.items():
@@ -122,7 +124,7 @@ class RelaxedProblem:
 
     def _separate(self, point: Floats, tolerance: float) -> bool:
         """Add the cuts that the point violates. False if there are none worth adding."""
-        run, batches = self._run, [self._directed_cuts(point)]
+        run, batches = self._run, [cuts.violated(point) for cuts in self._connections]
         batches += [curves.tangents(point, tolerance / 10) for curves in self._curves]
         for number, traffic in self._traffic.items():
             ceiling = run.problem.ceilings(run.upper)[number]
@@ -141,12 +143,3 @@ class RelaxedProblem:
         self.program.add_rows(csr_array((values, columns, start), (len(lower), self._width)), lower)
         self._idle = np.concatenate([self._idle, np.zeros(len(lower), dtype=np.int64)])
         return True
-
-    def _directed_cuts(self, point: Floats) -> Rows:
-        problem, arcs = self._run.problem, np.zeros(len(self._arcs))
-        arcs[self._links] = point[self._arcs[self._links]]
-        start, links = violated_cuts(problem.graph, problem.targets, self._admissible, arcs)
-        cuts = {links[a:b].tobytes(): links[a:b] for a, b in pairwise(start)}
-        columns = self._arcs[np.concatenate([links[:0], *cuts.values()])]
-        sizes = np.array([len(cut) for cut in cuts.values()], dtype=np.int64)
-        return Rows(sizes, columns, np.ones(len(columns)), np.ones(len(cuts)))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from instances.types import Mask
+from models.routing.mending import serves
 from models.runtime.evaluation import Evaluation
 from models.runtime.feasibility import admits, rows_out_of_reach
 from models.runtime.run import Run
@@ -139,10 +140,7 @@ class Tree:
     def _possible(self, lower: Mask, upper: Mask) -> bool:
         """False if even the most favourable design of a node breaks a rule."""
         problem = self.run.problem
-        times = problem.route_tree(upper).distance[problem.targets]
-        if (times == np.inf).any() or (lower & ~upper).any():
-            return False
-        if (times > problem.response_limits[problem.targets]).any():
+        if (lower & ~upper).any() or not serves(problem.needs, upper):
             return False
         if problem.design_rows.names and rows_out_of_reach(problem, lower, upper).any():
             return False

@@ -63,8 +63,7 @@ def build_mixed(
     model, unsafe = kkt.build_kkt(problem), None
     model.choices = choices = problem.choices_in(model)
     if breakpoints is not None:
-        model.tree = pyo.Block()
-        relaxation.declare_tree(model.tree, choices, problem)
+        relaxation.declare_trees(model, choices, problem)
     totals = []
     leaders = _rows_on_evacuees(model, problem)
     in_units: dict[int, Any] = (

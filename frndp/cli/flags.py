@@ -49,6 +49,11 @@ def add_instance(parser: Parser, *, several: bool = True) -> None:
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
     add("--length-unit", metavar="UNIT", help="GMNS: m, km, foot or mile")
     add("--speed-unit", metavar="UNIT", help="GMNS: kph, mph or m/s")
+    add(
+        "--routes",
+        choices=("in", "out", "both"),
+        help="how responders must be able to drive (both on street maps, else out)",
+    )
     add("--crs", metavar="CODE", help="the coordinate system, such as EPSG:4326")
 
 
@@ -60,7 +65,8 @@ def add_rules(parser: Parser) -> None:
     add("--forbid", metavar="FILE", help="roads that must not be")
     add("--max-roads", type=int, metavar="N", help="reserve at most so many roads")
     add("--max-length", type=float, metavar="L", help="reserve at most this length")
-    add("--no-spare", action="store_true", help="reserve only roads that lie on a route")
+    add("--no-spare", action="store_true", help="reserve only roads that a route or a backup needs")
+    add("--backup", action="store_true", help="no one road's loss may cut off a target")
     add("--weights", type=numbers, metavar="W,W", help="of the scenarios (equal)")
     add("--objective", choices=("mean", "worst"), help="over the scenarios (mean)")
     add("--delay", metavar="NAME", help="the link times: bpr, conical or akcelik (bpr)")

@@ -28,7 +28,7 @@ def quick_bases(run: Run, prices: Floats, rng: np.random.Generator) -> dict[str,
     shared = responder_system(problem)
     targets = rng.permutation(problem.targets)[:_MOST_TARGETS].tolist()
     cheap, fast = (
-        Yen(problem.graph, link_costs(problem, prices, problem.required)),
+        Yen(problem.graph, link_costs(problem.routing, prices, problem.required)),
         Yen(problem.graph, time),
     )
     system = partial(target_system, problem, shared=shared)

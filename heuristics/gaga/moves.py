@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from heuristics.graver.elements import Elements
-from heuristics.routing import Timing, cheapest_path
 from instances.types import Floats, Ints, Mask
 from models.equilibrium.graph import Graph, Tree, load_tree
 from models.equilibrium.jit import kernel
+from models.routing.cheapest import Timing, cheapest_path
 
 
 class Ground(NamedTuple):

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heuristics.construction import link_costs, timing
+from heuristics.construction import link_costs
+from heuristics.gaga.exchanges import exchanges
 from heuristics.gaga.moves import Ground, Moves, basis_moves, priced_moves
 from heuristics.graver.elements import Elements
 from instances.types import Floats, Ints, Mask
 from models.runtime.evaluation import Evaluation
-from models.runtime.feasibility import admits, roads_on_routes, with_gates, without_spares
+from models.runtime.feasibility import admits, with_gates, without_spares
 from models.runtime.run import Run
 
 TOLERANCE = 1e-9
@@ -43,7 +44,7 @@ class Terrain:
         self.run, self.ingredients = run, ingredients
         self.ground = Ground(
             problem.graph,
-            timing(problem),
+            problem.routing.timing,
             network.road_of.copy(),
             problem.is_target,
             problem.response_limits,
@@ -136,7 +137,7 @@ class Walk:
         terrain, design = self._terrain, current.design
         prices = terrain.run.evaluator.prices(current) + _ROAD_COST * current.size
         cost, prices = (
-            link_costs(terrain.run.problem, prices, design),
+            link_costs(terrain.run.problem.routing, prices, design),
             self._with_gates(design, prices),
         )
         parts = self._moves(design, prices, cost)
@@ -184,11 +185,17 @@ class Walk:
         """By source. A move that two of them propose is credited to the first."""
         terrain, problem = self._terrain, self._terrain.run.problem
         ground, ingredients, tree = terrain.ground, terrain.ingredients, problem.route_tree(design)
-        single = ground.movable & design & ~roads_on_routes(problem, tree)
+        single = ground.movable & design & ~problem.routing.roads_on(tree)
+        if is_shared := len(problem.needs) > 1:  # Exchanges drop the roads that can go.
+            single[: problem.network.n_roads] = False
         if ingredients.spare_moves:  # Where spares are barred, a road may still tie with a route.
             single |= ground.movable & ~design & (prices < 0)
         parts = {"single": Moves(np.arange(single.sum() + 1), np.flatnonzero(single))}
-        if ingredients.priced_moves:
+        if is_shared:
+            parts["priced"] = exchanges(
+                problem, design, prices, self._rng, ingredients.priced_moves
+            )
+        elif ingredients.priced_moves:
             parts["priced"] = priced_moves(ground, design, tree, prices, cost)
         for source, elements in terrain.bases.items():
             parts[source] = basis_moves(ground, design, tree, elements)

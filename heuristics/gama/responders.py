@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from heuristics.construction import feasible_design
+from heuristics.construction import feasible_design, with_further_routes
 from heuristics.graver.elements import NO_ELEMENTS, Elements, link_basis
 from heuristics.paths.source import PathSource
 from heuristics.paths.yen import Path
@@ -122,7 +122,7 @@ class OuterWalks:
         problem = self._run.problem
         design = problem.required.copy()
         design[problem.network.road_of[responders > 0]] = True
-        return design & problem.allowed
+        return with_further_routes(problem, design & problem.allowed, problem.allowed)
 
     def _seed(self, number: int, rng: np.random.Generator) -> tuple[Floats, Mask] | None:
         """A random path for each target, and any further roads that the rules call for."""

@@ -9,8 +9,8 @@ from heuristics.paths.yen import Path
 from instances.types import Floats
 from models.equilibrium.graph import Graph, path_from, shortest_tree
 from models.paths import TargetSystem
-from models.problem import SLACK
 from models.qubo import binary_encoding, build_qubo
+from models.routing.forest import SLACK
 
 
 class PathAnnealer:

@@ -4,9 +4,9 @@ import heapq
 
 import numpy as np
 
-from heuristics.routing import Timing, cheapest_path
 from instances.types import Floats
 from models.equilibrium.graph import Graph, path_from, shortest_tree
+from models.routing.cheapest import Timing, cheapest_path
 
 Path = tuple[int, ...]
 

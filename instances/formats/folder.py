@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from instances.checks import ROUTES
 from instances.errors import InputError, some
 from instances.formats.files import check_writable, plain_name, read_text, write_csv, write_text
 from instances.formats.geometry import parse_crs
@@ -15,7 +16,7 @@ from instances.formats.table_files import read_table
 from instances.formats.tabular import EDGE_COLUMNS, EDGES_NEED, NODE_COLUMNS, from_tables, to_tables
 from instances.instance import ABOUT, Instance
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 TABLE_FILE = re.compile(r"(nodes|edges|links)(.*?)\.(csv|tsv|txt|xlsx|xlsm)")
 _ABOUT = (*ABOUT, "notes")
 
@@ -65,6 +66,8 @@ def _description(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not a valid description ({error!r})") from None
     if not all(isinstance(about.get(key, ""), str) for key in ABOUT):
         raise InputError(f"{path}: {', '.join(ABOUT)} must be text")
+    if about.get("routes", "out") not in ROUTES:
+        raise InputError(f"{path}: routes must be in, out or both, not {about['routes']!r}")
     if "crs" in about:
         parse_crs(str(about["crs"]), str(path))
     return about
@@ -75,5 +78,6 @@ def write(instance: Instance, folder: str | os.PathLike[str]) -> None:
     check_writable(folder, folder=True)
     for name, columns in zip(("nodes.csv", "edges.csv"), to_tables(instance), strict=True):
         write_csv(Path(folder, name), columns)
-    about = {"format_version": FORMAT_VERSION} | {key: getattr(instance, key) for key in _ABOUT}
+    about = {key: getattr(instance, key) for key in _ABOUT if key not in instance.unused_fields}
+    about = {"format_version": instance.format_version} | about
     write_text(Path(folder, "instance.json"), json.dumps(about, indent=2) + "\n")

@@ -52,5 +52,7 @@ def to_frames(instance: Instance) -> tuple[pd.DataFrame, pd.DataFrame]:
     import pandas as pd
 
     nodes, edges = (pd.DataFrame(columns) for columns in to_tables(instance))
-    nodes.attrs = {key: getattr(instance, key) for key in ABOUT}
+    nodes.attrs = {
+        key: getattr(instance, key) for key in ABOUT if key not in instance.unused_fields
+    }
     return nodes, edges

@@ -45,12 +45,15 @@ def read_graph(graph: nx.Graph, options: ReadOptions, log: Log, source: str = "g
     about: dict[str, Any] = {"name": graph.graph.get("name") or Path(source).name.partition(".")[0]}
     if graph.graph.get("crs"):
         about["crs"] = parse_crs(str(graph.graph["crs"]), source)
+    if graph.graph.get("routes"):
+        about["routes"] = graph.graph["routes"]
     if any("highway" in data for *_, data in graph.edges(data=True)):
         points = {
             node: tuple(_number(data, axis, f"{source}, node {node}", -math.inf) for axis in "xy")
             for node, data in graph.nodes(data=True)
         }
-        return from_streets(_streets(graph, source), points, source, log, **{"crs": WGS84} | about)  # type: ignore[arg-type]
+        about = {"crs": WGS84} | about
+        return from_streets(_streets(graph, source), points, source, options, log, **about)  # type: ignore[arg-type]
     nodes = [data | {"id": node} for node, data in graph.nodes(data=True)]
     both = {} if graph.is_directed() else {"oneway": False}
     edges = [both | data | {"from": u, "to": v} for u, v, data in graph.edges(data=True)]
@@ -101,7 +104,7 @@ def to_networkx(instance: Instance) -> nx.MultiDiGraph:
     """A graph with the columns of the CSV format as attributes, and the user's ids as nodes."""
     import networkx as nx
 
-    about = {key: getattr(instance, key) for key in ABOUT}
+    about = {key: getattr(instance, key) for key in ABOUT if key not in instance.unused_fields}
     graph = nx.MultiDiGraph(**{key: value for key, value in about.items() if value})
     nodes, edges = (_records(columns) for columns in to_tables(instance))
     graph.add_nodes_from((record.pop("id"), record) for record in nodes)

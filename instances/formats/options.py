@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from instances.checks import ROUTES
 from instances.errors import OptionError
 
 METRES = {
@@ -40,16 +41,24 @@ class ReadOptions:
     length_unit: str | None = None
     speed_unit: str | None = None
     crs: str | None = None
+    routes: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("demand", "demand_scale"):
             value = getattr(self, name)
             if value is not None and not (isinstance(value, int | float) and 0 <= value < math.inf):
                 raise OptionError(f"{name} must be a number of at least 0, not {value!r}")
-        for name, known in (("decimal", (".", ",")), ("length_unit", METRES), ("speed_unit", KMH)):
+        for name, known in (
+            *(("decimal", (".", ",")), ("routes", ROUTES)),
+            *(("length_unit", METRES), ("speed_unit", KMH)),
+        ):
             if getattr(self, name) not in (None, *known):
                 raise OptionError(f"{name} must be one of {' '.join(known)}")
         try:
             b" ".decode(codecs.lookup(self.encoding or "ascii").name, "ignore")
         except LookupError:
             raise OptionError(f"there is no text encoding called {self.encoding}") from None
+
+
+class Version1Options(ReadOptions):
+    """Reads as format version 1 did, for a study whose saved runs are keyed by that reading."""

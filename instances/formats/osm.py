@@ -11,17 +11,18 @@ import numpy as np
 
 from instances.checks import check_size
 from instances.errors import InputError, UnsupportedError
-from instances.formats import files, osm_tags
+from instances.formats import files
 from instances.formats.geometry import WGS84, on_earth
 from instances.formats.log import Log
-from instances.formats.streets import Street, from_streets
+from instances.formats.options import ReadOptions
+from instances.formats.streets import Street, from_streets, street_type
 from instances.instance import Instance
 
 Way = tuple[list[int], dict[str, str]]
 Points = dict[int, tuple[float, float]]
 
 
-def read_osm(path: Path, log: Log) -> Instance:
+def read_osm(path: Path, options: ReadOptions, log: Log) -> Instance:
     """The drivable ways, cut at junctions; the points between them become geometry."""
     try:
         import osmium
@@ -30,7 +31,7 @@ def read_osm(path: Path, log: Log) -> Instance:
     kind = "pbf" if files.plain_name(path).endswith(".pbf") else "osm"
     data = files.read_bytes(path)
     try:
-        ways, points = _scan(osmium, lambda: osmium.io.FileBuffer(data, kind), str(path))
+        ways, points = _scan(osmium, lambda: osmium.io.FileBuffer(data, kind), str(path), options)
     except InputError:
         raise
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
@@ -40,17 +41,19 @@ def read_osm(path: Path, log: Log) -> Instance:
     if clipped := sum(any(node not in points for node in nodes) for nodes, _ in ways):
         log.note(f"{clipped} ways leave the extract, and were cut at its edge")
     name = path.name.partition(".")[0]
-    return from_streets(_streets(ways, points), points, str(path), log, name=name, crs=WGS84)
+    return from_streets(
+        _streets(ways, points), points, str(path), options, log, name=name, crs=WGS84
+    )
 
 
-def _scan(osmium: Any, opened: Any, source: str) -> tuple[list[Way], Points]:
+def _scan(osmium: Any, opened: Any, source: str, options: ReadOptions) -> tuple[list[Way], Points]:
     ways: list[Way] = []
     points: Points = {}
     missing = set()
     scan = osmium.FileProcessor(opened()).with_locations()
     scan = scan.with_filter(osmium.filter.EntityFilter(osmium.osm.WAY))
     for way in scan.with_filter(osmium.filter.KeyFilter("highway")):
-        if osm_tags.type_of(tags := dict(way.tags)) is None:
+        if street_type(tags := dict(way.tags), options)[0] is None:
             continue
         ways.append(([node.ref for node in way.nodes], tags))
         check_size(source, links=len(ways))

@@ -12,6 +12,10 @@ from instances.formats.road_types import ROAD_TYPES, RoadType
 Tags = Mapping[str, Any]
 _ZONE_SPEEDS = {"urban": 50.0, "rural": 90.0, "trunk": 100.0, "motorway": 120.0}
 _ZONE_SPEEDS |= {"living_street": 10.0, "walk": 6.0}
+_PERMITTED = {"yes", "designated", "official", "permissive", "destination"}
+# The road type whose speed emergency vehicles keep on ways that are not built for cars.
+_CAR_FREE = dict.fromkeys(("pedestrian", "footway", "cycleway", "path"), "living_street")
+_CAR_FREE["busway"] = "residential"
 _SPEED = re.compile(r"(?:[a-z-]+:)?(?:zone:?)?(\d{1,3}(?:\.\d+)?)\s*([a-z/]*)")
 
 
@@ -31,11 +35,32 @@ def values(tags: Tags, key: str) -> list[str]:
 
 def type_of(tags: Tags) -> RoadType | None:
     """The street's least type, or None if cars cannot use it."""
-    access = values(tags, "motorcar") or values(tags, "motor_vehicle") or values(tags, "access")
     types = [ROAD_TYPES[name] for name in values(tags, "highway") if name in ROAD_TYPES]
-    if not types or access == ["no"] or values(tags, "area") == ["yes"]:
+    if not types or _access(tags) == ["no"] or values(tags, "area") == ["yes"]:
         return None
     return min(types)
+
+
+def is_for_emergencies(tags: Tags) -> bool:
+    """Whether emergency vehicles, and no other cars, may use a way."""
+    kinds = set(values(tags, "highway"))
+    if values(tags, "area") == ["yes"] or not kinds & {*ROAD_TYPES, *_CAR_FREE}:
+        return False
+    if "emergency_access" in values(tags, "service") or _access(tags) == ["emergency"]:
+        return True
+    return type_of(tags) is None and bool(_PERMITTED & set(values(tags, "emergency")))
+
+
+def emergency_type(tags: Tags) -> RoadType:
+    """The type of a way for emergency vehicles; one built for people on foot is slow."""
+    kinds = (
+        name if name in ROAD_TYPES else _CAR_FREE.get(name) for name in values(tags, "highway")
+    )
+    return min(ROAD_TYPES[name] for name in kinds if name)
+
+
+def _access(tags: Tags) -> list[str]:
+    return values(tags, "motorcar") or values(tags, "motor_vehicle") or values(tags, "access")
 
 
 def direction(tags: Tags) -> int:

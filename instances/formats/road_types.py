@@ -35,9 +35,15 @@ _SYNONYMS = {
     "highway": "trunk",
     "arterial": "primary",
     "collector": "tertiary",
+    "local": "road",
 }
 
 
+def known_type(name: str) -> RoadType | None:
+    """The defaults for an OpenStreetMap or GMNS type."""
+    return ROAD_TYPES.get(_SYNONYMS.get(name.lower(), name.lower()))
+
+
 def road_type(name: str) -> RoadType:
-    """The defaults for an OpenStreetMap or GMNS type; those of ``road`` if it is unknown."""
-    return ROAD_TYPES.get(_SYNONYMS.get(name.lower(), name.lower()), ROAD_TYPES["road"])
+    """The same, or those of ``road`` if it is unknown."""
+    return known_type(name) or ROAD_TYPES["road"]

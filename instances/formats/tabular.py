@@ -1,10 +1,12 @@
 """A table of nodes and a table of edges: our own format, and the paper's."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 
 from instances.checks import MAX_POWER, MAX_VALUE, ROAD_CLASSES
+from instances.errors import InputWarning, some
 from instances.formats.cells import parse_flag
 from instances.formats.geometry import read_lines, to_wkt
 from instances.formats.links import LinkColumns, lacking_reverse, turn, with_reverses
@@ -45,6 +47,8 @@ EDGE_COLUMNS: Columns = {
     "road": ("road_id",),
     "name": (),
     "geometry": ("wkt",),
+    "closed": ("is_closed",),
+    "failure_probability": (),
     "initial_SR": (),
     "initial_FR": (),
 }
@@ -72,7 +76,20 @@ def from_tables(nodes: Table, edges: Table, options: ReadOptions, **about: Any) 
     if "lon" in nodes and "x" not in nodes:
         about.setdefault("crs", "EPSG:4326")
     about["notes"] = dict.fromkeys([*about.get("notes", ()), *log.notes])
-    return Instance(**fields, **links, **about)
+    is_stated = links.pop("closed_is_stated")
+    return close_roads(Instance(**fields, **links, **about), is_stated, edges)
+
+
+def close_roads(instance: Instance, is_stated: Mask, edges: Table) -> Instance:
+    """Closing one direction closes the other too, unless its own row says that it is open."""
+    opposite = np.append(instance.closed, False)[instance.reverse_link] & ~instance.closed
+    if (kept_open := opposite & is_stated).any():
+        links = some("{}->{}".format(*instance.ends(k)) for k in np.flatnonzero(kept_open).tolist())
+        message = f"{edges.name}: {links} stay open, as marked, though the other way is closed"
+        warnings.warn(message, InputWarning, stacklevel=2)
+    if (implied := opposite & ~is_stated).any():
+        return instance.replace(closed=instance.closed | implied)
+    return instance
 
 
 def _node_fields(nodes: Table) -> dict[str, Any]:
@@ -100,10 +117,7 @@ def _link_fields(edges: Table, index: dict[Any, int]) -> LinkColumns:
         edges.log.note("BPR parameters that are not given are alpha 0.15 and power 4")
     if "1" in edges.texts("initial_FR"):
         edges.log.note(f"initial_FR marks a design; to use it, pass {edges.name} as --design")
-    classes = [text.lower() or "reserve" for text in edges.texts("road_class")]
-    for row, word in enumerate(classes):
-        if word not in (*ROAD_CLASSES, "minor"):
-            edges.fault(row, "road_class", f"{word[:40]!r} is not reserve, shared, never or minor")
+    classes = [word or "reserve" for word in stated_classes(edges)]
     links = {
         "tail": edges.nodes("from", index),
         "head": edges.nodes("to", index),
@@ -117,12 +131,30 @@ def _link_fields(edges: Table, index: dict[Any, int]) -> LinkColumns:
         "length": edges.numbers("length", np.nan),
         "link_names": edges.texts("name"),
         "geometry": read_lines(edges),
+        **damage_fields(edges),
+        "closed_is_stated": edges.filled("closed"),
     }
     if "id" in edges:
         links["link_ids"] = edges.ids("id", unique=True)
     if "road" in edges:
         links["road_of"] = edges.ids("road")
     return links
+
+
+def stated_classes(edges: Table) -> list[str]:
+    """The ``road_class`` column, with its blanks."""
+    classes = [text.lower() for text in edges.texts("road_class")]
+    for row, word in enumerate(classes):
+        if word not in (*ROAD_CLASSES, "minor", ""):
+            edges.fault(row, "road_class", f"{word[:40]!r} is not reserve, shared, never or minor")
+    return classes
+
+
+def damage_fields(edges: Table) -> LinkColumns:
+    return {
+        "closed": edges.flags("closed"),
+        "failure_probability": edges.numbers("failure_probability", np.nan, 0.0, 1.0),
+    }
 
 
 def _directions(edges: Table, links: LinkColumns, options: ReadOptions) -> LinkColumns:
@@ -192,8 +224,11 @@ def to_tables(instance: Instance) -> tuple[dict[str, list[Any]], dict[str, list[
         "road": one.road_of,
         "name": one.link_names,
         "geometry": list(map(to_wkt, one.geometry)),
+        "closed": one.closed,
+        "failure_probability": one.failure_probability,
     }
-    return _as_lists(nodes), _as_lists(edges)
+    used = {name: values for name, values in edges.items() if name not in one.unused_fields}
+    return _as_lists(nodes), _as_lists(used)
 
 
 def _as_lists(columns: dict[str, Any]) -> dict[str, list[Any]]:

@@ -30,13 +30,16 @@ def deferring(problem: Problem) -> Iterator[None]:
         _building.reset(token)
 
 
-def deferrable(*names: str, per_target: bool = True) -> Callable[[_Declare], _Declare]:
-    """Mark ``function(block, problem)``, which declares the components with these names."""
+def deferrable(*names: str, size: str | None = "first") -> Callable[[_Declare], _Declare]:
+    """Mark ``function(block, problem)``, which declares the components with these names.
+
+    It grows with the links and targets of the ``first`` forest, or of the ``whole`` model, or not.
+    """
 
     def decorate(function: _Declare) -> _Declare:
         def run(block: pyo.Block, problem: Problem, *targets: Any) -> None:
-            if per_target and _building.get() is problem:
-                problem.check_model_size()
+            if size and _building.get() is problem:
+                problem.check_model_size(whole=size == "whole")
             function(block, problem, *targets)
 
         @wraps(function)

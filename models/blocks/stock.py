@@ -19,7 +19,20 @@ _PARTS = {
     "declare_routes": ("outer:declare_routes", "outer:declare_paths", "blocks/indexing"),
     "declare_paths": ("outer:declare_paths", "blocks/indexing"),
     "declare_response_limits": ("rules:declare_response_limits",),
-    "declare_no_spare": ("rules:declare_no_spare",),
+    "declare_further_forests": (
+        *("outer:declare_further_forests", "outer:declare_paths"),
+        *("rules:declare_response_limits", "blocks/indexing"),
+    ),
+    "declare_backup": (
+        "rules:declare_backup",
+        "rules:_usable",
+        "rules:_critical_links",
+        "blocks/indexing",
+    ),
+    "declare_no_spare": (
+        *("rules:declare_no_spare", "rules:_mark_fastest_routes", "rules:_show_need"),
+        *("rules:_usable", "rules:_critical_links", "blocks/indexing"),
+    ),
     "declare_escape": ("rules:declare_escape", "blocks/indexing"),
     "times": ("delays:bpr", "delays:conical", "delays:akcelik"),
     "integrals": (
@@ -28,12 +41,14 @@ _PARTS = {
     ),
 }
 FINGERPRINTS = {
-    "all": "dd4b61dc0c9e509c",
-    "declare_routes": "a7a0617527cd175b",
-    "declare_paths": "b35a8d78e59979ed",
-    "declare_response_limits": "e667cd559bab2e95",
-    "declare_no_spare": "3bef4cc4fc3aff47",
-    "declare_escape": "5770f5ecba89f612",
+    "all": "0036498086fa8368",
+    "declare_routes": "abfc0e2302460e6b",
+    "declare_paths": "aebf8d69dd51a2ef",
+    "declare_response_limits": "1ef3c0bd86b537f8",
+    "declare_further_forests": "85b4779787d4ed2c",
+    "declare_backup": "e96b5904a6801a92",
+    "declare_no_spare": "c45f8cb0f1591730",
+    "declare_escape": "63df59fdd2e0d35a",
     "times": "9be614ee723f4319",
     "integrals": "d9ed1e5dcaef8066",
 }

@@ -7,12 +7,16 @@ from models.compiler.compiled import CompiledProblem
 from models.problem import Problem
 
 
-def compile_problem(problem: Problem) -> CompiledProblem:
-    """What the models declare for a problem. The stock models' reading is known, and skipped."""
+def compile_problem(problem: Problem, *, mirror: bool = False) -> CompiledProblem:
+    """What the models declare for a problem. The stock models' reading is known, and skipped.
+
+    With ``mirror``, those take ways out for ways in where that is the same problem, so that the
+    search does not depend on which was asked for.
+    """
     if isinstance(problem, CompiledProblem):
         return problem
     if problem.customize is None and problem.delay == "bpr" and is_stock():
-        return CompiledProblem(problem)
+        return CompiledProblem(problem.outward() if mirror else problem)
     was_collecting = gc.isenabled()
     gc.disable()  # A model is many objects that all live on, and looking through them is slow.
     try:

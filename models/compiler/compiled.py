@@ -12,9 +12,9 @@ from scipy.sparse import csr_array, vstack
 
 from instances.errors import some
 from instances.types import Floats, Ints, Mask
-from models.compiler.parts import Follower, Goal, Leader, Routing, Rows
-from models.equilibrium.graph import Tree, shortest_tree
+from models.compiler.parts import Follower, Goal, Leader, Rows
 from models.problem import Problem
+from models.routing.forest import Forest
 
 if TYPE_CHECKING:
     from models.compiler.completion import Completer
@@ -29,14 +29,15 @@ class CompiledProblem(Problem):
 
     def __init__(self, declared: Problem) -> None:
         kept = ("scenarios", "network", "rules", "objective", "customize", "delay", "weights")
-        for name in (*kept, "required", "forbidden", "allowed", "movable"):
+        for name in (*kept, "instances", "opened", "required", "forbidden", "allowed", "movable"):
             setattr(self, name, getattr(declared, name))
-        self.declared = declared
+        self.declared, self.forests, self.backups = declared, declared.forests, declared.backups
+        # Those that paths alone are known to decide. The rows of any other are the leader's.
+        self.needs: list[Forest] = [*self.forests, *self.backups]
         self.followers = [Follower(scenario) for scenario in self.scenarios]
         is_worst = self.objective == "worst"
         self.goal = Goal(self.weights * (not is_worst), float(is_worst), [None] * len(self.weights))
         self.choice_cost: Floats = np.zeros(self.network.n_roads)
-        self.gate: Ints = np.zeros(0, dtype=np.int64)
         self.model: Any = None
         self.leader: Leader | None = None
         self.completer: Completer | None = None
@@ -92,26 +93,19 @@ class CompiledProblem(Problem):
         """The positive entries of those rows, and the negative ones."""
         return self.design_rows.matrix.maximum(0), self.design_rows.matrix.minimum(0)
 
-    @cached_property
-    def routing(self) -> Routing:
-        time, road_of = self.network.free_flow_time, self.network.road_of
-        return Routing(self.graph, time, road_of, self.shared, self.gate, self.response_limits)
-
-    def route_tree(self, design: Mask) -> Tree:
-        usable = self.shared | design[self.network.road_of]
-        if len(self.gate):
-            usable &= (self.gate < 0) | design[self.gate]
-        return shortest_tree(self.graph, np.where(usable, self.network.free_flow_time, np.inf))
+    @property
+    def gate(self) -> Ints:
+        return self.routing.gate
 
     @cached_property
     def is_gate(self) -> Mask:
         """The switches without which responders cannot use some link."""
         return np.isin(np.arange(self.n_choices), self.gate)
 
-    @cached_property
+    @property
     def is_target(self) -> Mask:
-        """The nodes whose routes are paths over what a design opens."""
-        return np.isin(np.arange(self.network.n_nodes), self.targets)
+        """The nodes whose first routes are paths over what a design opens."""
+        return self.routing.is_target
 
     @cached_property
     def is_evacuation_time(self) -> bool:

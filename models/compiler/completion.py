@@ -14,11 +14,12 @@ from scipy.sparse import csr_array
 from instances.types import Floats, Mask
 from models.compiler.leader import multiple_of
 from models.compiler.opaque import OpaquePart
-from models.compiler.parts import Leader, Routing
+from models.compiler.parts import Leader
 from models.compiler.program import minimise, whole_program, with_rows, without_rows
 from models.compiler.terms import refuse
 from models.equilibrium.graph import mark_paths, shortest_tree
 from models.matrices import Matrices
+from models.routing.forest import Forest
 
 SMALL = 1500  # route variables
 _LINEARISATIONS = 25
@@ -37,7 +38,7 @@ class Completion(NamedTuple):
 class Completer:
     """``hint`` holds routes to keep where the fastest ones break a row."""
 
-    def __init__(self, leader: Leader, routing: Routing) -> None:
+    def __init__(self, leader: Leader, routing: Forest) -> None:
         self.leader, self._routing = leader, routing
         self.hint: Floats | None = None
         rows, late = leader.rows, slice(leader.routes.start, None)

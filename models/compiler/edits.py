@@ -9,12 +9,9 @@ from models.blocks.stock import is_stock
 from models.compiler.compiled import CompiledProblem
 from models.compiler.parts import Rows
 
-_STOCK_VARIABLES = (
-    "outer.reserved",
-    "outer.route",
-    "outer.on_route",
-    "outer.response",
-    "outer.escape[",
+_STOCK_VARIABLES = ("outer.reserved", "outer.route", "outer.on_route", "outer.response")
+_STOCK_BLOCKS = tuple(
+    f"outer.{name}[" for name in ("escape", "forest", "backup", "marks", "needed")
 )
 _STOCK_ROWS = (
     *("budget", "conservation", "linking", "response_time", "no_faster_way", "fastest", "marking"),
@@ -31,7 +28,7 @@ def users_variables(model: pyo.ConcreteModel) -> list[Any]:
         for component in model.component_objects(pyo.Var, active=True)
         if not any(component is one for one in stock)
         and component.name not in _STOCK_VARIABLES
-        and not component.name.startswith(_STOCK_VARIABLES[-1])
+        and not component.name.startswith(_STOCK_BLOCKS)
         for variable in component.values()
     ]
 
@@ -45,7 +42,11 @@ def leaders_edits(compiled: CompiledProblem, rows: list[Any], pending: set[str])
     )
     assert leader is not None
     components = {id(one): one for one in (row.parent_component() for row in rows)}.values()
-    added = [one.name for one in components if one.local_name not in _STOCK_ROWS]
+    added = [
+        one.name
+        for one in components
+        if one.local_name not in _STOCK_ROWS and not one.name.startswith("outer.needed[")
+    ]
     variables = dict.fromkeys(one.parent_component().name for one, _ in compiled.user_variables)
     ours = compiled.design_rows.pick(
         np.array([str(one).startswith("outer.budget") for one in compiled.design_rows.names], bool)
@@ -66,6 +67,8 @@ def leaders_edits(compiled: CompiledProblem, rows: list[Any], pending: set[str])
         ),
         "the response limits": not added
         and not np.allclose(compiled.response_limits, stock.response_limits, rtol=1e-8),
+        "the further routes": len(stock.forests) > 1 and "declare_further_forests" not in pending,
+        "the rule on backups": stock.rules.backup and "declare_backup" not in pending,
         "the rule on spare roads": stock.rules.no_spare and "declare_no_spare" not in pending,
         "the evacuees' way out": stock.closable.any() and not is_stock("declare_escape"),
     }

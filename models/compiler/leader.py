@@ -14,17 +14,18 @@ from models.compiler.functions import Choices
 from models.compiler.linear import Linear, as_rows, read_linear, supply_of
 from models.compiler.parts import Leader, Opaque
 from models.compiler.terms import is_binary, variables_in
-from models.problem import SLACK
+from models.routing.forest import SLACK, Forest
 
 
 class LeaderReader:
     """Binaries in nonlinear rows become switches at once; columns are numbered by ``finish``."""
 
     def __init__(
-        self, outer: pyo.Block, network: Instance, rows: list[Any], choices: Choices, implied: bool
+        self, outer: pyo.Block, forest: Forest, rows: list[Any], choices: Choices, implied: bool
     ) -> None:
         """``implied``: conservation and linking were left undeclared, as the stock ones."""
-        self._network, self._choices = network, choices
+        self._network = network = forest.network
+        self._forest, self._choices = forest, choices
         self._route = outer.component("route") or {}
         self.route_ids = {id(variable) for variable in self._route.values()}
         names = list(dict.fromkeys(target for _, target in self._route))
@@ -48,7 +49,7 @@ class LeaderReader:
         for link in outer.links:
             if (link, target) not in self._route or not is_binary(self._route[link, target]):
                 return False
-            tail, head = network.ends(link)
+            tail, head = self._forest.ends(link)
             out[tail].append(self._route[link, target])
             into[head].append(self._route[link, target])
         for node in network.ids(~network.is_entry):

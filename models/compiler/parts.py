@@ -9,7 +9,6 @@ from scipy.sparse import csr_array
 from instances.instance import Instance
 from instances.types import Floats, Ints, Mask
 from models.equilibrium.curves import Curves
-from models.equilibrium.graph import Graph
 
 TOLERANCE = 1e-9  # by which a row may be exceeded, as a share of its terms
 
@@ -97,32 +96,9 @@ class Goal:
     sign: float = 1.0  # -1 if it was declared to be maximised
 
 
-class Routing(NamedTuple):
-    """Where responders may drive. A link needs its road unless shared, and its gate if any."""
-
-    graph: Graph
-    time: Floats
-    road_of: Ints
-    shared: Mask
-    gate: Ints  # a choice, or -1
-    limits: Floats  # by node
-
-    def usable(self, design: Mask) -> Mask:
-        usable = self.shared | design[self.road_of]
-        return usable & ((self.gate < 0) | design[self.gate]) if len(self.gate) else usable
-
-    def needs(self, links: Mask | Ints, count: int) -> Mask:
-        """The choices without which responders cannot use these links."""
-        needed = np.zeros(count + 1, dtype=bool)
-        needed[np.where(self.shared[links], -1, self.road_of[links])] = True
-        if len(self.gate):
-            needed[self.gate[links]] = True
-        return needed[:-1]
-
-
 @dataclass(frozen=True, eq=False)
 class Leader:
-    """The leader's variables, and those of its rows and costs that are more than Routing says.
+    """The leader's variables, and those of its rows and costs that are more than its forests say.
 
     The columns are the choices, then what the followers settle (each scenario's links, and their
     own variables), then each target's links, then the user's other variables.

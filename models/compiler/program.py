@@ -9,9 +9,10 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, kron, vstack
 
 from instances.types import Floats, Mask
-from models.compiler.parts import Leader, Routing, Rows
+from models.compiler.parts import Leader, Rows
 from models.equilibrium.graph import shortest_tree
 from models.matrices import Matrices
+from models.routing.forest import Forest
 from models.solvers import highs
 from models.solvers.log import muting_solvers
 from models.solvers.request import Limits, SolverError
@@ -20,7 +21,7 @@ _MOST_PATHS = 2000  # that are searched for the relaxation's rows
 _SLACK = 1e-7
 
 
-def whole_program(leader: Leader, routing: Routing) -> Matrices:
+def whole_program(leader: Leader, routing: Forest) -> Matrices:
     """The leader's rows, with the conservation, linking and limits of its paths written out."""
     graph, links, width = routing.graph, len(routing.time), len(leader.cost)
     paths, nodes = np.flatnonzero(leader.has_paths), np.flatnonzero(~graph.is_root)
@@ -115,7 +116,7 @@ def minimise(
     raise SolverError("HiGHS finds no least value for the leader's variables; is it unbounded?")
 
 
-def without_routes(leader: Leader, routing: Routing) -> tuple[Rows, float]:
+def without_routes(leader: Leader, routing: Forest) -> tuple[Rows, float]:
     """Each row, and the cost, with its route terms at the least that they can be."""
     rows, on_routes = leader.rows, leader.rows.matrix[:, leader.routes]
     searches = 0

@@ -18,7 +18,6 @@ from models.compiler.leader import LeaderReader, PathRules
 from models.compiler.objective import ObjectiveReader
 from models.compiler.parts import Leader
 from models.compiler.terms import is_binary, refuse
-from models.equilibrium.graph import make_graph
 from models.problem import Problem
 
 _READABLE = (
@@ -39,7 +38,8 @@ def read_model(problem: Problem, *, defer: bool = True) -> CompiledProblem:
         FollowerReader(block, scenario, problem.delay, choices)
         for block, scenario in zip(model.inner.values(), problem.scenarios, strict=True)
     ]
-    if pending and not _has_stock_sets(outer, problem):
+    is_mixed = problem.backups and "declare_no_spare" in pending and "declare_backup" not in pending
+    if pending and (is_mixed or not _has_stock_sets(outer, problem)):
         problem.check_model_size()
         declare_pending(outer)
         pending = set()
@@ -48,7 +48,7 @@ def read_model(problem: Problem, *, defer: bool = True) -> CompiledProblem:
     routes = {id(variable) for variable in (outer.component("route") or {}).values()}
     objective = ObjectiveReader(model, problem.scenarios, rows, routes, choices)
     implied = bool({"declare_routes", "declare_paths"} & pending)
-    reader = LeaderReader(outer, network, rows, choices, implied)
+    reader = LeaderReader(outer, problem.routing, rows, choices, implied)
     reader.add_switches(objective.nonlinear)
     own = [variable for one in readers for variable in one.own]
     added = users_variables(model)
@@ -110,26 +110,24 @@ def _adopt_leader(compiled: CompiledProblem, leader: Leader, pending: set[str]) 
         leader.cost[:count],
     )
     compiled.rules = dataclasses.replace(declared.rules, no_spare="declare_no_spare" in pending)
-    compiled.direct_times = declared.direct_times
-    limits = (
-        declared.response_limits
-        if "declare_response_limits" in pending
-        else np.full(network.n_nodes, np.inf)
-    )
-    links = np.isin(np.arange(network.n_links), declared.graph.out_links)
-    if "declare_routes" in pending:
-        compiled.targets, compiled.shared = declared.targets, declared.shared
-    else:
-        rules = PathRules(leader, network, ~declared.shared if "declare_paths" in pending else None)
-        leader, limits = rules.leader, np.minimum(limits, rules.limits)
-        compiled.targets = leader.targets[leader.has_paths]
-        links = rules.links if len(compiled.targets) else links
-        compiled.shared = np.where(
-            links & bool(len(compiled.targets)), ~rules.needs_road, declared.shared
+    first, allowed = declared.routing, compiled.allowed
+    if "declare_response_limits" not in pending:
+        first = dataclasses.replace(first, limits=np.full(network.n_nodes, np.inf))
+    if "declare_routes" not in pending:
+        rules = PathRules(leader, network, ~first.shared if "declare_paths" in pending else None)
+        leader, targets = rules.leader, rules.leader.targets[rules.leader.has_paths]
+        first = dataclasses.replace(
+            first,
+            targets=targets,
+            graph=first.over(rules.links) if len(targets) else first.graph,
+            shared=np.where(rules.links & bool(len(targets)), ~rules.needs_road, first.shared),
+            gate=rules.gate if (rules.gate >= 0).any() else first.gate,
+            limits=np.minimum(first.limits, rules.limits),
         )
-        compiled.gate = rules.gate if (rules.gate >= 0).any() else compiled.gate
-    links = links & (compiled.shared | compiled.allowed[network.road_of])
-    compiled.graph, compiled.response_limits = make_graph(network, links, network.is_entry), limits
+    compiled.forests = [one.within(allowed) for one in (first, *declared.forests[1:])]
+    compiled.backups = [one.within(allowed) for one in declared.backups]
+    compiled.needs = compiled.forests[: None if "declare_further_forests" in pending else 1]
+    compiled.needs += compiled.backups if "declare_backup" in pending else []
     alone = leader.rows.pick(~leader.rows.touch(slice(count, None)))
     compiled.design_rows = alone._replace(matrix=alone.matrix[:, :count])
     return leader

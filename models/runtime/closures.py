@@ -23,7 +23,8 @@ def closure_conflicts(run: Run) -> list[str]:
     needed, available = problem.required.copy(), problem.allowed.copy()
 
     def cut_off(roads: Mask) -> Mask:
-        return problem.is_target & (problem.route_tree(roads).distance == np.inf)
+        lacking = [one.is_target & (one.tree(roads).distance == np.inf) for one in problem.needs]
+        return np.logical_or.reduce(lacking)
 
     for _ in range(_ROUNDS if problem.closable.any() else 0):
         if (stranded := evaluator.stranded(needed)).any():

@@ -8,18 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from instances.instance import Instance
 from instances.types import Floats, Mask
 from models.compiler.compiled import CompiledProblem
-from models.equilibrium.graph import path_from
 from models.equilibrium.solver import EquilibriumSolver
 from models.problem import Problem
 from models.runtime.clock import Clock
 from models.runtime.evaluation import Evaluation, Evaluator
-from models.runtime.feasibility import admits, bare_routes, spare_roads
+from models.runtime.feasibility import admits, bare_routes, no_backups
 from models.runtime.result import NO_BOUND, Record
+from models.runtime.routes import closure_fields, link_record, responder_fields
 from models.runtime.run import ROUNDING, Run
-from models.runtime.variables import declared_capacities, declared_fields, declared_routes
+from models.runtime.variables import declared_capacities, declared_fields
 
 _PACKAGES = ("frndp", "numpy", "numba", "pyomo", "highspy", "casadi", "dwave-samplers")
 _NOISE = 1e-9
@@ -49,7 +48,7 @@ def drop_idle_spares(run: Run, best: Evaluation) -> Evaluation:
         """The switches stay as the search left them."""
         spare = best.design & ~bare_routes(problem, best.design)
         spare[problem.network.n_roads :] = False
-        return spare
+        return no_backups(problem, best.design, spare)
 
     before = None
     while before is not best and (spare := idle()).any():
@@ -64,7 +63,7 @@ def describe_inputs(problem: Problem, clock: Clock) -> Record:
     return {
         "interrupted": clock.interrupted,
         "instance_hash": _digest(problem),
-        "instances": problem.scenarios,
+        "instances": problem.instances,
         "versions": {"python": platform.python_version()} | _versions(),
     }
 
@@ -106,6 +105,7 @@ def conclude(run: Run, baselines: Baselines, *, routes: bool = True) -> Record:
         best = best._replace(columns=problem.completer.straighten(best.columns, run.clock.grace()))
     objective, lower_bound = problem.as_declared(best.value, bound)
     is_optimal = gap is not None and gap <= max(run.gap, 2 * ROUNDING)
+    traffic = _traffic_fields(run.evaluator, best, baselines)
     return fields | {
         "status": "optimal" if is_optimal else "feasible",
         "message": message,
@@ -115,46 +115,10 @@ def conclude(run: Run, baselines: Baselines, *, routes: bool = True) -> Record:
         "equilibrium_gap": best.gap,
         "evacuation_time": _evacuation_time(problem, best),
         "history": [*history, [run.clock.elapsed, objective, lower_bound]],
-        **(_design_fields(problem, best) if routes else {}),
+        **(responder_fields(problem, best, traffic["scenarios"]) if routes else {}),
         **(declared_fields(run.evaluator, best) if routes else {}),
-        **_traffic_fields(run.evaluator, best, baselines),
+        **traffic,
     }
-
-
-def _design_fields(problem: CompiledProblem, best: Evaluation) -> Record:
-    network, design = problem.network, best.design
-    tree = problem.route_tree(design)
-    paths = {
-        node: path_from(problem.graph, tree, node)
-        for node in np.flatnonzero(
-            problem.is_target | (network.is_target & network.is_entry)
-        ).tolist()
-    }
-    paths = dict(sorted((paths | declared_routes(problem, best)).items()))
-    routes, serves = [], np.zeros(network.n_roads, dtype=int)
-    for target, links in paths.items():
-        serves[network.road_of[links]] += 1
-        routes.append(
-            {
-                "target": network.node_ids[target],
-                "response_time": float(network.free_flow_time[links].sum()),
-                "direct_time": float(problem.direct_times[target]),
-                "nodes": [network.node_ids[k] for k in (target, *network.head[links].tolist())],
-                "links": [network.link_ids[link] for link in links],
-            }
-        )
-    spare = spare_roads(problem, design, tree)
-    roads = np.flatnonzero(design[: network.n_roads])
-    reserved = [
-        _link_record(network, link)
-        | {
-            "spare": bool(spare[road] and not serves[road]),
-            "required": bool(problem.required[road]),
-            "targets": int(serves[road]),
-        }
-        for road, link in zip(roads, network.road_link[roads], strict=True)
-    ]
-    return {"reserved": reserved, "routes": routes}
 
 
 def _traffic_fields(evaluator: Evaluator, best: Evaluation, baselines: Baselines) -> Record:
@@ -179,11 +143,12 @@ def _traffic_fields(evaluator: Evaluator, best: Evaluation, baselines: Baselines
                 "time_before": nothing
                 and _times(evaluator.compiled[number], nothing.times, best.design & False),
                 **declared_capacities(problem, number, best.design),
+                **closure_fields(problem.declared, number),
             }
         )
     first = zip(scenarios[0]["flow"], scenarios[0]["time"], strict=True)
     flows = [
-        _link_record(problem.network, link) | {"flow": flow, "time": time}
+        link_record(problem.network, link) | {"flow": flow, "time": time}
         for link, (flow, time) in enumerate(first)
     ]
     return {"scenarios": scenarios, "flows": flows}
@@ -193,6 +158,7 @@ def _times(solver: EquilibriumSolver, times: Floats, design: Mask) -> list[float
     """None on a closed link. One that no evacuee has a use for, as out of an exit, runs free."""
     instance = solver.instance
     is_open = (instance.capacity > 0) & (instance.lanes > design[instance.road_of])
+    is_open &= ~instance.closed
     is_open = np.where(instance.evacuee_links, times < np.inf, is_open)
     idle = instance.free_flow_time * (1 + instance.alpha * (instance.power == 0))
     shown = np.where(times < np.inf, times, idle).tolist()
@@ -202,17 +168,12 @@ def _times(solver: EquilibriumSolver, times: Floats, design: Mask) -> list[float
     ]
 
 
-def _link_record(network: Instance, link: int) -> Record:
-    start, end = network.ends(link)
-    return {"from": start, "to": end, "link": network.link_ids[link]}
-
-
 def _evacuation_time(problem: CompiledProblem, found: Evaluation | None) -> float | None:
     return None if found is None else problem.declared.combine(found.totals)
 
 
 def _digest(problem: Problem) -> str:
-    digests = [scenario.digest for scenario in problem.scenarios]
+    digests = [scenario.digest for scenario in problem.instances]
     return (
         digests[0] if len(digests) == 1 else hashlib.sha256(" ".join(digests).encode()).hexdigest()
     )

@@ -7,29 +7,33 @@ from instances.reach import cut_off_problems
 from instances.types import Mask
 from models.compiler.compiled import CompiledProblem
 from models.compiler.parts import TOLERANCE
-from models.equilibrium.graph import Graph, Tree, load_tree, reverse, shortest_tree
-from models.problem import SLACK, Problem
+from models.equilibrium.graph import Graph, Tree, reverse, shortest_tree
+from models.problem import Problem
+from models.routing.forest import SLACK, Forest
+from models.routing.mending import prune
 
 
-def roads_on_routes(problem: CompiledProblem, tree: Tree) -> Mask:
-    """The choices that the targets' paths down a tree need."""
-    load = load_tree(problem.graph, tree, problem.is_target.astype(float))
-    return problem.routing.needs(load > 0, problem.n_choices)
-
-
-def spare_roads(problem: CompiledProblem, design: Mask, tree: Tree | None = None) -> Mask:
+def off_routes(problem: CompiledProblem, design: Mask) -> Mask:
     """The design's roads that are on none of the targets' fastest routes, ties included."""
-    tree = problem.route_tree(design) if tree is None else tree
-    network, graph, distance = problem.network, problem.graph, tree.distance
-    road_of, tail, head = network.road_of, network.tail, network.head
-    spare = design & ~roads_on_routes(problem, tree)
-    spare[network.n_roads :] = False
-    through = network.free_flow_time + distance[head]
+    trees = [forest.tree(design) for forest in problem.forests]
+    unused = design.copy()
+    unused[problem.network.n_roads :] = False
+    for forest, tree in zip(problem.forests, trees, strict=True):
+        unused &= ~forest.roads_on(tree)
+    for forest, tree in zip(problem.forests, trees, strict=True):
+        _clear_ties(forest, design, tree, unused)
+    return unused
+
+
+def _clear_ties(forest: Forest, design: Mask, tree: Tree, unused: Mask) -> None:
+    graph, distance, road_of = forest.graph, tree.distance, forest.road_of
+    tail, head = graph.tail, graph.head
+    through = forest.time + distance[head]
     fastest = (through <= distance[tail] * SLACK) & (through < np.inf)
-    fastest &= problem.routing.usable(design) & network.responder_links
-    if not (tied := fastest & spare[road_of]).any():
-        return spare
-    outward = reverse(graph, problem.is_target)
+    fastest &= forest.usable(design) & forest.links
+    if not (tied := fastest & unused[road_of]).any():
+        return
+    outward = reverse(graph, forest.is_target)
 
     def reached(paths: Graph, links: Mask) -> Mask:
         return shortest_tree(paths, np.where(links, 0.0, np.inf)).distance < np.inf
@@ -40,8 +44,20 @@ def spare_roads(problem: CompiledProblem, design: Mask, tree: Tree | None = None
             reached(outward, fastest & (tail != head[link]))[tail[link]]
             and reached(graph, fastest & (head != tail[link]))[head[link]]
         ):
-            spare[road_of[link]] = False
-    return spare
+            unused[road_of[link]] = False
+
+
+def no_backups(problem: CompiledProblem, design: Mask, roads: Mask) -> Mask:
+    """Of some of a design's roads, as many as the backups can do without all at once."""
+    if not problem.backups:
+        return roads
+    left = prune(problem.backups, design, roads & ~problem.required)
+    return design & ~prune(problem.backups, left, roads & problem.required)
+
+
+def spare_roads(problem: CompiledProblem, design: Mask) -> Mask:
+    """The design's roads that are neither on a fastest route nor needed as a backup."""
+    return no_backups(problem, design, off_routes(problem, design))
 
 
 def without_spares(problem: CompiledProblem, design: Mask) -> Mask:
@@ -50,8 +66,11 @@ def without_spares(problem: CompiledProblem, design: Mask) -> Mask:
 
 
 def bare_routes(problem: CompiledProblem, design: Mask) -> Mask:
-    """The required roads, and those of one fastest route for each target under a design."""
-    return roads_on_routes(problem, problem.route_tree(design)) | problem.required
+    """The required roads, and those of one fastest route for each target and forest."""
+    roads = problem.required.copy()
+    for forest in problem.forests:
+        roads |= forest.roads_on(forest.tree(design))
+    return roads
 
 
 def shortest_path_design(problem: CompiledProblem) -> Mask:
@@ -63,7 +82,7 @@ def with_gates(problem: CompiledProblem, design: Mask) -> Mask:
     """The design with just those gates open that the fastest routes over its roads need."""
     is_gate = problem.is_gate
     tree = problem.route_tree(design | (is_gate & problem.allowed))
-    return np.where(is_gate, roads_on_routes(problem, tree), design) | problem.required
+    return np.where(is_gate, problem.routing.roads_on(tree), design) | problem.required
 
 
 def admits(problem: CompiledProblem, design: Mask, *, routes: bool = True) -> bool:
@@ -86,25 +105,35 @@ def violations(problem: CompiledProblem, design: Mask) -> list[str]:
 
 def _faults(problem: CompiledProblem, design: Mask, explain: bool) -> list[str]:
     """With ``explain`` false, the sentences are left unfilled: searches call this all the time."""
-    network, targets, faults = problem.network, problem.targets, []
+    network, faults = problem.network, []
 
     def on_roads(roads: Mask, sentence: str) -> None:
         if roads.any():
             faults.append(sentence.format(problem.choice_names(roads)) if explain else sentence)
 
-    def at_targets(chosen: Mask, sentence: str) -> None:
+    def at_targets(forest: Forest, chosen: Mask, sentence: str) -> None:
         if chosen.any():
-            faults.append(sentence.format(some(network.ids(targets[chosen]))) if explain else "-")
+            faults.append(f"targets {some(network.ids(forest.targets[chosen]))} {sentence}")
 
     on_roads(design & ~problem.allowed, "roads {} are forbidden or cannot be reserved")
     on_roads(problem.required & ~design, "required roads {} are not reserved")
-    tree = problem.route_tree(design)
-    times = tree.distance[targets]
-    at_targets(times == np.inf, "targets {} have no route to an entry point")
+    for forest in problem.needs:
+        if not (failing := forest.failing(design)).any():
+            continue
+        if not explain:
+            return ["-"]
+        is_reached = forest.tree(design).distance[forest.targets] < np.inf
+        if forest.unavoidable is None:
+            at_targets(forest, ~is_reached, f"have {forest.lack}")
+            at_targets(
+                forest, failing & is_reached, f"are reached later than their limits{forest.where}"
+            )
+        else:
+            at_targets(
+                forest, failing & is_reached, f"have {forest.lack} after the loss of one road"
+            )
     if problem.rules.no_spare:
-        on_roads(spare_roads(problem, design, tree) & ~problem.required, "roads {} are spare")
-    late = (times > problem.response_limits[targets]) & (times < np.inf)
-    at_targets(late, "targets {} are reached later than their limits")
+        on_roads(spare_roads(problem, design) & ~problem.required, "roads {} are spare")
     rows, completer = problem.design_rows, problem.completer
     if rows.names and (broken := rows.broken(design * 1.0)).any():
         faults += _broken_rows(problem, design, broken, "the design uses") if explain else ["-"]
@@ -136,29 +165,27 @@ def cut_offs(problem: Problem, *, responders: bool = True) -> list[str]:
         for scenario in problem.scenarios
         for reason in cut_off_problems(scenario, responders=responders)
     ]
-    network = problem.network
-    if (
-        responders
-        and not reasons
-        and (cut := network.is_target & (problem.best_times == np.inf)).any()
-    ):
-        reasons.append(f"the forbidden roads cut off targets {some(network.ids(cut))}")
-    return reasons
+    for forest in problem.forests if responders and not reasons else ():
+        if (cut := forest.is_target & (forest.best_times == np.inf)).any():
+            targets = some(problem.network.ids(cut))
+            reasons.append(f"the forbidden roads cut off targets {targets}{forest.where}")
+    return list(dict.fromkeys(reasons))
 
 
 def impossibilities(problem: CompiledProblem) -> list[str]:
     """Reasons, plain from what the models declare, why no design can be feasible."""
-    network, best, limits, reasons = (
-        problem.network,
-        problem.best_times,
-        problem.response_limits,
-        [],
-    )
-    if (cut := problem.is_target & (best == np.inf)).any():
-        reasons.append(f"the model leaves no route to targets {some(network.ids(cut))}")
-    elif len(late := np.flatnonzero(problem.is_target & (best > limits))):
-        cases = (f"{network.node_ids[k]} (best {best[k]:g}, limit {limits[k]:g})" for k in late)
-        reasons.append(f"no route meets the response limit of targets {some(cases, 50)}")
+    ids, reasons = problem.network.node_ids, []
+    for forest in problem.needs:
+        best, limits, where = forest.best_times, forest.limits, forest.where
+        failing = forest.targets[forest.failing(problem.allowed)].tolist()
+        if cut := [k for k in failing if best[k] == np.inf or forest.unavoidable is not None]:
+            what = "route" if forest.unavoidable is None else "backup route"
+            reasons.append(
+                f"the model leaves no {what} to targets {some(ids[k] for k in cut)}{where}"
+            )
+        elif failing:
+            cases = (f"{ids[k]} (best {best[k]:g}, limit {limits[k]:g})" for k in failing)
+            reasons.append(f"no route meets the response limit of targets {some(cases, 50)}{where}")
     if (clash := problem.required & ~problem.allowed).any():
         reasons.append(f"the bounds of {problem.choice_names(clash)} leave no value")
     if (broken := rows_out_of_reach(problem, problem.required, problem.allowed)).any():

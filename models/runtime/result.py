@@ -15,7 +15,7 @@ from instances.instance import Instance
 
 __all__ = ["Result"]
 
-FORMAT_VERSION = 2  # a result with no objective or variables of the user's is still written as 1
+FORMAT_VERSION = 2  # a result that a reader of version 1 would get right is still written as 1
 NO_BOUND = "no bound, because "  # how such a message starts
 Record = dict[str, Any]
 _RECORD_KEYS = {
@@ -56,6 +56,8 @@ class Result:
     history: list[list[float | None]] = field(default_factory=list)
     reserved: list[Record] = field(default_factory=list)
     routes: list[Record] = field(default_factory=list)
+    weakest_road: Record | None = None
+    critical_roads: list[Record] = field(default_factory=list)
     scenarios: list[Record] = field(default_factory=list)
     flows: list[Record] = field(default_factory=list)
     instances: tuple[Instance, ...]
@@ -83,7 +85,9 @@ class Result:
         """The content of the JSON file."""
         stored = {one.name: getattr(self, one.name) for one in dataclasses.fields(self)}
         stored["instances"] = [instance.to_dict() for instance in self.instances]
-        version = FORMAT_VERSION if self.objective_parts or self.variables else 1
+        version = max(instance.format_version for instance in self.instances)
+        if self.objective_parts or self.variables or self.settings.get("backup"):
+            version = FORMAT_VERSION
         return {"format_version": version} | stored
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -104,6 +108,7 @@ class Result:
         if stored["format_version"] == 1:
             later: Record = {"objective_parts": {}, "variables": {}, "edits": []}
             stored = {"evacuation_time": stored["objective"]} | later | stored
+        stored = {"weakest_road": None, "critical_roads": []} | stored
         known = {one.name: stored[one.name] for one in dataclasses.fields(cls)}
         known["instances"] = tuple(map(Instance.from_dict, stored["instances"]))
         for name, keys in _RECORD_KEYS.items():

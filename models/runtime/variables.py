@@ -9,7 +9,7 @@ import numpy as np
 from instances.errors import InputError, some
 from instances.types import Floats, Mask
 from models.compiler.compiled import CompiledProblem
-from models.equilibrium.graph import make_graph, path_from, shortest_tree
+from models.equilibrium.graph import path_from, shortest_tree
 from models.runtime.evaluation import Evaluation, Evaluator
 
 
@@ -53,7 +53,7 @@ def declared_routes(problem: CompiledProblem, best: Evaluation) -> dict[int, lis
     for target, used in zip(
         leader.targets.tolist(), leader.by_target(best.columns) > 0.5, strict=True
     ):
-        graph = make_graph(network, used, network.is_entry)
+        graph = problem.routing.over(used)
         tree = shortest_tree(graph, network.free_flow_time.copy())
         if tree.distance[target] < np.inf:
             paths[target] = path_from(graph, tree, target)

@@ -1,0 +1,151 @@
+"""Adding the cheapest roads that a design lacks for a forest, and dropping those it can spare."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from instances.types import Floats, Ints, Mask
+from models.equilibrium.graph import Graph, shortest_tree
+from models.equilibrium.jit import kernel
+from models.routing.cheapest import Timing, cheapest_path
+from models.routing.dominators import UNREACHED, Dominators, dominates, dominators
+from models.routing.forest import Forest
+
+
+class _Roads(NamedTuple):
+    graph: Graph
+    timing: Timing
+    road_of: Ints
+    shared: Mask
+    targets: Ints
+    limits: Floats
+
+
+def serves(forests: Iterable[Forest], design: Mask) -> bool:
+    return not any(forest.failing(design).any() for forest in forests)
+
+
+def mend(forests: Iterable[Forest], design: Mask, prices: Floats, budget: float = np.inf) -> bool:
+    """Buy roads into ``design`` until it serves the forests. False if the budget does not do.
+
+    Prices must be positive; an infinite one bars its road. Gates count as open.
+    """
+    for one in forests:
+        roads = _Roads(one.graph, one.timing, one.road_of, one.shared, one.targets, one.limits)
+        if one.unavoidable is None:
+            budget -= _mend_routes(roads, design, prices, budget)
+        else:
+            budget -= _mend_backup(roads, one.unavoidable, design, prices, budget)
+        if not budget >= 0:
+            return False
+    return True
+
+
+@kernel
+def _mend_routes(roads: _Roads, design: Mask, prices: Floats, budget: float) -> float:
+    """Returns what was spent, or infinity."""
+    graph, timing, spent = roads.graph, roads.timing, 0.0
+    usable, cost = _link_costs(roads, design, prices)
+    for _ in range(len(roads.targets) + 1):
+        times = shortest_tree(graph, np.where(usable, timing.link_time, np.inf)).distance
+        late = -1
+        for target in roads.targets:
+            if times[target] == np.inf or times[target] > roads.limits[target]:
+                late = target
+        if late < 0:
+            return spent
+        path = cheapest_path(graph, timing, cost, times, late, roads.limits[late], budget - spent)
+        if not len(path):
+            break
+        spent += _buy(roads, path, design, prices)
+        usable, cost = _link_costs(roads, design, prices)
+    return np.inf
+
+
+@kernel
+def _mend_backup(
+    roads: _Roads, whole: Dominators, design: Mask, prices: Floats, budget: float
+) -> float:
+    """The target with the most bridges gets a way round them all, or else round the last."""
+    graph, spent = roads.graph, 0.0
+    while True:
+        usable, cost = _link_costs(roads, design, prices)
+        tree, weakest, most = dominators(graph, usable), -1, 0
+        for target in roads.targets:
+            if tree.bridges[target] - whole.bridges[target] > most:
+                weakest, most = target, tree.bridges[target] - whole.bridges[target]
+        if weakest < 0:
+            return spent
+        onward, round_all, node, last = np.zeros(len(tree.size)), cost.copy(), weakest, -1
+        while node >= 0:
+            link = tree.bridge[node]
+            if link >= 0 and not (whole.bridge[node] == link and dominates(whole, node, weakest)):
+                round_all[link], last = np.inf, node
+            node = tree.above[node]
+        for node in range(len(onward)):
+            if tree.bridges[node] == UNREACHED or (last >= 0 and dominates(tree, last, node)):
+                onward[node] = np.inf
+        left = budget - spent
+        path = cheapest_path(graph, roads.timing, round_all, onward, weakest, np.inf, left)
+        if not len(path) and last >= 0:
+            cost[tree.bridge[last]] = np.inf
+            path = cheapest_path(graph, roads.timing, cost, onward, weakest, np.inf, left)
+        if not len(path):
+            return np.inf
+        spent += _buy(roads, path, design, prices)
+
+
+@kernel
+def _link_costs(roads: _Roads, design: Mask, prices: Floats) -> tuple[Mask, Floats]:
+    usable, cost = np.empty(len(roads.road_of), np.bool_), np.empty(len(roads.road_of))
+    for link, road in enumerate(roads.road_of):
+        usable[link] = roads.shared[link] or design[road]
+        cost[link] = 0.0 if usable[link] else prices[road]
+    return usable, cost
+
+
+@kernel
+def _buy(roads: _Roads, path: Ints, design: Mask, prices: Floats) -> float:
+    spent = 0.0
+    for link in path:
+        road = roads.road_of[link]
+        if not (roads.shared[link] or design[road]):
+            design[road] = True
+            spent += prices[road]
+    return spent
+
+
+def stretches(forests: Sequence[Forest], usable: Mask, among: Mask) -> list[Ints]:
+    """Some roads, joined wherever just two usable ones meet: a route takes all of one, or none."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    network, roads = forests[0].network, np.flatnonzero(among[: forests[0].network.n_roads])
+    ends = np.array([network.tail, network.head])[:, network.road_link]
+    is_inner = np.bincount(ends[:, usable[: network.n_roads]].ravel(), None, network.n_nodes) == 2
+    for forest in forests:
+        is_inner &= ~(forest.is_target | forest.graph.is_root)
+    side, at = np.nonzero(is_inner[ends[:, roads]])
+    joins = (np.ones(len(at)), (at, len(roads) + ends[side, roads[at]]))
+    labels = connected_components(coo_array(joins, (len(roads) + network.n_nodes,) * 2))[1]
+    order = np.argsort(labels := labels[: len(roads)], kind="stable")
+    return np.split(roads[order], np.flatnonzero(np.diff(labels[order])) + 1) if len(roads) else []
+
+
+def design_stretches(forests: Sequence[Forest], design: Mask, among: Mask) -> list[Ints]:
+    """The stretches that some of a design's roads form."""
+    first = forests[0].network.road_link
+    shared = np.any([forest.shared[first] for forest in forests], axis=0)
+    return stretches(forests, design[: len(first)] | shared, design & among)
+
+
+def prune(
+    forests: Sequence[Forest], design: Mask, among: Mask, prices: Floats | None = None
+) -> Mask:
+    """The design less each stretch of some roads, the dearest first, that the forests can spare."""
+    design, parts = design.copy(), design_stretches(forests, design, among)
+    for part in parts if prices is None else sorted(parts, key=lambda one: -prices[one].sum()):
+        design[part] = False
+        design[part] = not serves(forests, design)
+    return design

@@ -1,0 +1,196 @@
+"""A result's fields on responders: reserved roads, the routes over them, and their weak spots."""
+
+import warnings
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from instances.errors import InputWarning, some
+from instances.instance import Instance
+from instances.types import Floats, Mask
+from models.compiler.compiled import CompiledProblem
+from models.equilibrium.graph import path_from
+from models.problem import Problem
+from models.routing.forest import Forest
+from models.routing.losses import by_harm, cut_off_by_road, driven_roads, worst_delays
+from models.runtime.evaluation import Evaluation
+from models.runtime.feasibility import no_backups, off_routes
+from models.runtime.result import Record
+from models.runtime.variables import declared_routes
+
+Paths = dict[int, list[int]]  # by target: links, from the target on
+
+
+class _Ways(NamedTuple):
+    """Of the scenarios that share their closures."""
+
+    forest: Forest
+    paths: Paths
+    backs: Paths | None
+
+
+def link_record(network: Instance, link: int) -> Record:
+    start, end = network.ends(link)
+    return {"from": start, "to": end, "link": network.link_ids[link]}
+
+
+def road_record(network: Instance, road: int) -> Record:
+    return link_record(network, network.road_link[road])
+
+
+def responder_fields(problem: CompiledProblem, best: Evaluation, scenarios: list[Record]) -> Record:
+    """Several ``scenarios`` each get their own routes too; the result's are the slowest ones."""
+    network, design = problem.network, best.design
+    slowest: dict[int, Record] = {}
+    served: dict[int, set[int]] = defaultdict(set)
+    for ways in _ways(problem, best):
+        driven = [*ways.paths.items(), *(ways.backs or {}).items()]
+        for target, links in driven:
+            for road in network.road_of[links].tolist():
+                served[road].add(target)
+        for number in ways.forest.scenarios:
+            _warn_of_ruins(problem, number, [link for _, links in driven for link in links])
+            jammed = np.array(scenarios[number]["time"], dtype=float)
+            is_free = design[network.road_of] | np.isnan(jammed)
+            times = np.where(is_free, network.free_flow_time, jammed)
+            routes = {target: _route(ways, target, times) for target in sorted(ways.paths)}
+            if len(scenarios) > 1:
+                scenarios[number]["routes"] = list(routes.values())
+                routes = {target: one | {"scenario": number} for target, one in routes.items()}
+            for target, route in routes.items():
+                slowest[target] = max(slowest.get(target, route), route, key=_slowness)
+    unused = off_routes(problem, design)
+    unused[list(served)] = False
+    spare = no_backups(problem, design, unused)
+    reserved = [
+        road_record(network, road)
+        | {
+            "spare": bool(spare[road]),
+            "backup": bool(unused[road] and not spare[road]),
+            "required": bool(problem.required[road]),
+            "targets": len(served.get(road, ())),
+        }
+        for road in np.flatnonzero(design[: network.n_roads]).tolist()
+    ]
+    return {
+        "reserved": reserved,
+        "routes": [slowest[target] for target in sorted(slowest)],
+        "weakest_road": weakest_road(problem, design, [one.flows for one in best.equilibria]),
+        "critical_roads": critical_roads(problem.declared) if problem.backups else [],
+    }
+
+
+def _slowness(route: Record) -> tuple[float, float, float]:
+    return route["response_time"], route["response_time_in_traffic"], route["direct_time"]
+
+
+def _ways(problem: CompiledProblem, best: Evaluation) -> list[_Ways]:
+    found: list[_Ways] = []
+    for forest in problem.forests:
+        tree, network = forest.tree(best.design), forest.network
+        nodes = (forest.is_target | (network.is_target & forest.graph.is_root)) & (
+            tree.distance < np.inf
+        )
+        paths = {k: path_from(forest.graph, tree, k) for k in np.flatnonzero(nodes).tolist()}
+        if forest.way == "back":
+            found[-1] = found[-1]._replace(backs=paths)
+            continue
+        paths |= {} if found else declared_routes(problem, best)
+        found.append(_Ways(forest, paths, None))
+    return found
+
+
+def _route(ways: _Ways, target: int, times: Floats) -> Record:
+    """``times`` are those of links with their traffic."""
+    forest, path = ways.forest, np.array(ways.paths[target], dtype=np.int64)
+    network = forest.network
+    is_mirrored = forest.way == "out" and network.routes != "out"
+    links = network.reverse_link[path] if is_mirrored else path
+    nodes = [network.node_ids[k] for k in (target, *forest.graph.head[path].tolist())]
+    ids = [network.link_ids[link] for link in links.tolist()]
+    route: Record = {
+        "target": nodes[0],
+        "response_time": float(network.free_flow_time[links].sum()),
+        "response_time_in_traffic": float(times[links].sum()),
+        "direct_time": float(forest.direct_times[target]),
+        "nodes": nodes,
+        "links": ids,
+    }
+    if network.routes != "out":
+        route["way_in"] = {"nodes": nodes[::-1], "links": ids[::-1]}
+    if network.routes == "both":
+        back = (
+            network.reverse_link[links].tolist() if ways.backs is None else ways.backs.get(target)
+        )
+        route["way_out"] = None if back is None else _way(network, target, back)
+    return route
+
+
+def _way(network: Instance, start: int, links: list[int]) -> Record:
+    return {
+        "nodes": [network.node_ids[k] for k in (start, *network.head[links].tolist())],
+        "links": [network.link_ids[link] for link in links],
+    }
+
+
+def _warn_of_ruins(problem: Problem, number: int, links: list[int]) -> None:
+    """No capacity is often meant as closed; but not on a shared road that never has any."""
+    scenario = problem.instances[number]
+    is_theirs = (scenario.road_class == "shared") & ~scenario.minor
+    is_theirs &= np.all([one.capacity == 0 for one in problem.instances], axis=0)
+    ruins = [k for k in sorted(set(links)) if not (scenario.capacity[k] or is_theirs[k])]
+    if ruins:
+        names = some(scenario.link_names[k] or "{}->{}".format(*scenario.ends(k)) for k in ruins)
+        message = (
+            f"{scenario.name}: responders drive {names}, of capacity 0, which stops only "
+            "evacuees; to shut a road to everyone, mark it in a column named closed"
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def closure_fields(problem: Problem, number: int) -> Record:
+    """Whom a scenario's closed roads cut off under any design, if it has such roads."""
+    given = problem.instances[number]
+    if not given.closed.any():
+        return {}
+    lost = {
+        forest.way == "back": given.ids(forest.unreachable[given.is_target[forest.unreachable]])
+        for forest in problem.forests
+        if number in forest.scenarios
+    }
+    demand = given.demand * (given.demand != problem.scenarios[number].demand)
+    return {
+        "unreachable": lost[False],
+        "no_way_back": lost.get(True, []),
+        "stranded": given.ids(demand > 0),
+        "stranded_vehicles": float(demand.sum()),
+    }
+
+
+def road_flows(network: Instance, flows: list[Floats]) -> Floats:
+    """The evacuees on each road, in its busiest scenario."""
+    return np.max([np.bincount(network.road_of, one) for one in flows], axis=0)
+
+
+def weakest_road(problem: Problem, design: Mask, flows: list[Floats]) -> Record | None:
+    """The road whose loss harms responders most; None if they drive none."""
+    network, cut_off = problem.network, cut_off_by_road(problem.forests, design)
+    counts = np.zeros(network.n_roads, dtype=np.int64)
+    counts[list(cut_off)] = list(map(len, cut_off.values()))
+    if not (tied := driven_roads(problem.forests, design) & (counts == counts.max())).any():
+        return None
+    delays = worst_delays(problem.forests, design, tied)
+    order = by_harm(counts, delays, road_flows(network, flows))
+    road = int(order[tied[order]][0])
+    targets = [network.node_ids[k] for k in cut_off.get(road, ())]
+    return road_record(network, road) | {"cut_off": targets, "delay": float(delays[road])}
+
+
+def critical_roads(problem: Problem) -> list[Record]:
+    """Those whose loss cuts off targets under any design, the worst first."""
+    network, cut_off = problem.network, cut_off_by_road(problem.forests, problem.allowed)
+    return [
+        road_record(network, road) | {"cut_off": [network.node_ids[k] for k in cut_off[road]]}
+        for road in sorted(cut_off, key=lambda road: (-len(cut_off[road]), road))
+    ]
