@@ -9,7 +9,7 @@ from models.compiler.compiled import CompiledProblem
 from models.equilibrium.graph import load_tree, shortest_tree
 from models.routing.cheapest import cheapest_path, steiner_tree
 from models.routing.forest import SLACK, Forest
-from models.routing.mending import mend, prune
+from models.routing.mending import mend, prune, unimplied
 from models.runtime.feasibility import admits, bare_routes, with_gates, without_spares
 from models.runtime.run import Run
 
@@ -76,7 +76,7 @@ def connect(problem: CompiledProblem, prices: Floats, rng: np.random.Generator) 
     design = bare_routes(problem, design) | wanted
     if others or problem.backups:
         mend(problem.backups, design, road_costs(problem, prices))
-        design = prune([*problem.backups, *forests], design, ~wanted, prices)
+        design = prune(unimplied([*forests, *problem.backups]), design, ~wanted, prices)
         design = with_gates(problem, design) if len(problem.gate) else design
     return without_spares(problem, design) if problem.rules.no_spare else design
 

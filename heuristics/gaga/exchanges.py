@@ -6,7 +6,7 @@ from heuristics.construction import road_costs
 from heuristics.gaga.moves import Moves
 from instances.types import Floats, Mask
 from models.compiler.compiled import CompiledProblem
-from models.routing.mending import design_stretches, mend
+from models.routing.mending import design_stretches, mend, unimplied
 
 _WORK = 4e6  # links, times the stretches that are tried
 _BUDGET = 3.0  # times what a stretch costs
@@ -19,7 +19,7 @@ def exchanges(
 
     On a large network a sample of the stretches is tried, which favours the dear ones.
     """
-    needs, costs = problem.needs, road_costs(problem, prices)
+    needs, costs = unimplied(problem.needs)[::-1], road_costs(problem, prices)
     parts = design_stretches(needs, design, problem.movable)
     if len(parts) > (most := max(int(_WORK / problem.network.n_links), 1)):
         keys = np.array([costs[part].sum() for part in parts]) / rng.exponential(size=len(parts))

@@ -24,6 +24,7 @@ from models.runtime.run import Run
 _LARGE = 5000  # links: past this an evaluation is dear, so there are few walks and short batches
 _THREADED_NODES = 100  # below this a solve is over before a thread has been handed the GIL
 _PRICING_ROUNDS = 40
+_DEAR_PRICING_ROUNDS = 3  # on a large network with backups, where a seed costs several equilibria
 _FAILED_ROUNDS = 2  # with no feasible seed, after which the rounds only refine the prices
 _ELITE = 6
 _STEPS_PER_MILP = 6
@@ -131,8 +132,8 @@ class Search:
             return run.evaluator(design, None, TOLERANCE, run.out_of_time)
 
         failures = 0
-        rounds = _PRICING_ROUNDS if self._ingredients.priced_seeds else 0
-        for _ in range(rounds):
+        rounds = _DEAR_PRICING_ROUNDS if self._large and run.problem.backups else _PRICING_ROUNDS
+        for _ in range(rounds if self._ingredients.priced_seeds else 0):
             if self._on_prices is not None:
                 self._on_prices(pricing.bound)
             if run.done():

@@ -26,6 +26,17 @@ def serves(forests: Iterable[Forest], design: Mask) -> bool:
     return not any(forest.failing(design).any() for forest in forests)
 
 
+def unimplied(forests: Sequence[Forest]) -> list[Forest]:
+    """The backups, and then the forests that ask for more than a backup gives anyway."""
+    backups = [one for one in forests if one.unavoidable is not None]
+
+    def is_implied(forest: Forest) -> bool:
+        is_plain = not len(forest.gate) and np.isinf(forest.limits).all()
+        return is_plain and any(one.graph is forest.graph for one in backups)
+
+    return backups + [one for one in forests if one.unavoidable is None and not is_implied(one)]
+
+
 def mend(forests: Iterable[Forest], design: Mask, prices: Floats, budget: float = np.inf) -> bool:
     """Buy roads into ``design`` until it serves the forests. False if the budget does not do.
 
