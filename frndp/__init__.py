@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from frndp.exporting import export
     from frndp.frontier import tradeoff
     from frndp.result import Result
+    from frndp.stressing import Stress, stress
     from frndp.studies.driver import run_study
     from instances import (
         FrndpError,
@@ -37,6 +38,7 @@ __all__ = [
     "Instance",
     "OptionError",
     "Result",
+    "Stress",
     "UnsupportedError",
     "compare",
     "evaluate",
@@ -46,6 +48,7 @@ __all__ = [
     "read",
     "run_study",
     "solve",
+    "stress",
     "to_frames",
     "to_networkx",
     "tradeoff",
@@ -54,11 +57,13 @@ __all__ = [
 _HOMES = {
     "Comparison": "frndp.comparison",
     "Result": "frndp.result",
+    "Stress": "frndp.stressing",
     "compare": "frndp.comparison",
     "evaluate": "frndp.api",
     "export": "frndp.exporting",
     "run_study": "frndp.studies.driver",
     "solve": "frndp.api",
+    "stress": "frndp.stressing",
     "tradeoff": "frndp.frontier",
 }
 

@@ -45,6 +45,7 @@ from models.runtime.variables import with_variables
 from models.solvers.log import verbosely
 
 _CLOSING_SECONDS_PER_LINK = 2.5e-5  # kept back for valuing, describing and saving the design
+_BACKUP_CLOSING = 4  # times that: each road off the routes is tested for being a backup
 
 
 def solve(
@@ -88,6 +89,7 @@ def solve(
         module, own = method_options(method, preset, options)
         if time_limit is not None:
             links = problem.network.n_links * len(problem.scenarios)
+            links *= _BACKUP_CLOSING if problem.rules.backup else 1
             clock.limit = time_limit - min(_CLOSING_SECONDS_PER_LINK * links, time_limit / 4)
         compiled, reasons = _compile(problem)
         settings = {"preset": preset, "time_limit": time_limit, "gap": gap, "workers": workers}
@@ -193,7 +195,7 @@ def evaluate(
 
 def _with_its_minor_roads(problem: Problem, design: DesignLike) -> Problem:
     """A plan counts on the minor roads that its rules opened, under any other rules too."""
-    network, known = problem.network, set(problem.network.link_ids)
+    network, known = problem.network, problem.network.link_index
     if isinstance(design, str | os.PathLike):
         read_design(network, design)
     opened = [

@@ -69,6 +69,12 @@ def check_number(name: str, value: Any, least: float, *, whole: bool = False) ->
         raise OptionError(f"{name} must be {what} of at least {least:g}, not {value!r}")
 
 
+def check_probability(name: str, value: Any) -> None:
+    check_number(name, value, 0)
+    if value > 1:
+        raise OptionError(f"{name} cannot be more than 1")
+
+
 def cores() -> int:
     """How many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

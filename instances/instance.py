@@ -180,6 +180,11 @@ class Instance:
         return {node: i for i, node in enumerate(self.node_ids)}
 
     @cached_property
+    def link_index(self) -> dict[Id, int]:
+        """The position of each link id."""
+        return {link: k for k, link in enumerate(self.link_ids)}
+
+    @cached_property
     def road_link(self) -> Ints:
         """The first link of each road, which gives the road its ends, class, name and length."""
         return np.unique(self.road_of, return_index=True)[1]
@@ -240,6 +245,12 @@ class Instance:
             else:
                 digest.update(json.dumps(list(value)).encode())
         return digest.hexdigest()
+
+    def road_failures(self, usual: float) -> Floats:
+        """For each road, the larger failure probability of its links, or else ``usual``."""
+        stated = np.full(self.n_roads, np.nan)
+        np.fmax.at(stated, self.road_of, self.failure_probability)
+        return np.where(np.isnan(stated), usual, stated)
 
     def ids(self, nodes: ArrayLike) -> list[Id]:
         """The user's ids of the nodes at some positions, or in a mask."""

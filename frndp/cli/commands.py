@@ -93,6 +93,16 @@ def report(arguments: Arguments) -> int:
     return 0
 
 
+def stress(arguments: Arguments) -> int:
+    outputs = Outputs(arguments)
+    if Path(arguments["result"]).resolve() in {
+        Path(one).resolve() for one in outputs.paths.values()
+    }:
+        raise OptionError("an output would replace the result itself")
+    outputs.write(frndp.stress(**arguments))
+    return 0
+
+
 def study(arguments: Arguments) -> int:
     from frndp.studies.driver import default_folder
 

@@ -32,6 +32,7 @@ def build_parser(module: str | None = None) -> argparse.ArgumentParser:
         ("tradeoff", _tradeoff, "trade the worst response time against evacuation time"),
         ("compare", _compare, "run several methods under one time limit"),
         ("report", _report, "make a page, map or tables from saved results"),
+        ("stress", _stress, "rank the roads by what their loss does to a plan"),
         ("study", _study, "run many instances, methods, settings and seeds"),
         ("check", _check, "describe an instance, and list its assumptions and problems"),
         ("convert", _convert, "write an instance as a CSV folder"),
@@ -86,6 +87,21 @@ def _report(parser: flags.Parser) -> None:
     about = "a result file, several to compare, or the folder of a compare or tradeoff"
     parser.add_argument("results", nargs="+", metavar="RESULT", help=about)
     flags.add_outputs(parser, out=None)
+
+
+def _stress(parser: flags.Parser) -> None:
+    add = parser.add_argument
+    add("result", metavar="RESULT", help="a result file")
+    about = "that a road fails, where it has no failure_probability"
+    add("--damage-probability", type=float, metavar="P", help=about)
+    add("--samples", type=int, metavar="N", help="of damage (1,000 to 20,000, by size)")
+    add("--seed", type=int, metavar="N", help="of the samples (0)")
+    add("--time-limit", type=float, metavar="S", help="for rerouting evacuees, or inf (45)")
+    add("--workers", type=int, metavar="N", help="threads (every core)")
+    add("--customize", metavar="FILE.py", help="the hook that the plan was made with")
+    add("--out", metavar="FILE", help="every road and target, as JSON")
+    add("--tables", metavar="DIR", help="the same as CSV tables")
+    add("--report", metavar="FILE.html", help="the plan's page, with these tables")
 
 
 def _study(parser: flags.Parser) -> None:

@@ -1,9 +1,12 @@
 """What ``frndp check`` says of an instance."""
 
+import numpy as np
+
 from frndp.reports.words import amount, count
 from instances import Instance
 from instances.errors import some
-from instances.reach import cut_off_problems
+from instances.reach import cut_off, cut_off_problems, stranded_by_closures
+from instances.types import Mask
 
 
 def describe(instance: Instance) -> tuple[str, list[str]]:
@@ -26,6 +29,7 @@ def describe(instance: Instance) -> tuple[str, list[str]]:
         f"{amount(instance.free_flow_time.max())} {instance.time_unit or '(unit not given)'}, "
         f"capacities {amount(instance.capacity.min())} to {amount(instance.capacity.max())}",
         f"  coordinates: {coordinates}",
+        f"  routes: {instance.routes}",
     ]
     no_exits = ["there are no exits; give them with --exits or --sites"]
     problems = cut_off_problems(instance) if instance.is_exit.any() else no_exits
@@ -38,12 +42,18 @@ def describe(instance: Instance) -> tuple[str, list[str]]:
     return "\n".join(lines if problems else [*lines, "No problems found."]), problems
 
 
+def _lost_targets(instance: Instance) -> Mask:
+    with_closures, without = (cut_off(instance, closures=one)[1] for one in (True, False))
+    return np.logical_or.reduce([with_closures[way] & ~without[way] for way in without])
+
+
 def _oddities(instance: Instance) -> list[str]:
     closing = (instance.lanes == 1) & instance.reservable[instance.road_of]
     found = [
-        f"{what}: {some(('{}->{}'.format(*instance.ends(k)) for k in links.nonzero()[0]), 4)}"
+        f"{what}: {some(('{}->{}'.format(*instance.ends(k)) for k in links.nonzero()[0].tolist()), 4)}"
         for what, links in (
             ("links with no capacity, which carry no evacuees", instance.capacity == 0),
+            ("closed links, which nobody drives", instance.closed),
             ("links that take no time", instance.free_flow_time == 0),
             ("loops, which are never used", instance.tail == instance.head),
             ("single-lane links, which close when reserved", closing),
@@ -53,6 +63,8 @@ def _oddities(instance: Instance) -> list[str]:
     found += [
         f"{what}: {some(instance.ids(nodes))}"
         for what, nodes in (
+            ("evacuees that the closures leave no way out", stranded_by_closures(instance)),
+            ("targets that the closures cut off", _lost_targets(instance)),
             ("demand at exits, which leaves at once", instance.is_exit & (instance.demand > 0)),
             (
                 "targets at entry points, which need no route",

@@ -54,9 +54,18 @@ def plan_figure(result: Result, ax: Any = None, scenario: int = 0) -> Figure:
             ax.add_collection(LineCollection(lines, colors=colour, linewidths=width * pen, **style))
 
     classes = load_class(traffic.load[view.busier(traffic)])
-    draw(view.reserved & ~view.spare, "Reserved lane", COLOURS["reserved"], 4.6, zorder=2)
+    draw(
+        view.reserved & ~view.spare & ~view.backup,
+        "Reserved lane",
+        COLOURS["reserved"],
+        4.6,
+        zorder=2,
+    )
+    draw(view.backup, "Reserved, backup", COLOURS["backup"], 4.6, zorder=2)
     draw(view.spare, "Reserved, spare", COLOURS["spare"], 4.6, zorder=2)
     draw(view.in_traffic, "Responders in traffic", "#9ed3f2", 4.6, zorder=1.5)
+    draw(view.weakest, "Weakest road", COLOURS["weakest"], 4.6 + 5 / pen, zorder=1.4)
+    draw(view.closed(scenario), "Closed", "black", 1.6, zorder=3, linestyle=(0, (0.5, 2)))
     for number, (_, label, colour, width) in enumerate(LOAD_CLASSES):
         draw((classes == number) & ~view.reserved, label, colour, width, zorder=1.7)
         draw((classes == number) & view.reserved & (number > 1), "", colour, 1.4, zorder=3)

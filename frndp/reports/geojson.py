@@ -4,6 +4,7 @@ import json
 import math
 import os
 import warnings
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -29,12 +30,16 @@ def feature_collection(result: Result) -> dict[str, Any]:
         "road_class": network.road_class[first],
         "reserved": view.reserved,
         "spare": view.spare,
+        "backup": view.backup,
+        "weakest": view.weakest,
+        "critical": view.critical,
         "targets": view.serves,
         "lanes": network.lanes[first],
         "length": network.length[first],
         "free_flow_time": network.free_flow_time[first],
     }
     for number in range(len(result.scenarios)):
+        columns["closed" + f"_{number + 1}" * bool(number)] = view.closed(number)
         for before in (False, True):
             ending = "_before" * before + (f"_{number + 1}" if number else "")
             for name, values in view.traffic(number, before=before)._asdict().items():
@@ -47,7 +52,10 @@ def feature_collection(result: Result) -> dict[str, Any]:
         _feature("LineString", line.tolist(), dict(zip(columns, row, strict=True)))
         for line, row in zip(picture.lines, rows, strict=True)
     ]
-    times = {route["target"]: route["response_time"] for route in result.routes}
+    times = {  # Of each target's slowest scenario, which comes last.
+        key: {one["target"]: one[key] for one in sorted(view.routes, key=itemgetter(key))}
+        for key in ("response_time", "response_time_in_traffic")
+    }
     sites = {
         "exit": network.is_exit,
         "entry": network.is_entry & ~network.is_exit,
@@ -60,7 +68,8 @@ def feature_collection(result: Result) -> dict[str, Any]:
                 "node": network.node_ids[k],
                 "name": network.node_names[k],
             }
-            about |= {"response_time": times.get(network.node_ids[k])} if kind == "target" else {}
+            if kind == "target":
+                about |= {key: one.get(network.node_ids[k]) for key, one in times.items()}
             features.append(_feature("Point", picture.points[k].tolist(), about))
     description = picture.note or "Coordinates are WGS84 longitude and latitude."
     return {

@@ -14,12 +14,14 @@ from markupsafe import Markup
 
 from frndp.reports.layout import flat
 from frndp.reports.roads import COLOURS, LOAD_CLASSES, RoadView, Traffic, load_class
+from frndp.reports.stress import Tested, rankings
 from frndp.reports.summary import headline, objective_title, statements
 from instances import Instance
 from instances.formats.files import write_text
 from instances.types import Floats
-from models.runtime.result import Result
+from models.runtime.result import Record, Result
 
+_STRESSED_ROADS = 100
 _GRID = 200_000  # Coordinates become whole numbers, which keeps a city's page small.
 
 
@@ -44,7 +46,10 @@ class Several(Protocol):
 
 
 def write_page(
-    path: str | os.PathLike[str], results: list[Result], comparison: Several | None = None
+    path: str | os.PathLike[str],
+    results: list[Result],
+    comparison: Several | None = None,
+    stress: Tested | None = None,
 ) -> None:
     """The page of one result, or of the results of a comparison."""
     from plotly.offline import get_plotlyjs
@@ -66,6 +71,7 @@ def write_page(
         "network": _network(network, picture.points, picture.lines),
         "plans": [_plan(label, RoadView(result)) for label, result in plans],
         "overview": comparison and comparison.table(),
+        "stress": stress and _stress(network, stress),
     }
     page = _render(
         "page.html",
@@ -74,6 +80,7 @@ def write_page(
         plans=[(label, headline(one), statements(one)) for label, one in plans]
         or [(labels[0], headline(results[0]), statements(results[0]))],
         has_design=bool(plans),
+        stress=stress,
         result=results[0],
         map_note=picture.note if not network.has_coordinates else "",
         style=Markup(_asset("page.css")),
@@ -131,31 +138,17 @@ def _network(network: Instance, points: Floats, lines: list[Floats]) -> dict[str
 
 def _plan(label: str, view: RoadView) -> dict[str, Any]:
     result, network = view.result, view.network
-    routes = {
-        route["target"]: (route, links)
-        for route, links in zip(result.routes, view.routes, strict=True)
-    }
-    targets = []
-    for node in np.flatnonzero(view.is_target).tolist():
-        route, links = routes.get(network.node_ids[node], ({}, []))
-        targets.append(
-            {
-                "node": node,
-                "time": route.get("response_time"),
-                "direct": route.get("direct_time"),
-                "entry": int(network.head[links[-1]]) if links else node,
-                "roads": network.road_of[links].tolist(),
-            }
-        )
     return {
         "label": label,
         "objective": result.objective,
         "history": result.history,
-        "reserved": np.flatnonzero(view.reserved & ~view.spare).tolist(),
+        "reserved": np.flatnonzero(view.reserved & ~view.spare & ~view.backup).tolist(),
+        "backup": np.flatnonzero(view.backup).tolist(),
+        "weakest": np.flatnonzero(view.weakest).tolist(),
+        "critical": [[_road(network, one), len(one["cut_off"])] for one in result.critical_roads],
         "spare": np.flatnonzero(view.spare).tolist(),
         "inTraffic": np.flatnonzero(view.in_traffic).tolist(),
         "serves": {road: int(n) for road, n in enumerate(view.serves) if n},
-        "targets": targets,
         "scenarios": [
             {
                 key: one[key]
@@ -169,10 +162,54 @@ def _plan(label: str, view: RoadView) -> dict[str, Any]:
                 )
             }
             | {
+                "targets": _targets(view, number),
+                "closed": np.flatnonzero(view.closed(number)).tolist(),
                 "after": _traffic(view, view.traffic(number)),
                 "before": one["flow_before"] and _traffic(view, view.traffic(number, before=True)),
             }
             for number, one in enumerate(result.scenarios)
+        ],
+    }
+
+
+def _targets(view: RoadView, scenario: int) -> list[dict[str, Any]]:
+    network, routes = view.network, {one["target"]: one for one in view.routes_in(scenario)}
+    is_own = view.result.instances[scenario].is_target
+    return [
+        {
+            "node": node,
+            "time": route.get("response_time"),
+            "jammed": route.get("response_time_in_traffic"),
+            "direct": route.get("direct_time"),
+            "entry": network.node_index[route["nodes"][-1]] if route else node,
+            "roads": view.roads_of(route),
+            "back": view.roads_of(route.get("way_out")),
+        }
+        for node in np.flatnonzero(view.is_target).tolist()
+        if (route := routes.get(network.node_ids[node], {})) or is_own[node]
+    ]
+
+
+def _road(network: Instance, record: Record) -> int:
+    return int(network.road_of[network.link_index[record["link"]]])
+
+
+def _stress(network: Instance, tested: Tested) -> dict[str, Any]:
+    """The worst roads for responders, and for evacuees."""
+    worst = [one for ranked in rankings(tested.roads).values() for one in ranked[:_STRESSED_ROADS]]
+    figures = ("delay", "stranded_vehicles", "added_evacuation_time")
+    return {
+        "roads": [
+            [road, len(one["cut_off"]), *(one[key] for key in figures)]
+            for road, one in {_road(network, one): one for one in worst}.items()
+        ],
+        "targets": [
+            [
+                network.node_index[one["target"]],
+                100 * one["chance"],
+                100 * one["chance_on_any_road"],
+            ]
+            for one in tested.targets
         ],
     }
 

@@ -1,5 +1,6 @@
 """A result by road, as maps show it."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +8,11 @@ import numpy as np
 from instances.designs import read_design
 from instances.errors import OptionError
 from instances.types import Floats, Mask
-from models.runtime.result import Result
+from models.runtime.result import Record, Result
 
 # Okabe and Ito's colours; load runs from light to dark, so it survives any colour blindness.
 COLOURS = {"reserved": "#0072B2", "spare": "#CC79A7", "exit": "#009E73", "route": "#000000"}
+COLOURS |= {"backup": "#5E3C99", "weakest": "#E6001A"}
 # The least ratio of flow to capacity, label, colour and relative width of each class.
 LOAD_CLASSES = (
     (0.0, "No evacuees", "#c4c8cb", 0.7),
@@ -29,6 +31,36 @@ class Traffic(NamedTuple):
     load: Floats
 
 
+def all_routes(result: Result) -> list[Record]:
+    """Of every scenario, each with its time in traffic, which older results do not hold."""
+    routes = [route for one in result.scenarios for route in one.get("routes", ())] or result.routes
+    if all("response_time_in_traffic" in route for route in routes):
+        return routes
+    network = result.instance
+    jammed = np.array([one["time"] for one in result.scenarios], dtype=float)
+    jammed[:, read_design(network, result.reserved)[network.road_of]] = np.nan
+    times = np.fmax(jammed, network.free_flow_time)
+    paths = ([network.link_index[link] for link in route["links"]] for route in routes)
+    return [
+        route | {"response_time_in_traffic": float(times[:, path].sum(axis=1).max())}
+        for route, path in zip(routes, paths, strict=True)
+    ]
+
+
+def weakest_road(result: Result) -> Record | None:
+    """As the result has it; worked out for one from before that field."""
+    if "routes" in result.settings or not result.routes:
+        return result.weakest_road
+    from models.problem import Problem
+    from models.runtime import routes
+
+    design, flows = (
+        read_design(result.instance, result.reserved),
+        (one["flow"] for one in result.scenarios),
+    )
+    return routes.weakest_road(Problem(result.instances), design, list(map(np.array, flows)))
+
+
 class RoadView:
     """Masks of roads, and the traffic before and after."""
 
@@ -37,17 +69,39 @@ class RoadView:
             raise OptionError(f"there is no design to show: the result is {result.status}")
         self.result, self.network = result, result.instance
         network = self.network
-        self.link_at = {link: k for k, link in enumerate(network.link_ids)}
-        self.reserved = read_design(network, result.reserved)
-        self.spare = read_design(network, [road for road in result.reserved if road["spare"]])
-        self.routes = [[self.link_at[link] for link in route["links"]] for route in result.routes]
-        driven = network.road_of[[link for route in self.routes for link in route]]
-        self.serves = np.bincount(driven, minlength=network.n_roads)
+        self.reserved = self.roads(result.reserved)
+        self.spare = self.roads(road for road in result.reserved if road["spare"])
+        self.backup = self.roads(road for road in result.reserved if road.get("backup"))
+        self.weakest = self.roads(filter(None, [weakest_road(result)]))
+        self.critical = self.roads(result.critical_roads)
+        self.routes = all_routes(result)
+        served = {
+            (road, route["target"])
+            for route in self.routes
+            for way in (route, route.get("way_out"))
+            for road in self.roads_of(way)
+        }
+        self.serves = np.bincount([road for road, _ in served], minlength=network.n_roads)
         self.in_traffic: Mask = (self.serves > 0) & ~self.reserved
         self.is_target: Mask = np.any([one.is_target for one in result.instances], axis=0)
-        self.reverse_link = np.full(network.n_roads, -1)
-        second = np.setdiff1d(np.arange(network.n_links), network.road_link)
-        self.reverse_link[network.road_of[second]] = second
+        self.reverse_link = network.reverse_link[network.road_link]
+
+    def roads_of(self, way: Record | None) -> list[int]:
+        """Those of a record's ``links``."""
+        links = [self.network.link_index[link] for link in (way["links"] if way else ())]
+        return list(self.network.road_of[links].tolist())
+
+    def roads(self, records: Iterable[Record]) -> Mask:
+        """The mask of some records' roads."""
+        roads = self.roads_of({"links": [record["link"] for record in records]})
+        return np.isin(np.arange(self.network.n_roads), roads)
+
+    def closed(self, scenario: int) -> Mask:
+        instance = self.result.instances[scenario]
+        return np.bincount(instance.road_of, instance.closed) > 0
+
+    def routes_in(self, scenario: int) -> list[Record]:
+        return list(self.result.scenarios[scenario].get("routes", self.routes))
 
     def traffic(self, scenario: int = 0, *, before: bool = False) -> Traffic:
         """With the plan, or with nothing reserved; all missing if that was not computed."""

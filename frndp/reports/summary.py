@@ -5,12 +5,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from frndp.reports.words import against, amount, count, percent_up
-from instances.designs import read_design
+from frndp.reports.responders import responder_statements
+from frndp.reports.rules import closures, rule_statements
+from frndp.reports.words import against, amount, count, distance, percent_up, time_unit
 from instances.errors import some
 from models.runtime.result import NO_BOUND, Result
 
-_LONG_DETOUR = 2.0
 _WIDTH, _INDENT = 100, 14
 
 
@@ -18,15 +18,21 @@ def statements(result: Result) -> list[tuple[str, str]]:
     """What a reader needs to know, as topics and sentences."""
     if result.objective is None:
         topic = "Infeasible" if result.status == "infeasible" else "No plan"
-        return [*_model(result), (topic, f"{result.message}."), *_remarks(result)]
+        return [
+            *_model(result),
+            *rule_statements(result),
+            (topic, f"{result.message}."),
+            *_remarks(result),
+        ]
     return [
         *_model(result),
+        *rule_statements(result),
         ("Reserve", _reserve(result)),
         *_variables(result),
         *_objective(result),
         ("Evacuees", _evacuees(result)),
         *_scenarios(result),
-        *_responders(result),
+        *responder_statements(result),
         *([] if result.method == "evaluate" else [("Proof", _proof(result))]),
         *_remarks(result),
     ]
@@ -55,10 +61,6 @@ def summary_text(result: Result) -> str:
         for topic, text in statements(result)
     ]
     return "\n".join([headline(result), *lines])
-
-
-def _unit(result: Result) -> str:
-    return f" {result.instance.time_unit}" if result.instance.time_unit else ""
 
 
 def _model(result: Result) -> list[tuple[str, str]]:
@@ -97,17 +99,18 @@ def _reserve(result: Result) -> str:
     network = result.instance
     if not result.reserved:
         return "Nothing."
-    length = network.length[network.road_link[read_design(network, result.reserved)]].sum()
-    has_switches = result.variables and "the link times" in result.edits
-    what = "Lanes" if has_switches else "One lane each way"
-    text = f"{what} on {len(result.reserved):,} of {count(network.n_roads, 'road')}"
-    if network.length_unit == "m" and not np.isnan(length):
-        text += f", {length / 1000:,.1f} km in all"
-    elif not np.isnan(length):
-        text += f", {amount(length)} {network.length_unit or 'units of length'} in all"
-    text += "."
+    links = [network.link_index[road["link"]] for road in result.reserved]
+    two_way, length = (network.reverse_link[links] >= 0).sum(), network.length[links].sum()
+    is_switched = result.variables and "the link times" in result.edits
+    what = "Lanes" if is_switched else "One lane each way" if two_way == len(links) else "One lane"
+    text = f"{what} on {len(links):,} of {count(network.n_roads, 'road')}"
+    text += f", {distance(network, length)} in all" * (not np.isnan(length))
+    text += f", each way on the {two_way:,} two-way" * bool(what == "One lane" and two_way) + "."
+    if backup := sum(road.get("backup", False) for road in result.reserved):
+        text += f" Of these, {backup:,} {'is a backup' if backup == 1 else 'are backups'}."
     if spare := sum(road["spare"] and not road["required"] for road in result.reserved):
-        text += f" Of these, {spare:,} {'is' if spare == 1 else 'are'} spare: on no route"
+        text += f" {'Another' if backup else 'Of these,'} {spare:,} "
+        text += f"{'is' if spare == 1 else 'are'} spare: on no route"
         if result.method != "evaluate":
             text += ", but kept to steer evacuees away from jams"
             text += " or to meet the edited model" if result.settings["edited_model"] else ""
@@ -117,7 +120,7 @@ def _reserve(result: Result) -> str:
 
 def _evacuees(result: Result) -> str:
     assert result.evacuation_time is not None
-    unit, scenarios, total = _unit(result), result.scenarios, result.evacuation_time
+    unit, scenarios, total = time_unit(result), result.scenarios, result.evacuation_time
     vehicles = sum(one["weight"] * one["vehicles"] for one in scenarios)
     which = "" if len(scenarios) == 1 else ", as the mean of the scenarios"
     if len(scenarios) > 1 and result.settings.get("objective") == "worst":
@@ -139,65 +142,33 @@ def _evacuees(result: Result) -> str:
 
 
 def _scenarios(result: Result) -> list[tuple[str, str]]:
-    return [
-        (
-            f"Scenario {number}",
-            f"{one['name']}: total time {amount(one['total'])}"
-            + (
-                f", {against(one['total'], before)} with nothing reserved."
-                if (before := one["nothing_reserved"])
-                else "."
-            ),
-        )
-        for number, one in enumerate(result.scenarios if len(result.scenarios) > 1 else (), 1)
-    ]
-
-
-def _responders(result: Result) -> list[tuple[str, str]]:
-    if not result.routes:
-        return []
-    unit, times = _unit(result), np.array(result.response_times)
-    direct = np.array([route["direct_time"] for route in result.routes])
-    said = [
-        (
-            "Responders",
-            f"Response time {amount(times.mean())}{unit} on average "
-            f"and {amount(times.max())}{unit} "
-            f"at worst, over {count(len(times), 'target')}; direct routes would take "
-            f"{amount(direct.mean())} and {amount(direct.max())}.",
-        )
-    ]
-    limited = any(
-        result.settings.get(name) is not None for name in ("max_response_time", "max_detour")
-    )
-    long = np.flatnonzero(times > _LONG_DETOUR * direct)
-    if len(long) and not limited:
-        worst = long[(times - direct)[long].argmax()]
-        said.append(
-            (
-                "Detours",
-                f"For {count(len(long), 'target')} the route takes over twice the direct time; "
-                "target "
-                f"{result.routes[worst]['target']} waits {amount(times[worst])}{unit} instead of "
-                f"{amount(direct[worst])}. Limit this with --max-response-time or --max-detour.",
-            )
-        )
+    said: list[tuple[str, str]] = []
+    for instance, one in zip(result.instances, result.scenarios, strict=True):
+        closed = closures(instance, one)
+        if len(result.scenarios) == 1:
+            return [("Closed", closed)] if closed else []
+        text = f"{one['name']}: total time {amount(one['total'])}"
+        if before := one["nothing_reserved"]:
+            text += f", {against(one['total'], before)} with nothing reserved"
+        if closed and (times := [route["response_time"] for route in one.get("routes", ())]):
+            text += f"; response time {amount(max(times))}{time_unit(result)} at worst"
+        said.append((f"Scenario {len(said) + 1}", f"{text}. {closed}".rstrip()))
     return said
 
 
 def _proof(result: Result) -> str:
     bound, objective = result.lower_bound, result.objective or 0.0
     if "upper_bound" in result.details:
-        return f"No plan can be above {amount(result.details['upper_bound'])}."
+        return f"No plan can be above {amount(result.details['upper_bound'])} under these rules."
     if bound is None or (objective and not bound and not result.objective_parts):
         return f"None: {_why_no_bound(result)}. {_advice(result)}".rstrip()
     if objective <= bound + 1e-7 * abs(bound):
-        return "No plan is better."
+        return "No plan is better under these rules."
     if bound <= 0:
-        return f"No plan can be under {amount(bound)}."
+        return f"No plan can be below {amount(bound)} under these rules."
     return (
-        f"This plan is at most {percent_up(objective / bound - 1)} above the best possible: "
-        f"none can be under {amount(bound)}."
+        f"This plan is at most {percent_up(objective / bound - 1)} above the best possible "
+        f"under these rules: none can be under {amount(bound)}."
     )
 
 

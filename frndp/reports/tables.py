@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from frndp.reports.roads import RoadView
+from frndp.reports.stress import Tested
+from instances import Instance
 from instances.formats.files import check_writable, write_csv
-from models.runtime.result import Result
+from models.runtime.result import Record, Result
 
 Columns = dict[str, list[Any]]
 _SCENARIO_COLUMNS = ("name", "weight", "vehicles", "total", "nothing_reserved", "shortest_paths")
@@ -18,31 +20,25 @@ def result_tables(result: Result) -> dict[str, Columns]:
     """``links`` has a row for each link in each scenario."""
     view = RoadView(result)
     network, routes = view.network, result.routes
-    first = [view.link_at[road["link"]] for road in result.reserved]
+    if routes and "response_time_in_traffic" not in routes[0]:
+        routes = view.routes
+    first = [network.link_index[road["link"]] for road in result.reserved]
     reserved = _columns(result.reserved, ("from", "to", "link", "spare", "required", "targets"))
     reserved |= {
         "name": [network.link_names[k] for k in first],
         "length": network.length[first].tolist(),
+        "backup": view.backup[network.road_of[first]].tolist(),
+    }
+    optional: dict[str, Columns] = {
+        "critical_roads": _roads(network, result.critical_roads, ("cut_off",)),
+        "scenario_routes": _scenario_routes(view),
+        "variables": {"name": list(result.variables), "value": list(result.variables.values())},
     }
     return {
         "reserved": reserved,
-        "routes": _columns(routes, ("target", "response_time", "direct_time"))
-        | {
-            "name": [network.node_names[network.node_index[route["target"]]] for route in routes],
-            "entry": [route["nodes"][-1] for route in routes],
-            "nodes": [" > ".join(map(str, route["nodes"])) for route in routes],
-        },
+        "routes": _routes(network, routes),
+        **{name: table for name, table in optional.items() if any(table.values())},
         "links": _links(view),
-        **(
-            {
-                "variables": {
-                    "name": list(result.variables),
-                    "value": list(result.variables.values()),
-                }
-            }
-            if result.variables
-            else {}
-        ),
         "scenarios": _columns(result.scenarios, _SCENARIO_COLUMNS),
         "history": {
             name: [point[k] for point in result.history]
@@ -53,6 +49,52 @@ def result_tables(result: Result) -> dict[str, Columns]:
 
 def _columns(records: list[dict[str, Any]], names: tuple[str, ...]) -> Columns:
     return {name: [record[name] for record in records] for name in names}
+
+
+def _routes(network: Instance, routes: list[Record]) -> Columns:
+    table = _columns(routes, ("target", "response_time", "direct_time")) | {
+        "name": [network.node_names[network.node_index[route["target"]]] for route in routes],
+        "entry": [route["nodes"][-1] for route in routes],
+        "nodes": [_path(route) for route in routes],
+        **_columns(routes, ("response_time_in_traffic",)),
+    }
+    ways = {"out": (), "in": ("way_in",), "both": ("way_in", "way_out")}[network.routes]
+    return table | {way: [_path(route[way]) for route in routes] for way in ways}
+
+
+def _path(way: Record | None) -> str:
+    return " > ".join(map(str, way["nodes"] if way else ()))
+
+
+def _scenario_routes(view: RoadView) -> Columns:
+    scenarios = view.result.scenarios
+    names = [one["name"] for one in scenarios for _ in one.get("routes", ())]
+    return {"scenario": names} | _routes(view.network, view.routes if names else [])
+
+
+def _roads(network: Instance, roads: list[Record], names: tuple[str, ...]) -> Columns:
+    """``cut_off`` becomes a count, and the ids go last."""
+    table = _columns(roads, ("from", "to", "link"))
+    table["name"] = [network.link_names[network.link_index[link]] for link in table["link"]]
+    table |= _columns(roads, names)
+    listed = ["; ".join(map(str, targets)) for targets in table["cut_off"]]
+    return table | {"cut_off": list(map(len, table["cut_off"])), "cut_off_targets": listed}
+
+
+def stress_tables(tested: Tested) -> dict[str, Columns]:
+    network, targets = tested.result.instance, tested.targets
+    figures = (
+        "reserved",
+        "cut_off",
+        "delay",
+        "vehicles",
+        "stranded_vehicles",
+        "added_evacuation_time",
+    )
+    chances = _columns(targets, ("target", "chance", "chance_on_any_road"))
+    chances["name"] = [network.node_names[network.node_index[one["target"]]] for one in targets]
+    tables = {"roads": _roads(network, tested.roads, figures)}
+    return tables | ({"targets": chances} if targets else {})
 
 
 def _links(view: RoadView) -> Columns:
@@ -70,6 +112,7 @@ def _links(view: RoadView) -> Columns:
             "capacity": one.capacity,
             **after._asdict(),
             **{f"{name}_before": values for name, values in before._asdict().items()},
+            "closed": one.closed,
         }
         for name, values in columns.items():
             table.setdefault(name, []).extend(

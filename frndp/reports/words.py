@@ -3,6 +3,11 @@
 import math
 from collections.abc import Iterable, Sequence
 
+from instances import Instance
+from instances.errors import some
+from instances.types import Id
+from models.runtime.result import Record, Result
+
 
 def amount(value: float | None) -> str:
     """About four significant digits, or all that stand before the point."""
@@ -37,3 +42,28 @@ def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     lines = [header, *rows]
     widths = [max(len(line[k]) for line in lines) for k in range(len(header))]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def time_unit(result: Result) -> str:
+    """With a space before it, if it is known."""
+    return f" {result.instance.time_unit}" if result.instance.time_unit else ""
+
+
+def distance(network: Instance, length: float) -> str:
+    if network.length_unit == "m" and length >= 1000:
+        return f"{length / 1000:,.1f} km"
+    return f"{amount(length)} {network.length_unit or 'units of length'}"
+
+
+def node_names(network: Instance, ids: Iterable[Id], most: int = 12) -> str:
+    names = ((network.node_names[network.node_index[node]], node) for node in ids)
+    return some((f"{name} ({node})" if name else node for name, node in names), most)
+
+
+def road_name(network: Instance, road: Record) -> str:
+    """Of a record with ``from``, ``to`` and ``link``."""
+    name, ends = (
+        network.link_names[network.link_index[road["link"]]],
+        f"{road['from']}-{road['to']}",
+    )
+    return f"{name} ({ends})" if name else ends

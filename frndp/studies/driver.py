@@ -56,6 +56,11 @@ def run_study(
     check_number("jobs", count := cores() if jobs is None else jobs, 1, whole=True)
     study, folder = Study(Path(file)), Path(out or default_folder(file))
     check_writable(runs := folder / "runs", folder=True)
+    for name in study.keep_readings({path.name.partition(".")[0] for path in runs.glob("*.json")}):
+        log(
+            f"{name} is read as it was for the saved runs, with its routes and minor roads as "
+            "then; for today's reading, name a new --out"
+        )
     labels = {job.key: job.labels for job in study.jobs()}
     figures = {key: _stored(runs, key, log) for key in labels}
     left = {
@@ -85,11 +90,15 @@ def run_study(
 def _row(outcome: Result | str | None) -> dict[str, Any]:
     result = outcome if isinstance(outcome, Result) else None
     times = result.response_times if result else []
+    none: dict[str, Any] = {"unreachable": [], "stranded_vehicles": 0.0}
+    closures = none | result.scenarios[0] if result and result.scenarios else {}
     return {name: getattr(result, name, None) for name in _FIGURES} | {
         "status": result.status if result else "failed",
         "roads": len(result.reserved) if result and result.objective is not None else None,
         "mean_response": sum(times) / len(times) if times else None,
         "worst_response": max(times, default=None),
+        "unreachable_targets": len(closures["unreachable"]) if closures else None,
+        "stranded_vehicles": closures["stranded_vehicles"] if closures else None,
         "message": result.message if result else outcome,
     }
 

@@ -4,7 +4,9 @@ import hashlib
 import itertools
 import json
 import tomllib
+import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +16,8 @@ from frndp.studies.sampling import Sampler
 from instances import FrndpError, InputError, Instance, OptionError
 from instances.errors import some
 from instances.formats.files import read_text
+from instances.formats.options import ReadOptions, Version1Options
+from instances.reading import read_options, read_with
 
 FORMAT_VERSION = 1
 _KEYS = ("format_version", "instances", "methods", "seeds", "settings", "scenarios")
@@ -65,23 +69,38 @@ class Study:
         if not self._variants or min(self._seeds) < 0:
             raise OptionError("a setting has no values, or a seed is negative")
         self._sampler = Sampler.of(_table(spec, "scenarios"))
-        self._instances = [
-            self._read(entry) for entry in _list(spec, "instances", None, str | dict)
-        ]
+        self._entries = _list(spec, "instances", None, str | dict)
+        self._instances = [self._read(entry) for entry in self._entries]
         for instance, (_, options) in itertools.product(self._instances, self._variants):
             self._portable(instance, options)
 
-    def _read(self, entry: str | dict[str, Any]) -> Instance:
+    def _read(self, entry: str | dict[str, Any], kind: type[ReadOptions] = ReadOptions) -> Instance:
         options: dict[str, Any] = {"path": entry} if isinstance(entry, str) else dict(entry)
         if not isinstance(source := options.pop("path", None), str):
             raise OptionError("each instance needs a path")
         if "sites" in options:
             options["sites"] = self._folder / str(options["sites"])
         name = options.pop("name", None)
-        instance = instances.read(
-            self._folder / source if (self._folder / source).exists() else source, **options
-        )
+        path = self._folder / source if (self._folder / source).exists() else source
+        instance = read_with(path, read_options(options, kind))
         return instance if name is None else instance.replace(name=name)
+
+    def keep_readings(self, saved: set[str]) -> list[str]:
+        """Read as format version 1 did the instances whose saved runs have keys from then.
+
+        Street maps and GMNS networks are read otherwise now. Returns the names of those kept.
+        """
+        kept = []
+        for number, entry in enumerate(self._entries if saved else ()):
+            if saved & {job.key for job in self._jobs_of(self._instances[number])}:
+                continue
+            with warnings.catch_warnings(), suppress(FrndpError):
+                warnings.simplefilter("ignore")  # The first reading has given them.
+                former = self._read(entry, Version1Options)
+                if saved & {job.key for job in self._jobs_of(former)}:
+                    self._instances[number] = former
+                    kept.append(former.name)
+        return kept
 
     def _portable(self, instance: Instance, options: dict[str, Any]) -> dict[str, Any]:
         """The options, with the content of files in place of their names."""
@@ -101,34 +120,32 @@ class Study:
     def jobs(self) -> Iterator[Job]:
         """Every run. Its key is a hash of its content, so an edited study repeats nothing."""
         seen = set()
-        for base in self._instances:
-            variants = [
-                (label, options, self._portable(base, options)) for label, options in self._variants
-            ]
-            for sample, instance in self._sampler.scenarios(base):
-                for (label, options, portable), seed in itertools.product(variants, self._seeds):
-                    content = json.dumps(
-                        [base.name, sample, instance.digest, portable, seed],
-                        sort_keys=True,
-                        default=str,
-                    )
-                    if (key := hashlib.sha256(content.encode()).hexdigest()[:16]) in seen:
-                        continue
-                    seen.add(key)
-                    labels = {
-                        "instance": base.name,
-                        "scenario": sample,
-                        "method": label,
-                        "seed": seed,
-                    }
-                    labels |= {
-                        f"setting_{name}": value
-                        if isinstance(value, str | int | float)
-                        else json.dumps(value, default=str)
-                        for name, value in options.items()
-                        if name != "method"
-                    }
-                    yield Job(key, labels, instance, portable | {"seed": seed})
+        for job in itertools.chain.from_iterable(map(self._jobs_of, self._instances)):
+            if job.key not in seen:
+                seen.add(job.key)
+                yield job
+
+    def _jobs_of(self, base: Instance) -> Iterator[Job]:
+        variants = [
+            (label, options, self._portable(base, options)) for label, options in self._variants
+        ]
+        for sample, instance in self._sampler.scenarios(base):
+            for (label, options, portable), seed in itertools.product(variants, self._seeds):
+                content = json.dumps(
+                    [base.name, sample, instance.digest, portable, seed],
+                    sort_keys=True,
+                    default=str,
+                )
+                key = hashlib.sha256(content.encode()).hexdigest()[:16]
+                labels = {"instance": base.name, "scenario": sample, "method": label, "seed": seed}
+                labels |= {
+                    f"setting_{name}": value
+                    if isinstance(value, str | int | float)
+                    else json.dumps(value, default=str)
+                    for name, value in options.items()
+                    if name != "method"
+                }
+                yield Job(key, labels, instance, portable | {"seed": seed})
 
 
 def _list(spec: dict[str, Any], key: str, default: Any, kind: Any) -> list[Any]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from frndp.arguments import check_number
+from frndp.arguments import check_number, check_probability
 from instances import Instance, OptionError
 from instances.checks import MAX_VALUE
 from instances.errors import some
@@ -15,13 +15,17 @@ from instances.errors import some
 
 @dataclass(frozen=True, kw_only=True)
 class Sampler:
-    """Each node's demand, and each damaged road's capacity, is scaled by a uniform factor."""
+    """Each node's demand, and each damaged road's capacity, is scaled by a uniform factor.
+
+    With a ``closure_probability``, a road closes with that or with its own failure probability.
+    """
 
     samples: int = 0
     seed: int = 0
     demand: Sequence[float] = (1.0, 1.0)
     damage_probability: float = 0.0
     damaged_capacity: Sequence[float] = (0.0, 0.5)
+    closure_probability: float | None = None
 
     @classmethod
     def of(cls, table: dict[str, Any]) -> "Sampler":
@@ -34,9 +38,8 @@ class Sampler:
         sampler = cls(**table)
         check_number("samples", sampler.samples, int(bool(table)), whole=True)
         check_number("seed", sampler.seed, 0, whole=True)
-        check_number("damage_probability", sampler.damage_probability, 0)
-        if sampler.damage_probability > 1:
-            raise OptionError("damage_probability cannot be more than 1")
+        for name in ("damage_probability", "closure_probability"):
+            check_probability(name, table.get(name, 0))
         for name in ("demand", "damaged_capacity"):
             span = getattr(sampler, name)
             pair = isinstance(span, list | tuple) and len(span) == 2
@@ -58,7 +61,8 @@ class Sampler:
             damaged = rng.random(base.n_roads) < self.damage_probability
             left = rng.uniform(self.damaged_capacity[0], self.damaged_capacity[1], base.n_roads)
             capacity = base.capacity * np.where(damaged, left, 1.0)[base.road_of]
-            yield (
-                sample,
-                base.replace(name=f"{base.name}#{sample}", demand=demand, capacity=capacity),
-            )
+            changes = {"demand": demand, "capacity": capacity, "closed": base.closed}
+            if self.closure_probability is not None:
+                fallen = rng.random(base.n_roads) < base.road_failures(self.closure_probability)
+                changes["closed"] = base.closed | fallen[base.road_of]
+            yield sample, base.replace(name=f"{base.name}#{sample}", **changes)

@@ -31,7 +31,7 @@ def unimplied(forests: Sequence[Forest]) -> list[Forest]:
     backups = [one for one in forests if one.unavoidable is not None]
 
     def is_implied(forest: Forest) -> bool:
-        is_plain = not len(forest.gate) and np.isinf(forest.limits).all()
+        is_plain = not len(forest.gate) and bool(np.isinf(forest.limits).all())
         return is_plain and any(one.graph is forest.graph for one in backups)
 
     return backups + [one for one in forests if one.unavoidable is None and not is_implied(one)]

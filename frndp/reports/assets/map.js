@@ -75,28 +75,44 @@ class PlanMap {
     return { x, y, name, meta: name, customdata: nodes, mode: "markers", marker, hoverinfo: "none" };
   }
 
+  /** A ring round the middle of each road, which finds a short one on a city's map. */
+  ring(roads, name, color) {
+    const middle = (values) => (values[(values.length - 1) >> 1] + values[values.length >> 1]) / 2;
+    const [x, y] = [0, 1].map((axis) => roads.map((road) => middle(this.shape(road)[axis])));
+    const marker = { symbol: "circle", color: "rgba(0,0,0,0)", size: 30, line: { color, width: 3 } };
+    return { x, y, name, mode: "markers", marker, hoverinfo: "skip" };
+  }
+
   /** The state is {plan, scenario, after, target, road}; the last two are what is picked, or null. */
   draw(state) {
     this.state = state;
     const { colours, loadClasses } = this.data, { plan, after, target, road } = state;
-    this.traffic = plan.scenarios[state.scenario][after ? "after" : "before"];
+    this.scenario = plan.scenarios[state.scenario];
+    this.traffic = this.scenario[after ? "after" : "before"];
     const shown = (roads) => (after ? roads : []);
-    const reserved = new Set(shown([...plan.reserved, ...plan.spare]));
+    const reserved = new Set(shown([...plan.reserved, ...plan.backup, ...plan.spare]));
     const inClass = (k, onReserved) =>
       this.roads.filter((one) => +this.traffic.classes[one] === k && reserved.has(one) === onReserved);
     const picked = target && after ? target.roads : road === null ? [] : [road];
+    const back = target && after ? target.back.filter((one) => !picked.includes(one)) : [];
+    const dashed = (trace, dash) => ({ ...trace, line: { ...trace.line, dash } });
     const traces = [
+      this.lines(shown(plan.weakest), "", colours.weakest, 4.4 + 6 / this.pen),
       this.lines(shown(plan.inTraffic), "Responders in traffic", "#9ed3f2", 4.4),
       ...loadClasses.map((one, k) => this.lines(inClass(k, false), one.label, one.colour, one.width)),
       this.lines(shown(plan.reserved), "Reserved lane", colours.reserved, 4.4),
+      this.lines(shown(plan.backup), "Reserved, backup", colours.backup, 4.4),
       this.lines(shown(plan.spare), "Reserved, spare", colours.spare, 4.4),
       ...loadClasses.slice(2).map((one, k) => this.lines(inClass(k + 2, true), "", one.colour, 1.4)),
+      dashed(this.lines(this.scenario.closed, "Closed", "#000", 1.6), "dot"),
+      dashed(this.lines(back, "Way back", colours.route, 2 + 1 / this.pen), "dash"),
       this.lines(picked, "", "#fff", 4 + 6 / this.pen),
       { ...this.lines(picked, target ? "Chosen route" : "Chosen road", colours.route, 4 + 1 / this.pen), meta: "chosen" },
       this.handles,
       this.sites(this.net.exits, "Exit", "square", colours.exit, 14),
       this.sites(this.net.entries, "Responder entry", "diamond", colours.reserved, 14),
-      this.sites(plan.targets.map((one) => one.node), "Target", "circle", "#fff", 11),
+      this.sites(this.scenario.targets.map((one) => one.node), "Target", "circle", "#fff", 11),
+      this.ring(shown(plan.weakest), "Weakest road", colours.weakest),
       { ...this.sites(target ? [target.node] : [], "", "circle", "#000", 17), hoverinfo: "skip" },
     ];
     const config = {
@@ -116,8 +132,8 @@ class PlanMap {
     document.getElementById("legend").replaceChildren(...items.map(({ name, line, marker }) => {
       const item = element("li", name), swatch = element("i");
       Object.assign(swatch.style, line
-        ? { width: "24px", height: `${Math.min(8, 1.8 * line.width / this.pen)}px`, background: line.color }
-        : { width: "12px", height: "12px", background: marker.color, border: "1px solid #000",
+        ? { width: "24px", borderTop: `${Math.min(8, 1.8 * line.width / this.pen)}px ${{ dot: "dotted", dash: "dashed" }[line.dash] ?? "solid"} ${line.color}` }
+        : { width: "12px", height: "12px", background: marker.color, border: `${Math.floor(marker.line.width)}px solid ${marker.line.color}`,
             borderRadius: marker.symbol === "circle" ? "50%" : 0, rotate: marker.symbol === "diamond" ? "45deg" : "none" });
       item.prepend(swatch);
       return item;
@@ -130,12 +146,12 @@ class PlanMap {
     this.host.on("plotly_unhover", () => (this.tip.hidden = true));
     this.host.on("plotly_click", ({ points }) => {
       const { data, customdata } = site(points);
-      this.onTarget(this.state.plan.targets.find((one) => data.meta !== "road" && one.node === customdata) ?? null);
+      this.onTarget(this.scenario.targets.find((one) => data.meta !== "road" && one.node === customdata) ?? null);
     });
   }
 
   showTip({ data, customdata }, event) {
-    const target = data.meta === "Target" && this.state.plan.targets.find((one) => one.node === customdata);
+    const target = data.meta === "Target" && this.scenario.targets.find((one) => one.node === customdata);
     this.tip.textContent = data.meta === "road" ? this.aboutRoad(customdata)
       : `${data.meta} ${this.nodeName(customdata)}` + (target ? `\nResponse time ${this.time(target.time)}` : "");
     this.tip.hidden = false;
@@ -158,9 +174,11 @@ class PlanMap {
   aboutRoad(road) {
     const { flow, time, load } = this.traffic, { plan, after } = this.state;
     const lines = [this.net.names[road], this.ends(road, this.traffic).join(" → ")];
-    lines.push(time[road] === null ? "Closed to evacuees"
+    lines.push(this.scenario.closed.includes(road) ? "Closed" : time[road] === null ? "Closed to evacuees"
       : `${amount(flow[road])} vehicles, ${amount(100 * load[road])}% of capacity\nTravel time ${this.time(time[road])}`);
     if (after && plan.spare.includes(road)) lines.push("Reserved, though on no route");
+    if (after && plan.backup.includes(road)) lines.push("Reserved as a backup");
+    if (after && plan.weakest.includes(road)) lines.push("The plan's weakest road");
     if (after && plan.serves[road]) lines.push(`Targets reached this way: ${plan.serves[road]}`);
     return lines.filter(Boolean).join("\n");
   }

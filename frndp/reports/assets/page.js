@@ -14,20 +14,20 @@ function show(changes) {
   byId("before").ariaPressed = !after;
   byId("after").ariaPressed = after;
   byId("route").textContent = !target || !after ? "Click a target to see its route. Drag to pan, and scroll to zoom."
-    : target.time === null ? `Target ${map.nodeName(target.node)} has no route while nothing is reserved.`
+    : target.time === null ? `Target ${map.nodeName(target.node)} has no route.`
     : `Target ${map.nodeName(target.node)} is reached from ${map.nodeName(target.entry)} in ` +
-      `${map.time(target.time)}; the direct route takes ${map.time(target.direct)}.`;
+      `${map.time(target.time)}, or ${map.time(target.jammed)} in traffic; the direct route takes ${map.time(target.direct)}.`;
   map.draw(state);
 }
 
 function pick(target, road) {
   show({ target, road, after: true });
-  map.reveal(target ? target.roads : [road]);
+  map.reveal(target ? [...target.roads, ...target.back] : [road]);
 }
 
 function drawTables() {
-  const { plan } = state, { after, before } = plan.scenarios[state.scenario];
-  const spare = new Set(plan.spare), reserved = new Set([...plan.reserved, ...plan.spare]);
+  const { plan } = state, { after, before, targets } = plan.scenarios[state.scenario];
+  const spare = new Set(plan.spare), backup = new Set(plan.backup), reserved = new Set([...plan.reserved, ...backup, ...spare]);
   const roadRow = (road, ...cells) =>
     ({ cells: [net.names[road] ?? "", ...map.ends(road, after), ...cells], choose: () => pick(null, road) });
   const percent = (traffic, road) => (traffic && traffic.load[road] !== null ? 100 * traffic.load[road] : null);
@@ -40,19 +40,26 @@ function drawTables() {
     new SortableTable("reserved", ["Road", "From", "To", "Targets served", "Lanes", net.lengthTitle, "Load (%)", "Note"],
       [...reserved].sort((a, b) => (plan.serves[b] ?? 0) - (plan.serves[a] ?? 0)).map((road) =>
         roadRow(road, plan.serves[road] ?? 0, net.lanes[road], net.length && net.length[road],
-          percent(after, road), spare.has(road) ? "spare" : ""))),
-    new SortableTable("responses", ["Target", "Entry point", inUnit("Response time"), inUnit("Direct time"), "Detour (×)"],
-      plan.targets.filter((one) => one.time !== null).sort((a, b) => b.time - a.time).map((one) => ({
-        cells: [map.nodeName(one.node), map.nodeName(one.entry), one.time, one.direct, one.direct ? one.time / one.direct : null],
+          percent(after, road), spare.has(road) ? "spare" : backup.has(road) ? "backup" : ""))),
+    new SortableTable("responses", ["Target", "Entry point", inUnit("Response time"), inUnit("In traffic"), inUnit("Direct time"), "Detour (×)"],
+      targets.filter((one) => one.time !== null).sort((a, b) => b.time - a.time).map((one) => ({
+        cells: [map.nodeName(one.node), map.nodeName(one.entry), one.time, one.jammed, one.direct, one.direct ? one.time / one.direct : null],
         choose: () => pick(one, null),
       }))),
+    new SortableTable("critical", ["Road", "From", "To", "Targets cut off"], plan.critical.map((row) => roadRow(...row))),
   ];
+  byId("critical-section").hidden = !plan.critical.length;
+  if (!data.stress) return;
+  new SortableTable("losses", ["Road", "From", "To", "Targets cut off", inUnit("Worst delay"), "Vehicles stranded", "Added total time"],
+    data.stress.roads.map((row) => roadRow(...row)));
+  new SortableTable("chances", ["Target", "On this plan (%)", "On any road (%)"],
+    data.stress.targets.map(([node, ...chances]) => ({ cells: [map.nodeName(node), ...chances] })));
 }
 
 function showScenario(scenario) {
   byId("scenario").selectedIndex = scenario;
   byId("before").disabled = !state.plan.scenarios[scenario].before;
-  show({ scenario, after: state.after || byId("before").disabled });
+  show({ scenario, target: null, after: state.after || byId("before").disabled });
   drawTables();
 }
 

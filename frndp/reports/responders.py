@@ -1,0 +1,123 @@
+"""What a result means for responders, in plain words."""
+
+import numpy as np
+
+from frndp.reports.roads import all_routes, weakest_road
+from frndp.reports.words import amount, count, distance, node_names, road_name, time_unit
+from instances.errors import some
+from models.runtime.result import Result
+
+_LONG_DETOUR = 2.0
+_JAMMED = 1.1  # times the free-flow time, from which a target is named
+Statements = list[tuple[str, str]]
+
+
+def responder_statements(result: Result) -> Statements:
+    if not result.routes:
+        return []
+    return [
+        ("Responders", _times(result) + _jams(result)),
+        *_detours(result),
+        *_wrong_way(result),
+        *_weakest(result),
+        *_critical(result),
+    ]
+
+
+def _times(result: Result) -> str:
+    unit, times = time_unit(result), np.array(result.response_times)
+    direct = np.array([route["direct_time"] for route in result.routes])
+    differ = len({one.closed.tobytes() for one in result.instances}) > 1
+    return (
+        f"Response time {amount(times.mean())}{unit} on average and {amount(times.max())}{unit} "
+        f"at worst, over {count(len(times), 'target')}{', each in its slowest scenario' * differ}; "
+        f"direct routes would take {amount(direct.mean())} and {amount(direct.max())}."
+    )
+
+
+def _jams(result: Result) -> str:
+    """Each target counts with its slowest scenario. Reserved lanes have no jams."""
+    jammed = {}
+    for route in sorted(all_routes(result), key=lambda one: one["response_time_in_traffic"]):
+        jammed[route["target"]] = route["response_time_in_traffic"], route["response_time"]
+    target, (slow, free) = max(jammed.items(), key=lambda item: item[1][0] - item[1][1])
+    if amount(slow) == amount(free):
+        return ""
+    unit, times = time_unit(result), np.array([time for time, _ in jammed.values()])
+    text = (
+        f" That is at free flow. With the jams on shared roads it is {amount(times.mean())}{unit} "
+        f"on average and {amount(times.max())}{unit} at worst"
+    )
+    name = node_names(result.instance, [target])
+    waits = f"; target {name} waits {amount(slow)} instead of {amount(free)}"
+    return f"{text}{waits * (slow > _JAMMED * free)}."
+
+
+def _detours(result: Result) -> Statements:
+    times = np.array(result.response_times)
+    direct = np.array([route["direct_time"] for route in result.routes])
+    limits = (result.settings.get(name) for name in ("max_response_time", "max_detour"))
+    long = np.flatnonzero(times > _LONG_DETOUR * direct)
+    if not len(long) or any(limit is not None for limit in limits):
+        return []
+    worst = long[(times - direct)[long].argmax()]
+    text = (
+        f"For {count(len(long), 'target')} the route takes over twice the direct time; target "
+        f"{result.routes[worst]['target']} waits {amount(times[worst])}{time_unit(result)} instead "
+        f"of {amount(direct[worst])}. Limit this with --max-response-time or --max-detour."
+    )
+    return [("Detours", text)]
+
+
+def _wrong_way(result: Result) -> Statements:
+    """Responders come in along a route that was planned as the way out."""
+    network = result.instance
+    if network.routes != "out":
+        return []
+    one_way = {network.link_ids[k]: k for k in np.flatnonzero(network.reverse_link < 0).tolist()}
+    against = [
+        (route["target"], links)
+        for route in all_routes(result)
+        if (links := [one_way[link] for link in route["links"] if link in one_way])
+    ]
+    if not against:
+        return []
+    if np.isfinite(lengths := [network.length[links].sum() for _, links in against]).all():
+        far = distance(network, max(lengths))
+    else:
+        longest = max(network.free_flow_time[links].sum() for _, links in against)
+        far = f"{amount(longest)}{time_unit(result)} in driving time"
+    text = (
+        f"To come in on these routes, responders to {count(len(dict(against)), 'target')} must "
+        f"drive against one-way traffic, for up to {far}. For a legal way in, use --routes both."
+    )
+    return [("Wrong way", text)]
+
+
+def _weakest(result: Result) -> Statements:
+    if (road := weakest_road(result)) is None:
+        return []
+    network, total = result.instance, len(result.routes)
+    if cut_off := road["cut_off"]:
+        harm = f"cuts off {len(cut_off):,} of {count(total, 'target')}"
+        harm += f": {node_names(network, cut_off, 3)}."
+        if not result.settings.get("backup") and result.method != "evaluate":
+            harm += " --backup plans a way round, where the network has one."
+    else:
+        delay = f"{amount(road['delay'])}{time_unit(result)}"
+        harm = "cuts off no target, and delays none" + f" by more than {delay}" * (
+            road["delay"] > 0
+        )
+        harm += "."
+    return [("Weakest", f"The loss of road {road_name(network, road)} {harm}")]
+
+
+def _critical(result: Result) -> Statements:
+    if not (roads := result.critical_roads):
+        return []
+    named = (
+        f"{road_name(result.instance, road)} for {count(len(road['cut_off']), 'target')}"
+        for road in roads
+    )
+    text = f"No plan has a way round {count(len(roads), 'road')}: {some(named, 6)}."
+    return [("Strengthen", text)]

@@ -1,0 +1,70 @@
+"""The rules that a result was made under, and the closures, in plain words."""
+
+import numpy as np
+
+from frndp.reports.words import amount, count, node_names, time_unit
+from instances import Instance
+from models.runtime.result import Record, Result
+
+_WAYS = {
+    "out": "a route out from each target",
+    "in": "a way in to each target",
+    "both": "a way in to each target, and a way back out",
+}
+
+
+def rules_in_force(result: Result) -> list[str]:
+    settings, network, unit = result.settings, result.instance, time_unit(result)
+    own = np.any([one.is_target & (one.max_response_time < np.inf) for one in result.instances], 0)
+    minor = (network.minor & (network.road_class == "shared"))[network.road_link]
+    length_unit = f" {network.length_unit}" if network.length_unit else ""
+    limits = {
+        "max_response_time": f"response times of at most {{}}{unit}",
+        "max_detour": "detours of at most {} times the direct time",
+        "max_roads": "at most {} reserved roads",
+        "max_length": f"a reserved length of at most {{}}{length_unit}",
+    }
+    others = {
+        f"a response limit of their own for {count(own.sum(), 'target')}": own.any(),
+        f"{count(len(settings.get('require', ())), 'road')} required": settings.get("require"),
+        f"{count(len(settings.get('forbid', ())), 'road')} forbidden": settings.get("forbid"),
+        "a backup for the loss of any one road": settings.get("backup"),
+        "no spare roads": settings.get("no_spare"),
+        "closed roads are shut to everyone": any(one.closed.any() for one in result.instances),
+        f"responders share {count(minor.sum(), 'minor road')} and use no other": minor.any(),
+        "those of the edited model": result.edits,
+    }
+    return [
+        _WAYS[network.routes],
+        *(
+            text.replace("{}", f"{settings[name]:,.10g}", 1)
+            for name, text in limits.items()
+            if settings.get(name) is not None
+        ),
+        *(text for text, holds in others.items() if holds),
+    ]
+
+
+def rule_statements(result: Result) -> list[tuple[str, str]]:
+    if result.method == "evaluate" and result.objective is not None and not result.routes:
+        return []  # Only the traffic was valued.
+    text = "; ".join(rules_in_force(result))
+    return [("Rules", f"{text[0].upper()}{text[1:]}.")]
+
+
+def closures(instance: Instance, scenario: Record) -> str:
+    """What is closed in a scenario, and whom that cuts off; nothing if no road is."""
+    if not instance.closed.any():
+        return ""
+    roads = len(np.unique(instance.road_of[instance.closed]))
+    said = [f"{count(roads, 'road')} {'is' if roads == 1 else 'are'} closed."]
+    for key, what in (("unreachable", "can reach"), ("no_way_back", "has a way back from")):
+        if nodes := scenario[key]:
+            noun = "target" + "s" * (len(nodes) > 1)
+            said.append(f"No plan {what} {noun} {node_names(instance, nodes)}.")
+    if scenario["stranded"]:
+        said.append(
+            f"{amount(scenario['stranded_vehicles'])} vehicles, at "
+            f"{node_names(instance, scenario['stranded'])}, have no way out and are not counted."
+        )
+    return " ".join(said)

@@ -1,0 +1,95 @@
+"""A stress test in plain words."""
+
+from typing import Protocol
+
+from frndp.reports.words import amount, count, node_names, road_name, text_table, time_unit
+from models.runtime.result import Record, Result
+
+_SHOWN = 6
+
+
+class Tested(Protocol):
+    """What reports need of a stress test."""
+
+    @property
+    def result(self) -> Result: ...
+
+    @property
+    def roads(self) -> list[Record]: ...
+
+    @property
+    def targets(self) -> list[Record]: ...
+
+    @property
+    def samples(self) -> int: ...
+
+    @property
+    def notes(self) -> list[str]: ...
+
+
+def rankings(roads: list[Record]) -> dict[str, list[Record]]:
+    """By what their loss does, the roads that do it, the worst first."""
+
+    def by(key: str) -> list[Record]:
+        return sorted((one for one in roads if (one[key] or 0) > 0), key=lambda one: -one[key])
+
+    return {
+        "cut off or delay responders": [one for one in roads if one["cut_off"] or one["delay"]],
+        "slow the evacuation": by("added_evacuation_time"),
+        "strand evacuees": by("stranded_vehicles"),
+    }
+
+
+def stress_text(tested: Tested) -> str:
+    result, roads = tested.result, tested.roads
+    names = " + ".join(instance.name for instance in result.instances)
+    parts = [
+        f"{names}: the loss of each of {count(len(roads), 'road')}, one at a time",
+        *(_roads(result, harm, ranked) for harm, ranked in rankings(roads).items() if ranked),
+        _chances(tested),
+        *(f"Note: {note}." for note in tested.notes),
+    ]
+    return "\n\n".join(parts)
+
+
+def _roads(result: Result, harm: str, roads: list[Record]) -> str:
+    """Only the worst piece of a named street is shown."""
+    unit, total = time_unit(result), result.evacuation_time
+    streets: dict[object, Record] = {}
+    for number, road in enumerate(roads):
+        streets.setdefault(road["name"] or number, road)
+    rows = [
+        [
+            road_name(result.instance, road),
+            f"{len(road['cut_off']):,}",
+            f"{amount(road['delay'])}{unit}",
+            "-"
+            if road["added_evacuation_time"] is None or not total
+            else f"{road['added_evacuation_time'] / total:+,.1%}",
+            amount(road["stranded_vehicles"]),
+        ]
+        for road in list(streets.values())[:_SHOWN]
+    ]
+    header = ("road", "targets cut off", "worst delay", "evacuation time", "vehicles stranded")
+    return f"Losses that {harm} ({len(roads):,}):\n{text_table(header, rows)}"
+
+
+def _chances(tested: Tested) -> str:
+    if not tested.samples:
+        return (
+            "For each target's chance of being reached, give --damage-probability, or solve with "
+            "a failure_probability column."
+        )
+    rows = [
+        [
+            node_names(tested.result.instance, [one["target"]]),
+            *(f"{one[key]:.1%}" for key in ("chance", "chance_on_any_road")),
+        ]
+        for one in tested.targets[:_SHOWN]
+    ]
+    chances = [one["chance"] for one in tested.targets]
+    return (
+        f"Chance of being reached, from {count(tested.samples, 'sample')} of damage (standard "
+        f"error under {0.5 / tested.samples**0.5:.1%}): {sum(chances) / len(chances):.1%} on "
+        f"average. The least:\n{text_table(('target', 'on this plan', 'on any road'), rows)}"
+    )

@@ -1,0 +1,45 @@
+"""What the loss of one road does to the evacuees of a design."""
+
+import copy
+
+import numpy as np
+
+from instances.types import Floats, Mask
+from models.equilibrium.solver import USABLE, Equilibrium, EquilibriumSolver, total_time
+from models.routing.dominators import dominators
+from models.runtime.clock import Stop
+
+_TOLERANCE = 1e-8
+
+
+class Outages:
+    """One scenario, from its equilibrium under a design."""
+
+    def __init__(self, solver: EquilibriumSolver, design: Mask, intact: Equilibrium) -> None:
+        self._solver, self._design, self._intact = solver, design, intact
+        self._road_of, (graph, _, demand) = solver.instance.road_of, solver.network
+        tree = dominators(graph, solver.delay(design).base < np.inf)
+        reached, nodes = tree.first >= 0, np.flatnonzero(tree.bridge >= 0)
+        before = np.bincount(tree.first[reached] + 1, demand[reached], len(demand) + 2).cumsum()
+        behind = before[(tree.first + tree.size)[nodes]] - before[tree.first[nodes]]
+        count = solver.instance.n_roads
+        self.stranded: Floats = np.zeros(count)  # vehicles, by road
+        np.add.at(self.stranded, self._road_of[tree.bridge[nodes]], behind)
+        self.flows: Floats = np.bincount(self._road_of, intact.flows).astype(float)
+        # A guess at the harm, to value the likely worst first: flow, times its time still to go.
+        ahead = np.nan_to_num(intact.potentials[graph.tail], posinf=0.0)
+        self.exposure: Floats = np.bincount(self._road_of, intact.flows * ahead).astype(float)
+
+    def total(self, road: int, stop: Stop) -> float | None:
+        """With the stranded at their former times. None if it was not found in time."""
+        if not self.flows[road]:
+            return self._intact.total
+        solver, is_lost = copy.copy(self._solver), self._road_of == road
+        delay = solver.delay(self._design)
+        delay.base[is_lost], delay.scale[is_lost] = np.inf, 0.0
+        stranded, demand = solver.stranded(delay), solver.network.demand
+        solver.network = solver.network._replace(demand=demand * ~stranded)
+        found = solver.balance(delay, self._intact.flows, _TOLERANCE, stop=stop)
+        if found.gap > USABLE:
+            return None
+        return found.total + total_time(demand * stranded, self._intact.potentials)
