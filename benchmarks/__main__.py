@@ -4,7 +4,7 @@ import argparse
 import re
 from pathlib import Path
 
-from benchmarks import edits, speed, suites
+from benchmarks import damage, edits, speed, suites
 from benchmarks.harness import Bench, run_frndp
 
 SUITES = {
@@ -13,6 +13,7 @@ SUITES = {
         *(suites.gaga, suites.bb, suites.auto, suites.kkt, suites.scip, suites.paper),
         *(suites.ingredients, suites.rules, suites.cities, suites.jams, suites.towns),
         *(edits.edits, edits.examples, edits.delays, edits.sources),
+        *(damage.backups, damage.closures, damage.stress),
         *(suites.published, speed.speed, speed.peers),
     )
 }
@@ -35,6 +36,7 @@ def main() -> None:
     for method in ("auto", "gaga --preset paper", "gama"):  # Compile before anything is timed.
         run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--method", *method.split())
     run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--delay", "conical")
+    run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--backup")
     for name in arguments.suites or SUITES:
         text = SUITES[name](bench)
         print(f"\n## {name}\n\n{text}", flush=True)

@@ -10,13 +10,15 @@ def customize(model):
     problem, network, outer = model.problem, model.problem.network, model.outer
     price = (network.free_flow_time * network.lanes)[network.road_link] * network.reservable
 
-    backwards = nx.MultiDiGraph()
-    for link in outer.links:
-        backwards.add_edge(*problem.routing.ends(link)[::-1], weight=network.free_flow_time[link])
-    entries = set(network.ids(network.is_entry)) & set(backwards)
-    paths = nx.multi_source_dijkstra_path(backwards, entries)
-    steps = {step for k in network.ids(problem.targets) for step in nx.utils.pairwise(paths[k])}
-    direct = sum(price[road] for road in {problem.road(head, tail) for tail, head in steps})
+    direct = set()
+    for forest in problem.forests:
+        backwards = nx.MultiDiGraph()
+        for link in sorted(forest.graph.out_links):
+            backwards.add_edge(*forest.ends(link)[::-1], weight=network.free_flow_time[link])
+        ends = set(network.ids(forest.graph.is_root)) & set(backwards)
+        paths = nx.multi_source_dijkstra_path(backwards, ends) if ends else {}
+        steps = {step for k in network.ids(forest.targets) for step in nx.utils.pairwise(paths[k])}
+        direct |= {problem.road(*step[:: -forest.sign]) for step in steps}
 
     spent = sum(price[road] * outer.reserved[road] for road in outer.roads)
-    model.knapsack = pyo.Constraint(expr=spent <= BUDGET * direct)
+    model.knapsack = pyo.Constraint(expr=spent <= BUDGET * sum(price[list(direct)]))

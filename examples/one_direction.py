@@ -5,16 +5,19 @@ import pyomo.environ as pyo
 
 def customize(model):
     outer, network = model.outer, model.problem.network
-    links = [link for link in outer.links if not model.problem.shared[link]]
+    forests = [outer, *getattr(outer, "forest", {}).values()]  # ways back, and other closures
+    links = sorted({k for one in forests for k in one.links if not model.problem.shared[k]})
     model.lane = pyo.Var(links, domain=pyo.Binary)
 
     @model.Constraint(links)
     def on_a_reserved_road(model, link):
         return model.lane[link] <= outer.reserved[network.road_of[link]]
 
-    @model.Constraint(links, outer.targets)
-    def in_lane(model, link, target):
-        return outer.route[link, target] <= model.lane[link]
+    model.in_lane = pyo.ConstraintList()
+    for forest in forests:
+        for (link, _), driven in forest.route.items():
+            if link in model.lane:
+                model.in_lane.add(driven <= model.lane[link])
 
     for inner, scenario in zip(model.inner.values(), model.problem.scenarios, strict=True):
         for link in inner.links:

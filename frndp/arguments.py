@@ -37,9 +37,13 @@ def make_problem(source: Any, options: dict[str, Any]) -> Problem:
             raise OptionError(f"a Problem has its own {some(given)}")
         return source
     sources = source if isinstance(source, list | tuple) else [source]
-    scenarios = [one if isinstance(one, Instance) else instances.read(one) for one in sources]
-    if routes := given.pop("routes", None):
-        scenarios = [instances.read(one, routes=routes) for one in scenarios]
+    routes = given.pop("routes", None)
+    scenarios = [
+        one
+        if isinstance(one, Instance) and routes in (None, one.routes)
+        else instances.read(one, routes=routes)
+        for one in sources
+    ]
     for scenario in scenarios:
         if not scenario.is_exit.any():
             raise InputError(f"{scenario.name} has no exits; give them with --exits or --sites")

@@ -16,7 +16,7 @@ from frndp.reports.tables import stress_tables, write_tables
 from frndp.result import File, Result
 from instances import InputError, OptionError, read_design
 from instances.formats.files import write_text
-from instances.types import Floats, Mask
+from instances.types import Floats, Ints, Mask
 from models.compiler.compiled import CompiledProblem
 from models.routing.chances import chances
 from models.routing.losses import by_harm, cut_off_by_road, driven_roads, worst_delays
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _SAMPLED_LINKS, _LEAST_SAMPLES, _MOST_SAMPLES = 2e7, 1000, 20_000
-_FIRST_FOR_RESPONDERS = 10  # roads that are valued for evacuees before the busiest ones
+_FIRST = 10  # the worst roads for responders, and for stranding, are valued before the busiest
 
 
 @dataclass(frozen=True, repr=False)
@@ -170,7 +170,7 @@ def _targets(
 
 
 def _evacuees(
-    evaluator: Evaluator, plan: Result, design: Mask, order: Any, clock: Clock, workers: int
+    evaluator: Evaluator, plan: Result, design: Mask, order: Ints, clock: Clock, workers: int
 ) -> tuple[Floats, dict[int, float], list[str]]:
     """By road, the vehicles stranded in the worst scenario and the time added; and any caveat."""
     intact, problem = evaluator.traffic(design), evaluator.problem.declared
@@ -187,7 +187,8 @@ def _evacuees(
         return stranded, {}, ["evacuees who go by more than their travel times are not rerouted"]
     exposure, before = sum(one.exposure for one in scenarios), problem.combine(intact.totals)
     is_used = np.any([one.flows for one in scenarios], axis=0)
-    waiting = dict.fromkeys([*order[:_FIRST_FOR_RESPONDERS], *np.argsort(-exposure, kind="stable")])
+    first = (*order[:_FIRST], *np.argsort(-stranded)[:_FIRST])
+    waiting = dict.fromkeys([*first, *np.argsort(-exposure, kind="stable")])
     added = dict.fromkeys(np.flatnonzero(~is_used).tolist(), 0.0)
 
     def stop() -> bool:

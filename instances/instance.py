@@ -269,6 +269,10 @@ class Instance:
         """The user's ids of a link's tail and head."""
         return self.node_ids[self.tail[link]], self.node_ids[self.head[link]]
 
+    def link_list(self, links: Mask, most: int = 12) -> str:
+        """Some links, as a message names them."""
+        return some(("{}->{}".format(*self.ends(k)) for k in np.flatnonzero(links).tolist()), most)
+
     def to_dict(self) -> dict[str, Any]:
         """Every field as strict JSON, with null for a missing number or an absent limit."""
         used = (field for field in FIELDS if field not in self.unused_fields)

@@ -75,8 +75,8 @@ def declare_paths(block: pyo.Block, problem: Problem, number: int = 0) -> None:
 
     @block.Constraint(block.nodes, block.targets)
     def conservation(block: pyo.Block, node: Id, target: Id) -> Any:
-        """(2) sum_j y_ijk - sum_j y_jik = delta_ik, or -delta_ik on a way in."""
-        return net_outflow(block, block.route, node, target) == sign * int(node == target)
+        """(2) sum_j y_ijk - sum_j y_jik = delta_ik. On a way in, the two sums change places."""
+        return sign * net_outflow(block, block.route, node, target) == int(node == target)
 
     @block.Constraint(block.links, block.targets)
     def linking(block: pyo.Block, link: int, target: Id) -> Any:

@@ -29,7 +29,7 @@ def test_examples_run(page, cli, tmp_path):
             if "pyrosm" in code:
                 pytest.importorskip("pyrosm")
             exec(compile(code, page.name, "exec"), names)
-        elif language == "text" and code.startswith("four-node: "):
+        elif language == "text" and re.match("(four-node|intact)[ :]", code):
             shown = code.partition("\n")[2].partition("  Proof")[0]  # Seconds and bounds may vary.
             assert shown in outcome[1]
         for line in code.splitlines() if language == "sh" else ():

@@ -12,11 +12,12 @@ import numpy as np
 import pytest
 
 import frndp
-from tests import brute
+from tests import brute, route_oracle
 from tests.conftest import ROOT
-from tests.networks import braess, village
+from tests.networks import braess, one_way_town, village
 
 VILLAGE = village(3).replace(lanes=2)
+(STREETS,) = one_way_town(15)
 FILES = ("outer", "inner", "bilevel", "rules", "delays", "blocks/indexing")
 
 
@@ -26,6 +27,10 @@ def truth(instance=VILLAGE, **methods):
 
 def as_data(**changes):
     return truth(VILLAGE.replace(**changes))
+
+
+def on_streets(**changes):
+    return lambda: route_oracle.optimum([STREETS.replace(**changes)])
 
 
 def five_roads(self, roads, *_):
@@ -60,6 +65,12 @@ EDITS = {
     "outer.declare_design": ("int(problem.required[road])", "int(road > 3)", "", truth(rest=lambda self, roads, *_: brute.unless(not roads >= {4, 5}))),
     "outer.declare_routes": ("ids(targets)", "ids(targets[:1])", "", as_data(is_target=FIRST_TARGET)),
     "outer.declare_paths": ("if problem.shared[link]:", "if road_of[link] > 3:", "", as_data(road_class=["reserve"] * 8 + ["shared"] * 4)),
+    "outer.declare_further_forests": ("        declare_paths(block, problem, number)\n", "", "", on_streets(routes="in")),
+    "rules.declare_backup": ("supply = 2 *", "supply = 1 *", "--backup", on_streets()),
+    "rules._usable": ("return 1 if forest.shared[link] else outer", "return 1 if link >= 0 else outer", "--backup", on_streets()),
+    "rules._critical_links": ("set() for node", "set(range(99)) for node", "--backup", on_streets()),
+    "rules._mark_fastest_routes": ("\n\n\ndef _show_need", "\n    block.fastest.deactivate()\n    block.marking.deactivate()\n    block.from_a_target.deactivate()\n\n\ndef _show_need", "--no-spare", lambda: 40 * 66),
+    "rules._show_need": ("cut.add(block.inside[target] >= cut_off)", "pass", "--no-spare --backup", lambda: 40 * 66),
     "rules.declare_budgets": ("<= limit\n", ">= limit\n", "--max-roads 5", truth(rest=five_roads)),
     "rules.declare_response_limits": ("block.links) <= limit", "block.links) <= 2 * limit", "--max-detour 1", truth(rest=within_twice_the_direct_time)),
     "rules.declare_no_spare": ("reserved[road] <= sum(", "reserved[road] <= 1 + sum(", "--no-spare", lambda: 40 * 66),
@@ -79,6 +90,7 @@ EDITS = {
     "delays.akcelik_integral": ("free_flow_time * flow +", "free_flow_time * flow * 9 +", "--delay akcelik", truth(time=lambda self, x, c: self.t0 + queue(x, c), perceived=lambda self, x, c: 9 * self.t0 + queue(x, c))),
     "delays._hyperbola_area": ("pyo.log(w)) / 2", "pyo.log(w)) / 40", "--delay conical", truth(time=conical, perceived=lambda self, x, c: (conical(self, x, c) + 19 * 5 / 6 * self.t0) / 20)),
     "blocks/indexing.declare_network": ("sorted(links.tolist())", "sorted(set(links.tolist()) - {10})", "", as_data(capacity=VILLAGE.capacity * (np.arange(12) != 10), road_class=["reserve"] * 10 + ["never"] * 2)),
+    "blocks/indexing.declare_forest": ("ids(forest.targets)", "ids(forest.targets[:0])", "", on_streets(routes="in")),
     "blocks/indexing.net_outflow": ("    return out - sum", "    if not rest:\n        return (out - sum(variable[k] for k in block.entering[node])) / 2\n    return out - sum", "", as_data(demand=2 * VILLAGE.demand)),
 }  # fmt: skip
 
@@ -126,7 +138,16 @@ def solve_edited(tmp_path):
 @pytest.mark.parametrize("function", EDITS)
 def test_an_edit_is_obeyed(function, solve_edited):
     old, new, flags, right = EDITS[function]
-    instance = braess() if function.endswith(("no_spare", "escape")) else VILLAGE
+    instance = (
+        STREETS
+        if function.endswith(("forests", "forest", "backup", "usable", "links"))
+        else VILLAGE
+    )
+    instance = (
+        braess()
+        if function.endswith(("no_spare", "escape", "fastest_routes", "need"))
+        else instance
+    )
     result = solve_edited(function.partition(".")[0], old, new, instance, f"--gap 1e-6 {flags}")[0]
     best = right()
     assert (result["status"], result["objective"]) == ("optimal", pytest.approx(best, rel=1e-4))

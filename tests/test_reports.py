@@ -190,3 +190,22 @@ def test_report_makes_the_same_files_later(cli, demo_plan, tmp_path):
 def test_a_whole_city_fits_in_ten_megabytes(data, tmp_path):
     frndp.solve(data / "cities/berlin", gap=0.5).save_report(tmp_path / "berlin.html")
     assert (tmp_path / "berlin.html").stat().st_size < 10e6
+
+
+def test_the_page_maps_backups_closures_and_the_weakest_road(open_page):
+    town = instances.demo()
+    town = town.replace(link_names=[HOSTILE] * town.n_links)
+    plan = frndp.solve(
+        [town, town.replace(name="hit", closed=town.road_of < 9)], backup=True, gap=0.5
+    )
+    page = open_page(frndp.stress(plan, damage_probability=0.01, samples=50, time_limit=1))
+    assert "a backup for the loss of any one road" in page.inner_text(".summary")
+    assert "Weakest road" in page.inner_text("#legend")
+    assert (
+        drawn(page, "name", "Reserved, backup") == sum(one["backup"] for one in plan.reserved) > 0
+    )
+    assert drawn(page, "name", "Closed") == 0
+    page.select_option("#scenario", "hit")
+    assert drawn(page, "name", "Closed") == 9
+    assert HOSTILE in page.inner_text("#losses") and page.locator("img").count() == 0
+    assert page.locator("#chances tbody tr").count() == 12

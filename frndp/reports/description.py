@@ -50,7 +50,7 @@ def _lost_targets(instance: Instance) -> Mask:
 def _oddities(instance: Instance) -> list[str]:
     closing = (instance.lanes == 1) & instance.reservable[instance.road_of]
     found = [
-        f"{what}: {some(('{}->{}'.format(*instance.ends(k)) for k in links.nonzero()[0].tolist()), 4)}"
+        f"{what}: {instance.link_list(links, 4)}"
         for what, links in (
             ("links with no capacity, which carry no evacuees", instance.capacity == 0),
             ("closed links, which nobody drives", instance.closed),

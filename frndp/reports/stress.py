@@ -65,7 +65,7 @@ def _roads(result: Result, harm: str, roads: list[Record]) -> str:
             f"{amount(road['delay'])}{unit}",
             "-"
             if road["added_evacuation_time"] is None or not total
-            else f"{road['added_evacuation_time'] / total:+,.1%}",
+            else f"{round(road['added_evacuation_time'] / total, 3) + 0.0:+,.1%}",
             amount(road["stranded_vehicles"]),
         ]
         for road in list(streets.values())[:_SHOWN]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from instances.checks import MAX_POWER, MAX_VALUE, ROAD_CLASSES
-from instances.errors import InputWarning, some
+from instances.errors import InputWarning
 from instances.formats.cells import parse_flag
 from instances.formats.geometry import read_lines, to_wkt
 from instances.formats.links import LinkColumns, lacking_reverse, turn, with_reverses
@@ -84,7 +84,7 @@ def close_roads(instance: Instance, is_stated: Mask, edges: Table) -> Instance:
     """Closing one direction closes the other too, unless its own row says that it is open."""
     opposite = np.append(instance.closed, False)[instance.reverse_link] & ~instance.closed
     if (kept_open := opposite & is_stated).any():
-        links = some("{}->{}".format(*instance.ends(k)) for k in np.flatnonzero(kept_open).tolist())
+        links = instance.link_list(kept_open)
         message = f"{edges.name}: {links} stay open, as marked, though the other way is closed"
         warnings.warn(message, InputWarning, stacklevel=2)
     if (implied := opposite & ~is_stated).any():

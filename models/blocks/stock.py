@@ -41,11 +41,11 @@ _PARTS = {
     ),
 }
 FINGERPRINTS = {
-    "all": "0036498086fa8368",
-    "declare_routes": "abfc0e2302460e6b",
-    "declare_paths": "aebf8d69dd51a2ef",
+    "all": "7785378d0ec38db5",
+    "declare_routes": "d2247b750390c4ac",
+    "declare_paths": "639e89cad23a80dc",
     "declare_response_limits": "1ef3c0bd86b537f8",
-    "declare_further_forests": "85b4779787d4ed2c",
+    "declare_further_forests": "5e12e9580dcea785",
     "declare_backup": "e96b5904a6801a92",
     "declare_no_spare": "c45f8cb0f1591730",
     "declare_escape": "63df59fdd2e0d35a",

@@ -26,9 +26,9 @@ class Outages:
         self.stranded: Floats = np.zeros(count)  # vehicles, by road
         np.add.at(self.stranded, self._road_of[tree.bridge[nodes]], behind)
         self.flows: Floats = np.bincount(self._road_of, intact.flows).astype(float)
-        # A guess at the harm, to value the likely worst first: flow, times its time still to go.
-        ahead = np.nan_to_num(intact.potentials[graph.tail], posinf=0.0)
-        self.exposure: Floats = np.bincount(self._road_of, intact.flows * ahead).astype(float)
+        # A guess at the harm, to value the likely worst first: it grows faster than the flow.
+        spent = intact.flows**2 * np.nan_to_num(intact.times, posinf=0.0)
+        self.exposure: Floats = np.bincount(self._road_of, spent).astype(float)
 
     def total(self, road: int, stop: Stop) -> float | None:
         """With the stranded at their former times. None if it was not found in time."""

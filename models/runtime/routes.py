@@ -2,6 +2,7 @@
 
 import warnings
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +18,7 @@ from models.routing.losses import by_harm, cut_off_by_road, driven_roads, worst_
 from models.runtime.evaluation import Evaluation
 from models.runtime.feasibility import no_backups, off_routes
 from models.runtime.result import Record
-from models.runtime.variables import declared_routes
-
-Paths = dict[int, list[int]]  # by target: links, from the target on
+from models.runtime.variables import Paths, declared_routes
 
 
 class _Ways(NamedTuple):
@@ -45,16 +44,15 @@ def responder_fields(problem: CompiledProblem, best: Evaluation, scenarios: list
     slowest: dict[int, Record] = {}
     served: dict[int, set[int]] = defaultdict(set)
     for ways in _ways(problem, best):
-        driven = [*ways.paths.items(), *(ways.backs or {}).items()]
-        for target, links in driven:
+        for target, links in (*ways.paths.items(), *(ways.backs or {}).items()):
             for road in network.road_of[links].tolist():
                 served[road].add(target)
         for number in ways.forest.scenarios:
-            _warn_of_ruins(problem, number, [link for _, links in driven for link in links])
             jammed = np.array(scenarios[number]["time"], dtype=float)
             is_free = design[network.road_of] | np.isnan(jammed)
             times = np.where(is_free, network.free_flow_time, jammed)
             routes = {target: _route(ways, target, times) for target in sorted(ways.paths)}
+            _warn_of_ruins(problem, number, routes.values())
             if len(scenarios) > 1:
                 scenarios[number]["routes"] = list(routes.values())
                 routes = {target: one | {"scenario": number} for target, one in routes.items()}
@@ -87,17 +85,17 @@ def _slowness(route: Record) -> tuple[float, float, float]:
 
 def _ways(problem: CompiledProblem, best: Evaluation) -> list[_Ways]:
     found: list[_Ways] = []
-    for forest in problem.forests:
+    for number, forest in enumerate(problem.forests):
         tree, network = forest.tree(best.design), forest.network
         nodes = (forest.is_target | (network.is_target & forest.graph.is_root)) & (
             tree.distance < np.inf
         )
         paths = {k: path_from(forest.graph, tree, k) for k in np.flatnonzero(nodes).tolist()}
+        paths = declared_routes(problem, best, number, paths)
         if forest.way == "back":
             found[-1] = found[-1]._replace(backs=paths)
-            continue
-        paths |= {} if found else declared_routes(problem, best)
-        found.append(_Ways(forest, paths, None))
+        else:
+            found.append(_Ways(forest, paths, None))
     return found
 
 
@@ -134,17 +132,20 @@ def _way(network: Instance, start: int, links: list[int]) -> Record:
     }
 
 
-def _warn_of_ruins(problem: Problem, number: int, links: list[int]) -> None:
+def _warn_of_ruins(problem: Problem, number: int, routes: Iterable[Record]) -> None:
     """No capacity is often meant as closed; but not on a shared road that never has any."""
     scenario = problem.instances[number]
     is_theirs = (scenario.road_class == "shared") & ~scenario.minor
     is_theirs &= np.all([one.capacity == 0 for one in problem.instances], axis=0)
-    ruins = [k for k in sorted(set(links)) if not (scenario.capacity[k] or is_theirs[k])]
+    ways = (way for route in routes for way in (route, route.get("way_out")) if way)
+    links = {scenario.link_index[link] for way in ways for link in way["links"]}
+    ruins = [k for k in sorted(links) if not (scenario.capacity[k] or is_theirs[k])]
     if ruins:
-        names = some(scenario.link_names[k] or "{}->{}".format(*scenario.ends(k)) for k in ruins)
+        names = (scenario.link_names[k] or "{}->{}".format(*scenario.ends(k)) for k in ruins)
         message = (
-            f"{scenario.name}: responders drive {names}, of capacity 0, which stops only "
-            "evacuees; to shut a road to everyone, mark it in a column named closed"
+            f"{scenario.name}: responders drive {some(dict.fromkeys(names))}, of capacity 0, "
+            "which stops only evacuees; "
+            "to shut a road to everyone, mark it in a column named closed"
         )
         warnings.warn(message, InputWarning, stacklevel=2)
 

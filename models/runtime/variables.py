@@ -9,8 +9,11 @@ import numpy as np
 from instances.errors import InputError, some
 from instances.types import Floats, Mask
 from models.compiler.compiled import CompiledProblem
+from models.compiler.parts import Leader
 from models.equilibrium.graph import path_from, shortest_tree
 from models.runtime.evaluation import Evaluation, Evaluator
+
+Paths = dict[int, list[int]]  # by target: links, from the target on
 
 
 def _columns(problem: CompiledProblem, found: Evaluation) -> Floats:
@@ -44,20 +47,46 @@ def declared_fields(evaluator: Evaluator, best: Evaluation) -> dict[str, Any]:
     return {"variables": variables, "objective_parts": signed}
 
 
-def declared_routes(problem: CompiledProblem, best: Evaluation) -> dict[int, list[int]]:
-    """By target, where the model's routes need not be the fastest ones."""
-    completer, network = problem.completer, problem.network
-    if completer is None or best.columns is None or not completer.has_routes:
-        return {}
-    leader, paths = completer.leader, {}
-    for target, used in zip(
-        leader.targets.tolist(), leader.by_target(best.columns) > 0.5, strict=True
-    ):
-        graph = problem.routing.over(used)
-        tree = shortest_tree(graph, network.free_flow_time.copy())
-        if tree.distance[target] < np.inf:
+def declared_routes(
+    problem: CompiledProblem, best: Evaluation, number: int, fastest: Paths
+) -> Paths:
+    """A forest's paths, where the model's need not be the fastest ones."""
+    completer, forest, values = problem.completer, problem.forests[number], best.columns
+    if completer is None or values is None or not (number or completer.has_routes):
+        return fastest
+    if not number:
+        leader = completer.leader
+        used = dict(zip(leader.targets.tolist(), leader.by_target(values) > 0.5, strict=True))
+    else:
+        used = _further_routes(problem, completer.leader, values, number, fastest)
+    paths = dict(fastest)
+    for target, links in used.items():
+        graph = forest.over(links)
+        if (tree := shortest_tree(graph, forest.time)).distance[target] < np.inf:
             paths[target] = path_from(graph, tree, target)
     return paths
+
+
+def _further_routes(
+    problem: CompiledProblem, leader: Leader, values: Floats, number: int, fastest: Paths
+) -> dict[int, Mask]:
+    """The links that a completion marks for each target; none if the fastest paths do as well."""
+    route = problem.model.outer.find_component(f"forest[{number}].route") or {}
+    column_of, network = {id(one): k for k, one in leader.variables.items()}, problem.network
+    quick = values.copy()
+    used: dict[int, Mask] = defaultdict(lambda: np.zeros(network.n_links, dtype=bool))
+    for (link, name), variable in route.items():
+        target, column = network.node_index[name], column_of.get(id(variable))
+        used[target][link] = (variable.value or 0.0 if column is None else values[column]) > 0.5
+        if column is not None:
+            quick[column] = link in fastest.get(target, ())
+    fits = (quick >= leader.lower)[leader.others].all() and (quick <= leader.upper)[
+        leader.others
+    ].all()
+    fits &= not (leader.rows.broken(quick) & leader.rows.touch(leader.others)).any()
+    fits &= not (leader.nonlinear_rows or leader.nonlinear_costs)
+    fits &= not any(variable.fixed for variable in route.values())
+    return {} if fits and leader.cost @ (quick - values) <= 0 else used
 
 
 def declared_capacities(problem: CompiledProblem, scenario: int, design: Mask) -> dict[str, Any]:

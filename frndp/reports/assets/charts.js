@@ -31,7 +31,7 @@ function drawHistory(plans, title) {
 
 function drawTradeoff(plans, choose, title) {
   const trace = {
-    x: plans.map((plan) => Math.max(0, ...plan.targets.map((target) => target.time))),
+    x: plans.map((plan) => Math.max(0, ...plan.scenarios.flatMap((one) => one.targets.map((target) => target.time)))),
     y: plans.map((plan) => plan.objective), text: plans.map((plan) => literal(plan.label)),
     mode: "lines+markers", line: { shape: "hv", color: CHART_COLOURS[0] }, marker: { size: 11 },
   };

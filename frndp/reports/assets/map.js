@@ -108,11 +108,11 @@ class PlanMap {
       dashed(this.lines(back, "Way back", colours.route, 2 + 1 / this.pen), "dash"),
       this.lines(picked, "", "#fff", 4 + 6 / this.pen),
       { ...this.lines(picked, target ? "Chosen route" : "Chosen road", colours.route, 4 + 1 / this.pen), meta: "chosen" },
+      this.ring(shown(plan.weakest), "Weakest road", colours.weakest),
       this.handles,
       this.sites(this.net.exits, "Exit", "square", colours.exit, 14),
       this.sites(this.net.entries, "Responder entry", "diamond", colours.reserved, 14),
       this.sites(this.scenario.targets.map((one) => one.node), "Target", "circle", "#fff", 11),
-      this.ring(shown(plan.weakest), "Weakest road", colours.weakest),
       { ...this.sites(target ? [target.node] : [], "", "circle", "#000", 17), hoverinfo: "skip" },
     ];
     const config = {
