@@ -84,7 +84,7 @@ def solve(
     if gap >= 1:
         raise OptionError(f"gap is a fraction, such as 0.01 for 1%, and cannot be {gap:g}")
     with clock.catching_interrupts(), verbosely(verbose):
-        problem = make_problem(instance, options)
+        problem = _with_its_minor_roads(make_problem(instance, options), start)
         options = {name: value for name, value in options.items() if value is not None}
         module, own = method_options(method, preset, options)
         if time_limit is not None:
@@ -170,8 +170,7 @@ def evaluate(
     clock, problem = Clock(), make_problem(instance, options)
     if options:
         raise OptionError(f"evaluate has no option {some(sorted(options))}")
-    if design is not None and problem.network.minor.any():
-        problem = _with_its_minor_roads(problem, design)
+    problem = _with_its_minor_roads(problem, design)
     compiled, reasons = _compile(problem, responders=design is not None)
     settings = {"inner": "compiled"} | describe_problem(problem, compiled)
     if compiled is None:
@@ -193,11 +192,13 @@ def evaluate(
     return Result(**fields, method="evaluate", settings=settings, seconds=clock.elapsed)
 
 
-def _with_its_minor_roads(problem: Problem, design: DesignLike) -> Problem:
+def _with_its_minor_roads(problem: Problem, design: DesignLike | None) -> Problem:
     """A plan counts on the minor roads that its rules opened, under any other rules too."""
     network, known = problem.network, problem.network.link_index
+    if design is None or not network.minor.any():
+        return problem
     if isinstance(design, str | os.PathLike):
-        read_design(network, design)
+        read_design(network, design)  # It says what is wrong with a file.
     opened = [
         road for road in stored_table(design, "settings").get("opened", ()) if road[2] in known
     ]

@@ -53,7 +53,7 @@ def tradeoff(
             return Comparison({"plan-1": loosest}, "tradeoff")
         tightest = max(
             float(forest.best_times[forest.targets].max(initial=0.0))
-            for forest in problem.forests
+            for forest in problem.with_minor_roads(problem.network.minor).forests
             if forest.way != "back"
         )
         # Unsettled ranges of limits: (above, below, whether its middle has brought nothing new).

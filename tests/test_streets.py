@@ -89,6 +89,12 @@ def test_a_limit_opens_the_minor_roads_that_it_needs():
     assert "best 2.14" in frndp.solve(case("direct-time"), max_response_time=2).message
 
 
+def test_a_tradeoff_reaches_down_to_the_direct_time():
+    fastest, *_ = frndp.tradeoff(case("direct-time"), points=3).results.values()
+    assert fastest.response_times == pytest.approx([2.144], abs=1e-3)
+    assert frndp.solve(case("direct-time"), start=fastest).objective <= fastest.objective
+
+
 def test_closures_and_backups_open_minor_roads_too():
     town = case("direct-time")
     fallen = town.replace(closed=~town.minor)
