@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from frndp.api import solve
 from frndp.arguments import make_problem
 from frndp.methods import find_method
+from frndp.reports.rules import rules_in_force
 from frndp.reports.words import amount, text_table
 from frndp.result import File, Result
 from instances import InputError, OptionError, UnsupportedError
@@ -65,6 +66,9 @@ class Comparison:
         ]
         remarks = [f"{label}: {one.message}" for label, one in self.results.items() if one.message]
         remarks += [f"{label} did not run: {reason}" for label, reason in self.refusals.items()]
+        first, *others = [rules_in_force(one) for one in self.results.values()] or [[]]
+        if common := [rule for rule in first if all(rule in rules for rules in others)]:
+            remarks.append(f"Rules: {'; '.join(common)}.")
         header = [name.replace("_percent", " %").replace("_", " ") for name in table]
         return "\n".join([text_table(header, rows), *remarks])
 

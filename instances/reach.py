@@ -62,13 +62,18 @@ def reaches(instance: Instance, links: Mask, ends: Mask, *, turned: bool = False
     return np.array(seen, dtype=bool)
 
 
+def reaches_an_exit(instance: Instance, *, closures: bool = False) -> Mask:
+    """The nodes with a way out for evacuees; closed roads count as open, unless ``closures``."""
+    links = instance.links_towards(instance.is_exit) & (instance.capacity > 0)
+    return reaches(instance, links & ~(instance.closed & closures), instance.is_exit)
+
+
 def cut_off(instance: Instance, *, closures: bool = False) -> tuple[Mask, dict[str, Mask]]:
     """The nodes whose evacuees reach no exit and, by way, the targets that lack it.
 
     Closed roads count as open, unless ``closures``: what only they cut off is no fault of the data.
     """
     is_open = ~(instance.closed & closures)
-    links = instance.links_towards(instance.is_exit) & (instance.capacity > 0) & is_open
     targets = {
         way: instance.is_target
         & ~reaches(
@@ -79,14 +84,15 @@ def cut_off(instance: Instance, *, closures: bool = False) -> tuple[Mask, dict[s
         )
         for way in (("in", "back") if instance.routes == "both" else (instance.routes,))
     }
-    return (instance.demand > 0) & ~reaches(instance, links, instance.is_exit), targets
+    return (instance.demand > 0) & ~reaches_an_exit(instance, closures=closures), targets
 
 
 def stranded_by_closures(instance: Instance) -> Mask:
     """The nodes whose evacuees would reach an exit, but for the closed roads."""
     if not instance.closed.any():
         return np.zeros(instance.n_nodes, dtype=bool)
-    return cut_off(instance, closures=True)[0] & ~cut_off(instance)[0]
+    before, after = (reaches_an_exit(instance, closures=one) for one in (False, True))
+    return (instance.demand > 0) & before & ~after
 
 
 def cut_off_problems(instance: Instance, *, responders: bool = True) -> list[str]:

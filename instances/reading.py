@@ -21,7 +21,7 @@ from instances.formats.osm import read_osm
 from instances.formats.tntp import read_tntp
 from instances.instance import Instance
 from instances.minor_roads import settle_minor_roads
-from instances.reach import drop_unreachable, reaches
+from instances.reach import drop_unreachable, reaches_an_exit
 from instances.sites import site_fields
 
 __all__ = ["from_frames", "from_networkx", "read"]
@@ -135,7 +135,7 @@ def _with_scenario(instance: Instance, options: ReadOptions, log: Log) -> Instan
         instance = pair_entries(instance, log)
     changes = {}
     if options.demand is not None:
-        homes = reaches(instance, instance.evacuee_links, instance.is_exit) & ~instance.is_exit
+        homes = reaches_an_exit(instance) & ~instance.is_exit
         if not homes.any():
             raise OptionError("--demand needs exits that other nodes can reach")
         changes["demand"] = homes * (options.demand / homes.sum())

@@ -252,6 +252,7 @@ def test_closures_name_whom_they_cut_off_and_the_rest_are_planned():
     assert result.objective == pytest.approx(10 * (1 + 0.15 * 0.2**4))
     assert result.instance.demand.sum() == 30 and result.flows[1]["time"] is None
     assert "No plan can reach target 2. 20 vehicles, at 2," in result.summary()
+    assert frndp.read(result.instance, demand=8).demand.tolist() == [0, 4, 4]
     assert frndp.solve(town.replace(road_class=["reserve", "never"])).status == "infeasible"
 
 

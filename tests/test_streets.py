@@ -146,6 +146,13 @@ def test_gmns_has_minor_roads_and_reads_road_class(old, new, kind, tmp_path):
     assert (result.status, result.instance.road_class[0]) == ("optimal", kind)
 
 
+def test_a_gmns_road_class_of_another_meaning_is_named_in_a_warning(tmp_path):
+    links = shutil.copytree(CASES / "gmns-residential-infeasible", tmp_path / "net") / "link.csv"
+    links.write_text(links.read_text().replace("shared", "C2"))
+    with pytest.warns(InputWarning, match="ignored road_class"):
+        assert read(links).minor.tolist() == [True, True, False, False]
+
+
 def test_a_fallen_bridge_is_shut_to_responders_only_if_it_is_closed(tmp_path):
     intact, deleted, fallen = (
         CASES / "fallen-bridge" / name for name in ("intact", "deleted", "fallen")

@@ -24,10 +24,14 @@ def responder_statements(result: Result) -> Statements:
     ]
 
 
+def _closures_differ(result: Result) -> bool:
+    return len({one.closed.tobytes() for one in result.instances}) > 1
+
+
 def _times(result: Result) -> str:
     unit, times = time_unit(result), np.array(result.response_times)
     direct = np.array([route["direct_time"] for route in result.routes])
-    differ = len({one.closed.tobytes() for one in result.instances}) > 1
+    differ = _closures_differ(result)
     return (
         f"Response time {amount(times.mean())}{unit} on average and {amount(times.max())}{unit} "
         f"at worst, over {count(len(times), 'target')}{', each in its slowest scenario' * differ}; "
@@ -100,7 +104,9 @@ def _weakest(result: Result) -> Statements:
     network, total = result.instance, len(result.routes)
     if cut_off := road["cut_off"]:
         harm = f"cuts off {len(cut_off):,} of {count(total, 'target')}"
-        harm += f": {node_names(network, cut_off, 3)}."
+        harm += (
+            " in some scenario" * _closures_differ(result) + f": {node_names(network, cut_off, 3)}."
+        )
         if not result.settings.get("backup") and result.method != "evaluate":
             harm += " --backup plans a way round, where the network has one."
     else:

@@ -8,13 +8,13 @@ import numpy as np
 from instances.checks import MAX_VALUE
 from instances.formats.files import plain_name
 from instances.formats.geometry import on_earth, parse_crs, read_lines
+from instances.formats.gmns_roads import with_roles
 from instances.formats.links import LinkColumns, lacking_reverse, with_reverses
 from instances.formats.log import Log
 from instances.formats.options import KMH, METRES, ReadOptions, Version1Options
-from instances.formats.road_types import known_type, road_type
+from instances.formats.road_types import road_type
 from instances.formats.table import Columns, Table
 from instances.formats.table_files import read_table
-from instances.formats.tabular import close_roads, damage_fields, stated_classes
 from instances.instance import Instance, Line
 from instances.types import Floats, Id, Mask, as_id
 
@@ -81,8 +81,6 @@ def read_gmns(folder: Path, options: ReadOptions, log: Log) -> Instance:
     link_ids = links.ids("id", unique=True) if "id" in links else list(range(len(links)))
     trips = table("demand.csv", _TRIPS, "from", "total") if "demand.csv" in paths else None
     demand = _demand(trips, nodes, index)
-    is_current = not isinstance(options, Version1Options)
-    ours = {"stated_class": stated_classes(links), **damage_fields(links)} if is_current else {}
     if not len(links):
         log.problem(f"{links.source}: no link is open to cars")
     log.raise_problems()
@@ -109,10 +107,9 @@ def read_gmns(folder: Path, options: ReadOptions, log: Log) -> Instance:
         "link_names": links.texts("name"),
         "geometry": geometry,
     }
-    if is_current:
-        columns |= ours | {"is_small": _is_small(links), "is_stated": links.filled("closed")}
+    columns["row"] = np.arange(len(links))
     columns = with_reverses(columns, lacking_reverse(columns, ~directed))
-    extra = [columns.pop(name) for name in ("stated_class", "is_small", "is_stated") if is_current]
+    rows = columns.pop("row")
     instance = Instance(
         name=(config and config.texts("dataset_name")[0]) or folder.resolve().name,
         node_ids=list(index),
@@ -126,31 +123,7 @@ def read_gmns(folder: Path, options: ReadOptions, log: Log) -> Instance:
         length_unit="m",
         **columns,
     )
-    if not is_current:
-        return instance
-    return close_roads(_classified(instance, np.array(extra[0]), extra[1], log), extra[2], links)
-
-
-def _is_small(links: Table) -> Mask:
-    """The links of a type that is known not to be major."""
-    names = zip(links.texts("facility_type"), links.texts("link_type_name"), strict=True)
-    kinds = (known_type(name or other) for name, other in names)
-    return np.array([kind is not None and not kind.major for kind in kinds], dtype=bool)
-
-
-def _classified(instance: Instance, stated: np.ndarray, is_small: Mask, log: Log) -> Instance:
-    """A road has the class that either direction states; else it is minor as on a street map."""
-    road_of, reverse = instance.road_of, instance.reverse_link
-    stated = np.where((stated == "") & (reverse >= 0), stated[reverse], stated)
-    narrow = np.isin(road_of, road_of[is_small | (instance.lanes < 2)])
-    guessed = narrow & (stated == "") & (instance.road_class == "reserve")
-    if guessed.any():
-        log.note(f"{guessed.sum():,} links are minor, by their type or a single lane")
-    minor, classes = (
-        guessed | (stated == "minor"),
-        np.where(stated == "", instance.road_class, stated),
-    )
-    return instance.replace(minor=minor, road_class=np.where(minor, "shared", classes))
+    return instance if isinstance(options, Version1Options) else with_roles(instance, links, rows)
 
 
 def _unit(
