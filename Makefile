@@ -8,10 +8,11 @@ demo: .venv/.core
 	mkdir -p out
 	$(BIN)/frndp solve demo --max-detour 2 --time-limit 10 --out out/demo.json --report out/demo.html
 
-# The first two lines compile the kernels once, rather than in every test process.
+# The first three lines compile the kernels once, rather than in every test process.
 test: .venv/.test
 	$(BIN)/frndp compare four-node --methods auto,gaga,gaga:paper,gama --quiet
-	$(BIN)/frndp solve demo --delay conical --customize examples/hop_limit.py --time-limit 3 --quiet
+	$(BIN)/frndp solve demo --delay conical --customize examples/hop_limit.py --gap 0.5 --quiet
+	$(BIN)/frndp solve demo --backup --max-clearance 3 --gap 0.1 --quiet
 	$(BIN)/pytest --numprocesses auto
 
 test-slow: .venv/.test

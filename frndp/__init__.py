@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from frndp.exporting import export
     from frndp.frontier import tradeoff
     from frndp.result import Result
+    from frndp.simulation.driver import Simulation, simulate
     from frndp.stressing import Stress, stress
     from frndp.studies.driver import run_study
     from instances import (
@@ -38,6 +39,7 @@ __all__ = [
     "Instance",
     "OptionError",
     "Result",
+    "Simulation",
     "Stress",
     "UnsupportedError",
     "compare",
@@ -47,6 +49,7 @@ __all__ = [
     "from_networkx",
     "read",
     "run_study",
+    "simulate",
     "solve",
     "stress",
     "to_frames",
@@ -57,11 +60,13 @@ __all__ = [
 _HOMES = {
     "Comparison": "frndp.comparison",
     "Result": "frndp.result",
+    "Simulation": "frndp.simulation.driver",
     "Stress": "frndp.stressing",
     "compare": "frndp.comparison",
     "evaluate": "frndp.api",
     "export": "frndp.exporting",
     "run_study": "frndp.studies.driver",
+    "simulate": "frndp.simulation.driver",
     "solve": "frndp.api",
     "stress": "frndp.stressing",
     "tradeoff": "frndp.frontier",

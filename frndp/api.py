@@ -18,6 +18,7 @@ from frndp.arguments import (
     plain,
 )
 from frndp.methods import find_method
+from frndp.reports.words import rounded_up
 from frndp.result import Result
 from heuristics.construction import with_further_routes
 from instances import InputError, InputWarning, OptionError, read_design
@@ -100,7 +101,7 @@ def solve(
             run = Run(evaluator, clock, gap=gap, seed=int(seed), workers=workers, progress=progress)
             run.chosen, settings["inner"] = set(options), evaluator.inner
             module.check(run, own)
-            reasons = closure_conflicts(run)
+            reasons = closure_conflicts(run) or _clearance_conflicts(run)
         if reasons:
             fields = _infeasible(problem, clock, reasons)
         else:
@@ -117,6 +118,27 @@ def _compile(problem: Problem, responders: bool = True) -> tuple[CompiledProblem
         return None, reasons
     compiled = compile_problem(problem, mirror=True)
     return compiled, impossibilities(compiled) if responders else []
+
+
+def _clearance_conflicts(run: Run) -> list[str]:
+    """Why no design keeps the limit on clearance, if that is so; else perhaps a first plan."""
+    if not run.problem.clearances:
+        return []
+    from exact.clearance import settle_clearance
+
+    limit, found = run.problem.clearances[0].time, settle_clearance(run)
+    if found.least <= limit and not (found.is_settled and found.best > limit * (1 + 1e-9)):
+        return []
+    if found.least == math.inf or (found.best == math.inf and found.least > 1e4 * limit):
+        return [
+            "no design connects the targets within the rules and leaves every evacuee a way out"
+        ]
+    if found.is_settled:
+        return [f"no plan clears within {limit:g}; the best possible is {rounded_up(found.best)}"]
+    known = (
+        f", and the best found clears in {rounded_up(found.best)}" if found.best < math.inf else ""
+    )
+    return [f"no plan clears within {limit:g}; none can be under {found.least:.5g}{known}"]
 
 
 def _infeasible(problem: Problem, clock: Clock, reasons: list[str]) -> dict[str, Any]:

@@ -3,29 +3,28 @@
 from __future__ import annotations
 
 import json
-import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from frndp.arguments import check_number, check_probability, cores, make_problem
+from frndp.arguments import check_number, check_probability, cores
 from frndp.reports.stress import stress_text
 from frndp.reports.tables import stress_tables, write_tables
+from frndp.restoring import plan_of, restore
 from frndp.result import File, Result
-from instances import InputError, OptionError, read_design
+from instances import OptionError
 from instances.formats.files import write_text
 from instances.types import Floats, Ints, Mask
 from models.compiler.compiled import CompiledProblem
 from models.routing.chances import chances
 from models.routing.losses import by_harm, cut_off_by_road, driven_roads, worst_delays
 from models.runtime.clock import Clock
-from models.runtime.evaluation import Evaluator
+from models.runtime.evaluation import Evaluation, Evaluator
 from models.runtime.outages import Outages
 from models.runtime.result import Record
 from models.runtime.routes import road_flows, road_record
-from models.runtime.variables import with_variables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -93,11 +92,10 @@ def stress(
     check_number("seed", seed, 0, whole=True)
     check_number("workers", workers, 1, whole=True)
     clock = Clock(time_limit)
-    plan = Result.load(result) if isinstance(result, str | os.PathLike) else result
-    if plan.objective is None:
-        raise OptionError(f"there is no plan to stress: the result is {plan.status}")
+    plan = plan_of(result, "stress")
     failures = _failure_probabilities(plan, damage_probability, samples)
-    evaluator, design = _restore(plan, customize)
+    evaluator, intact = restore(plan, customize)
+    design = intact.design
     problem, network = evaluator.problem, plan.instance
     usual = _SAMPLED_LINKS / (network.n_links * len(plan.instances))
     samples = (samples or int(np.clip(usual, _LEAST_SAMPLES, _MOST_SAMPLES))) * bool(failures)
@@ -107,7 +105,7 @@ def stress(
     flows = road_flows(network, [np.array(one["flow"]) for one in plan.scenarios])
     order = by_harm(np.array([len(cut_off.get(k, ())) for k in range(len(flows))]), delays, flows)
     with clock.catching_interrupts():
-        stranded, added, notes = _evacuees(evaluator, plan, design, order, clock, workers)
+        stranded, added, notes = _evacuees(evaluator, intact, order, clock, workers)
     roads = [
         road_record(network, road)
         | {
@@ -137,18 +135,6 @@ def _failure_probabilities(plan: Result, usual: float | None, samples: int | Non
     return []
 
 
-def _restore(plan: Result, customize: Any) -> tuple[Evaluator, Mask]:
-    """The problem that a plan was made for, less the rules that only chose among plans."""
-    options = {key: plan.settings.get(key) for key in ("forbid", "objective", "delay")}
-    if plan.settings.get("customize") and customize is None:
-        raise OptionError("this plan was made with --customize; give stress the same file")
-    if options["objective"] != "worst":
-        options["weights"] = [one["weight"] for one in plan.scenarios]
-    evaluator = Evaluator(make_problem(plan.instances, options | {"customize": customize}))
-    roads = read_design(plan.instance, plan.reserved)
-    return evaluator, with_variables(evaluator.problem, roads, plan.variables, {})[0]
-
-
 def _targets(
     problem: CompiledProblem, design: Mask, failures: list[Floats], samples: int, seed: int
 ) -> list[Record]:
@@ -170,16 +156,12 @@ def _targets(
 
 
 def _evacuees(
-    evaluator: Evaluator, plan: Result, design: Mask, order: Ints, clock: Clock, workers: int
+    evaluator: Evaluator, intact: Evaluation, order: Ints, clock: Clock, workers: int
 ) -> tuple[Floats, dict[int, float], list[str]]:
     """By road, the vehicles stranded in the worst scenario and the time added; and any caveat."""
-    intact, problem = evaluator.traffic(design), evaluator.problem.declared
-    if not np.allclose(intact.totals, [one["total"] for one in plan.scenarios], rtol=1e-3):
-        raise InputError(
-            "the model no longer gives this plan's traffic; use the edits it was made with"
-        )
+    problem = evaluator.problem.declared
     scenarios = [
-        Outages(solver, design, found)
+        Outages(solver, intact.design, found)
         for solver, found in zip(evaluator.compiled, intact.equilibria, strict=True)
     ]
     stranded = np.max([one.stranded for one in scenarios], axis=0)

@@ -125,6 +125,8 @@ def _rule_push(problem: CompiledProblem, design: Mask) -> Floats:
     rows, push = problem.design_rows, np.zeros(len(design))
     pulls = [rows.matrix.T @ rows.broken(design * 1.0)]
     pulls += [] if problem.completer is None else [problem.completer.push(design)]
+    for limit in problem.clearances:
+        pulls += [-limit.rate(cut)[1]] if (cut := limit.broken_cut(design)) else []
     for pull in filter(np.any, pulls):
         felt = pull[design] if pull[design].any() else pull
         push += pull / np.abs(felt[felt != 0]).mean()

@@ -23,6 +23,7 @@ from instances.instance import Instance
 from instances.minor_roads import settle_minor_roads
 from instances.reach import drop_unreachable, reaches_an_exit
 from instances.sites import site_fields
+from instances.units import check_time_unit
 
 __all__ = ["from_frames", "from_networkx", "read"]
 
@@ -120,6 +121,9 @@ def _main_file(folder: Path) -> Path:
 def _with_scenario(instance: Instance, options: ReadOptions, log: Log) -> Instance:
     if options.crs:
         instance = instance.replace(crs=parse_crs(options.crs, "--crs"))
+    if options.time_unit:
+        check_time_unit(options.time_unit, instance.time_unit)
+        instance = instance.replace(time_unit=options.time_unit)
     if options.routes:
         instance = instance.replace(routes=options.routes)
     with within_memory(options.sites):

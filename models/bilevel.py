@@ -25,6 +25,9 @@ def build_bilevel(problem: Problem) -> pyo.ConcreteModel:
     for number, scenario in enumerate(problem.scenarios):
         follower = inner.build_inner(scenario, model.outer.reserved, problem.delay)
         model.inner[number].transfer_attributes_from(follower)
+    for number, block in (model.outer.component("clearance") or {}).items():
+        for link, capacity in (model.inner[number].component("capacity") or {}).items():
+            block.capacity[link] = capacity  # so that the rule follows an edit of the capacity
     declare_objective(model, problem, [model.inner[s].total_time for s in model.scenarios])
     if problem.customize is not None:
         problem.customize(model)

@@ -37,6 +37,8 @@ def declare_outer(block: pyo.Block, problem: Problem) -> None:
         rules.declare_backup(block, problem)
     if problem.rules.no_spare:
         rules.declare_no_spare(block, problem)
+    if problem.rules.max_clearance is not None:
+        rules.declare_clearance(block, problem)
     if problem.closable.any():
         rules.declare_escape(block, problem)
 

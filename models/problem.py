@@ -41,6 +41,7 @@ class Rules:
     max_length: float | None = None
     no_spare: bool = False
     backup: bool = False
+    max_clearance: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("max_response_time", "max_detour", "max_roads", "max_length"):
@@ -49,6 +50,10 @@ class Rules:
                 isinstance(value, numbers.Real) and least <= float(value) < math.inf
             ):
                 raise OptionError(f"{name} must be a number of at least {least}, not {value!r}")
+        if (time := self.max_clearance) is not None and not (
+            isinstance(time, numbers.Real) and 0 < float(time) < math.inf
+        ):
+            raise OptionError(f"max_clearance must be a number above 0, not {time!r}")
 
 
 class Problem:

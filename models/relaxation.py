@@ -20,6 +20,7 @@ from instances.instance import Instance
 from instances.types import Floats, Id, Ints
 from models import bilevel, outer
 from models.blocks.indexing import declare_network, net_outflow
+from models.clearance.limit import ClearanceLimit
 from models.compiler import compile_problem
 from models.compiler.compiled import CompiledProblem
 from models.compiler.parts import Follower
@@ -89,6 +90,9 @@ def build_relaxation(
         raise UnsupportedError(f"this model has no linear relaxation: {problem.unbounded}")
     model = _leaders_model(problem, routes)
     declare_trees(model, model.choices, problem)
+    model.clearance = pyo.Block(range(0 if routes else len(problem.clearances)))
+    for number, block in model.clearance.items():
+        _declare_clearance(block, model.choices, problem.network, problem.clearances[number])
     model.traffic = pyo.Block(range(len(problem.scenarios)))
     for number, follower in enumerate(problem.followers):
         block, scenario = model.traffic[number], follower.instance
@@ -181,6 +185,27 @@ def _declare_tree(block: pyo.Block, choices: list[Any], forest: Forest) -> None:
             return pyo.Constraint.Skip
         ahead = (k for k in block.leaving[head] if forest.ends(k)[1] != tail)
         return block.arc[link] <= sum(block.arc[k] for k in ahead)
+
+
+def _declare_clearance(
+    block: pyo.Block, choices: list[Any], network: Instance, limit: ClearanceLimit
+) -> None:
+    """The rule as it was read, in shares of all the vehicles."""
+    vehicles, gains = float(limit.demand.sum()) or 1.0, limit.gains
+    declare_network(block, network, limit.graph.out_links, limit.graph.is_root)
+    block.passing = pyo.Var(block.links, bounds=(0, 1))
+
+    @block.Constraint(block.nodes)
+    def conservation(block: pyo.Block, node: Id) -> Any:
+        share = float(limit.demand[network.node_index[node]]) / vehicles
+        return net_outflow(block, block.passing, node) == share
+
+    @block.Constraint(block.links)
+    def room(block: pyo.Block, link: int) -> Any:
+        at = slice(gains.indptr[link], gains.indptr[link + 1])
+        terms = zip(gains.data[at].tolist(), gains.indices[at].tolist(), strict=True)
+        capacity = float(limit.base[link]) + sum(gain * choices[k] for gain, k in terms)
+        return block.passing[link] <= limit.time / vehicles * capacity
 
 
 def _declare_traffic(

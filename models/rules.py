@@ -165,6 +165,34 @@ def _critical_links(forest: Forest) -> dict[Id, set[int]]:
     return links
 
 
+def declare_clearance(outer: pyo.Block, problem: Problem) -> None:
+    """Some flow must pass everyone within H, at the capacity that the design leaves."""
+
+    @outer.Block(range(len(problem.scenarios)))
+    def clearance(block: pyo.Block, number: int) -> None:
+        scenario, hours = problem.scenarios[number], problem.rules.max_clearance
+        vehicles, lanes = float(scenario.demand.sum()) or 1.0, scenario.lanes.tolist()
+        declare_network(block, scenario, np.flatnonzero(scenario.evacuee_links), scenario.is_exit)
+        block.passing = pyo.Var(block.links, domain=pyo.NonNegativeReals)  # a share of everyone
+
+        @block.Expression(block.links)
+        def capacity(block: pyo.Block, link: int) -> Any:
+            """As in the inner model, whose own takes its place in the bilevel one."""
+            taken = outer.reserved[scenario.road_of[link]] if lanes[link] > 1 else 0
+            return float(scenario.capacity[link]) * (1 - taken / lanes[link])
+
+        @block.Constraint(block.nodes)
+        def conservation(block: pyo.Block, node: Id) -> Any:
+            share = float(scenario.demand[scenario.node_index[node]]) / vehicles
+            return net_outflow(block, block.passing, node) == share
+
+        @block.Constraint(block.links)
+        def room(block: pyo.Block, link: int) -> Any:
+            """D f_ij <= H c_ij(y), and reserving a link's only lane closes it."""
+            is_open = 1 - outer.reserved[scenario.road_of[link]] if lanes[link] == 1 else 1
+            return block.passing[link] <= hours * block.capacity[link] * is_open / vehicles
+
+
 @deferrable("escape", size=None)
 def declare_escape(outer: pyo.Block, problem: Problem) -> None:
     """Single-lane roads close when reserved: one token from each origin must still get out."""

@@ -20,6 +20,10 @@ WITH_EXAMPLES = [path for path, text in PAGES.items() if re.search("```(sh|pytho
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda path: path.stem)
 def test_examples_run(page, cli, tmp_path):
+    if "frndp simulate " in "".join(
+        code for _, kind, code in BLOCK.findall(PAGES[page]) if kind == "sh"
+    ):
+        pytest.importorskip("sumo", reason="needs the extra sumo")
     names, outcome = {"__name__": "example"}, None
     for file, language, code in BLOCK.findall(PAGES[page]):
         if file:

@@ -74,6 +74,7 @@ EDITS = {
     "rules.declare_budgets": ("<= limit\n", ">= limit\n", "--max-roads 5", truth(rest=five_roads)),
     "rules.declare_response_limits": ("block.links) <= limit", "block.links) <= 2 * limit", "--max-detour 1", truth(rest=within_twice_the_direct_time)),
     "rules.declare_no_spare": ("reserved[road] <= sum(", "reserved[road] <= 1 + sum(", "--no-spare", lambda: 40 * 66),
+    "rules.declare_clearance": ("<= hours * block", "<= 1e3 * hours * block", "--max-clearance 0.1", truth()),
     "rules.declare_escape": ("len(origins) * (1 - outer", "len(origins) * (0 - outer", "", lambda: 40 * 83),
     "inner.travel_time": ("return DELAYS[link.delay][0]", "return 2 * DELAYS[link.delay][0]", "", as_data(free_flow_time=2 * VILLAGE.free_flow_time)),
     "inner.travel_time_integral": ("return DELAYS[link.delay][1]", "return flow * DELAYS[link.delay][0]", "", truth(perceived=lambda self, x, c: self.t0 + 5 * ratio(self, x, c))),

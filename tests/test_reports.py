@@ -200,7 +200,9 @@ def test_the_page_maps_backups_closures_and_the_weakest_road(open_page):
     )
     page = open_page(frndp.stress(plan, damage_probability=0.01, samples=50, time_limit=1))
     assert "a backup for the loss of any one road" in page.inner_text(".summary")
-    assert "Weakest road" in page.inner_text("#legend")
+    assert all(
+        name in page.inner_text("#legend") for name in ("Weakest road", "Sets the clearance")
+    )
     assert (
         drawn(page, "name", "Reserved, backup") == sum(one["backup"] for one in plan.reserved) > 0
     )
@@ -209,3 +211,16 @@ def test_the_page_maps_backups_closures_and_the_weakest_road(open_page):
     assert drawn(page, "name", "Closed") == 9
     assert HOSTILE in page.inner_text("#losses") and page.locator("img").count() == 0
     assert page.locator("#chances tbody tr").count() == 12
+
+
+def test_the_simulation_page_has_curves_and_a_map_with_a_time_slider(open_page, named_plan):
+    pytest.importorskip("sumo", reason="needs the extra sumo")
+    page = open_page(frndp.simulate(named_plan, time_unit="min", seeds=1))
+    assert page.title() == f"Simulated evacuation: {HOSTILE}" and page.locator("img").count() == 0
+    assert page.evaluate("document.getElementById('curves').data.map(t => t.y.at(-1))") == [100] * 3
+    assert drawn(page, "name", "No queue") < 6
+    page.locator("#time").fill("0")
+    assert page.inner_text("#clock") == "0 h 0 min: 0 vehicles waiting"
+    assert drawn(page, "name", "No queue") == 6
+    page.select_option("#run", "Nothing reserved")
+    assert drawn(page, "name", "Reserved lane") == 0

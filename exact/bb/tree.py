@@ -144,4 +144,6 @@ class Tree:
             return False
         if problem.design_rows.names and rows_out_of_reach(problem, lower, upper).any():
             return False
+        if not all(limit.holds(lower, upper) for limit in problem.clearances):
+            return False
         return not (problem.closable.any() and self.run.evaluator.stranded(lower).any())

@@ -93,13 +93,27 @@ def report(arguments: Arguments) -> int:
     return 0
 
 
-def stress(arguments: Arguments) -> int:
+def _beside_result(arguments: Arguments) -> Outputs:
     outputs = Outputs(arguments)
-    if Path(arguments["result"]).resolve() in {
-        Path(one).resolve() for one in outputs.paths.values()
-    }:
+    if any(
+        Path(arguments["result"]).resolve() == Path(one).resolve() for one in outputs.paths.values()
+    ):
         raise OptionError("an output would replace the result itself")
-    outputs.write(frndp.stress(**arguments))
+    return outputs
+
+
+def stress(arguments: Arguments) -> int:
+    _beside_result(arguments).write(frndp.stress(**arguments))
+    return 0
+
+
+def simulate(arguments: Arguments) -> int:
+    from frndp.cli.progress import status_line
+
+    outputs = _beside_result(arguments)
+    with status_line(arguments.pop("quiet", False)) as show:
+        simulation = frndp.simulate(**arguments, progress=show)
+    outputs.write(simulation)
     return 0
 
 

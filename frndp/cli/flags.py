@@ -54,6 +54,11 @@ def add_instance(parser: Parser, *, several: bool = True) -> None:
         choices=("in", "out", "both"),
         help="how responders must be able to drive (both on street maps, else out)",
     )
+    add(
+        "--time-unit",
+        metavar="UNIT",
+        help="of the times: s, min or h; capacities are then per hour",
+    )
     add("--crs", metavar="CODE", help="the coordinate system, such as EPSG:4326")
 
 
@@ -61,6 +66,7 @@ def add_rules(parser: Parser) -> None:
     add = parser.add_argument_group("rules for the plan").add_argument
     add("--max-response-time", type=float, metavar="T", help="for every target")
     add("--max-detour", type=float, metavar="FACTOR", help="of each target's direct time")
+    add("--max-clearance", type=float, metavar="H", help="capacity must pass everyone in H hours")
     add("--require", metavar="FILE", help="roads that must be reserved, as a CSV of from,to")
     add("--forbid", metavar="FILE", help="roads that must not be")
     add("--max-roads", type=int, metavar="N", help="reserve at most so many roads")

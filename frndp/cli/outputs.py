@@ -30,7 +30,7 @@ class Outputs:
             check_writable(path, folder=flag == "tables" or (flag == "out" and out_is_folder))
 
     def write(self, subject: Any, *, has_design: bool = True) -> None:
-        """Save a Result, Comparison or Stress, the JSON first, and print its summary."""
+        """Save what a command made, the JSON first, and print its summary."""
         written = []
         try:
             for flag, path in self.paths.items():

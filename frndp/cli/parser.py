@@ -33,6 +33,7 @@ def build_parser(module: str | None = None) -> argparse.ArgumentParser:
         ("compare", _compare, "run several methods under one time limit"),
         ("report", _report, "make a page, map or tables from saved results"),
         ("stress", _stress, "rank the roads by what their loss does to a plan"),
+        ("simulate", _simulate, "run a plan in the traffic simulator SUMO"),
         ("study", _study, "run many instances, methods, settings and seeds"),
         ("check", _check, "describe an instance, and list its assumptions and problems"),
         ("convert", _convert, "write an instance as a CSV folder"),
@@ -102,6 +103,24 @@ def _stress(parser: flags.Parser) -> None:
     add("--out", metavar="FILE", help="every road and target, as JSON")
     add("--tables", metavar="DIR", help="the same as CSV tables")
     add("--report", metavar="FILE.html", help="the plan's page, with these tables")
+
+
+def _simulate(parser: flags.Parser) -> None:
+    add = parser.add_argument
+    add("result", metavar="RESULT", help="a result file")
+    add("--departure-window", type=float, metavar="H", help="hours over which evacuees leave (1)")
+    add("--reroute-share", type=float, metavar="F", help="of evacuees who avoid jams (0.5)")
+    add("--seeds", type=int, metavar="N", help="runs of each plan (3)")
+    add("--seed", type=int, metavar="N", help="of the first run (0)")
+    add("--scenario", metavar="NAME", help="or its number from 0 (the first)")
+    add("--time-unit", metavar="UNIT", help="s, min or h, if the instance does not say")
+    add("--length-unit", metavar="UNIT", help="m, km, foot or mile, likewise")
+    add("--customize", metavar="FILE.py", help="the hook that the plan was made with")
+    add("--workers", type=int, metavar="N", help="runs at a time (every core)")
+    add("--quiet", action="store_true", help="show no progress")
+    add("--out", metavar="FILE", help="the figures as JSON")
+    add("--report", metavar="FILE.html", help="the evacuation curves, and a map of the queues")
+    add("--keep", metavar="DIR", help="leave SUMO's files there, to open in sumo-gui")
 
 
 def _study(parser: flags.Parser) -> None:

@@ -24,6 +24,13 @@ def _describe(progress: Progress) -> str:
 @contextmanager
 def display(quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
     """The progress callback for a search."""
+    with status_line(quiet) as show:
+        yield show and (lambda progress: show(progress.seconds, _describe(progress)))
+
+
+@contextmanager
+def status_line(quiet: bool) -> Iterator[Callable[[float, str], None] | None]:
+    """A callback that takes the seconds so far, and what to say."""
     if quiet:
         yield None
     elif sys.stderr.isatty():
@@ -37,14 +44,14 @@ def display(quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
         )
         with live:
             task = live.add_task("starting")
-            yield lambda progress: live.update(task, description=_describe(progress))
+            yield lambda _, line: live.update(task, description=line)
     else:
         last = 0.0
 
-        def log(progress: Progress) -> None:
+        def log(seconds: float, line: str) -> None:
             nonlocal last
-            if not last <= progress.seconds < 1.3 * last + _FIRST_LINE_AFTER:
-                print(f"{progress.seconds:6.1f} s  {_describe(progress)}", file=sys.stderr)
-                last = progress.seconds
+            if not last <= seconds < 1.3 * last + _FIRST_LINE_AFTER:
+                print(f"{seconds:6.1f} s  {line}", file=sys.stderr)
+                last = seconds
 
         yield log

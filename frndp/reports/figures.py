@@ -69,6 +69,13 @@ def plan_figure(result: Result, ax: Any = None, scenario: int = 0) -> Figure:
     for number, (_, label, colour, width) in enumerate(LOAD_CLASSES):
         draw((classes == number) & ~view.reserved, label, colour, width, zorder=1.7)
         draw((classes == number) & view.reserved & (number > 1), "", colour, 1.4, zorder=3)
+    if len(cut := np.flatnonzero(view.cut(scenario))):
+        middles = [
+            line[(len(line) - 1) // 2 : len(line) // 2 + 1].mean(axis=0)
+            for line in (picture.lines[k] for k in cut)
+        ]
+        mark = {"marker": "X", "c": COLOURS["cut"], "edgecolors": "white", "linewidths": 0.6}
+        ax.scatter(*np.transpose(middles), s=70, label="Sets the clearance", zorder=5, **mark)
     for nodes, label, marker, colour in (
         (network.is_exit, "Exit", "s", COLOURS["exit"]),
         (network.is_entry & ~network.is_exit, "Responder entry", "D", COLOURS["reserved"]),

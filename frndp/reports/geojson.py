@@ -40,6 +40,7 @@ def feature_collection(result: Result) -> dict[str, Any]:
     }
     for number in range(len(result.scenarios)):
         columns["closed" + f"_{number + 1}" * bool(number)] = view.closed(number)
+        columns["in_cut" + f"_{number + 1}" * bool(number)] = view.cut(number)
         for before in (False, True):
             ending = "_before" * before + (f"_{number + 1}" if number else "")
             for name, values in view.traffic(number, before=before)._asdict().items():

@@ -13,7 +13,7 @@ import numpy as np
 from markupsafe import Markup
 
 from frndp.reports.layout import flat
-from frndp.reports.roads import COLOURS, LOAD_CLASSES, RoadView, Traffic, load_class
+from frndp.reports.roads import COLOURS, LOAD_CLASSES, RoadView, Traffic, clearance_of, load_class
 from frndp.reports.stress import Tested, rankings
 from frndp.reports.summary import headline, objective_title, statements
 from instances import Instance
@@ -29,8 +29,9 @@ def _asset(name: str) -> str:
     return resources.files("frndp.reports").joinpath("assets", name).read_text(encoding="utf-8")
 
 
-def _render(template: str, **values: Any) -> str:
-    return jinja2.Environment(autoescape=True).from_string(_asset(template)).render(**values)
+def render(template: str, **values: Any) -> str:
+    pages = jinja2.Environment(loader=jinja2.FunctionLoader(_asset), autoescape=True)
+    return pages.get_template(template).render(**values)
 
 
 class Several(Protocol):
@@ -52,8 +53,6 @@ def write_page(
     stress: Tested | None = None,
 ) -> None:
     """The page of one result, or of the results of a comparison."""
-    from plotly.offline import get_plotlyjs
-
     labels = list(comparison.results) if comparison else ["plan"]
     network, picture = results[0].instance, flat(results[0].instance)
     plans = [
@@ -68,12 +67,12 @@ def write_page(
         "loadClasses": [
             {"label": label, "colour": c, "width": w} for _, label, c, w in LOAD_CLASSES
         ],
-        "network": _network(network, picture.points, picture.lines),
+        "network": network_data(network, picture.points, picture.lines),
         "plans": [_plan(label, RoadView(result)) for label, result in plans],
         "overview": comparison and comparison.table(),
         "stress": stress and _stress(network, stress),
     }
-    page = _render(
+    page = render(
         "page.html",
         title=" + ".join(instance.name for instance in results[0].instances),
         comparison=comparison,
@@ -83,14 +82,22 @@ def write_page(
         stress=stress,
         result=results[0],
         map_note=picture.note if not network.has_coordinates else "",
-        style=Markup(_asset("page.css")),
-        library=Markup(get_plotlyjs() if plans else ""),
-        scripts=[Markup(_asset(f"{name}.js")) for name in ("tables", "map", "charts", "page")],
-        data=Markup(
-            json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
-        ),
+        **page_parts(data, ("tables", "map", "charts", "page"), has_charts=bool(plans)),
     )
     write_text(path, page)
+
+
+def page_parts(data: Any, scripts: tuple[str, ...], has_charts: bool = True) -> dict[str, Any]:
+    """The style, scripts and data that a template puts into its page."""
+    from plotly.offline import get_plotlyjs
+
+    text = json.dumps(data, separators=(",", ":"), allow_nan=False)
+    return {
+        "style": Markup(_asset("page.css")),
+        "library": Markup(get_plotlyjs() if has_charts else ""),
+        "scripts": [Markup(_asset(f"{name}.js")) for name in scripts],
+        "data": Markup(text.replace("<", "\\u003c")),
+    }
 
 
 def notebook_html(result: Any) -> str:
@@ -99,7 +106,7 @@ def notebook_html(result: Any) -> str:
     if result.objective is not None:
         result.plot().savefig(image, format="png", dpi=90, bbox_inches="tight")
     picture = base64.b64encode(image.getvalue()).decode()
-    return _render(
+    return render(
         "notebook.html", headline=headline(result), statements=statements(result), picture=picture
     )
 
@@ -110,7 +117,7 @@ def _short(values: Floats) -> list[float | None]:
     return [None if v != v else int(v) if v.is_integer() else v for v in rounded]
 
 
-def _network(network: Instance, points: Floats, lines: list[Floats]) -> dict[str, Any]:
+def network_data(network: Instance, points: Floats, lines: list[Floats]) -> dict[str, Any]:
     first = network.road_link
 
     def on_grid(values: Floats) -> list[Any]:
@@ -163,6 +170,8 @@ def _plan(label: str, view: RoadView) -> dict[str, Any]:
             }
             | {
                 "targets": _targets(view, number),
+                "cut": np.flatnonzero(view.cut(number)).tolist(),
+                "clearance": clearance_of(result, number)["least_clearance"],
                 "closed": np.flatnonzero(view.closed(number)).tolist(),
                 "after": _traffic(view, view.traffic(number)),
                 "before": one["flow_before"] and _traffic(view, view.traffic(number, before=True)),

@@ -12,7 +12,7 @@ from models.runtime.result import Record, Result
 
 # Okabe and Ito's colours; load runs from light to dark, so it survives any colour blindness.
 COLOURS = {"reserved": "#0072B2", "spare": "#CC79A7", "exit": "#009E73", "route": "#000000"}
-COLOURS |= {"backup": "#5E3C99", "weakest": "#E6001A"}
+COLOURS |= {"backup": "#5E3C99", "weakest": "#E6001A", "cut": "#000000"}
 # The least ratio of flow to capacity, label, colour and relative width of each class.
 LOAD_CLASSES = (
     (0.0, "No evacuees", "#c4c8cb", 0.7),
@@ -61,6 +61,19 @@ def weakest_road(result: Result) -> Record | None:
     return routes.weakest_road(Problem(result.instances), design, list(map(np.array, flows)))
 
 
+def clearance_of(result: Result, number: int) -> Record:
+    """A scenario's fields, with those on clearance worked out if it is from before them."""
+    scenario, instance = result.scenarios[number], result.instances[number]
+    if "least_clearance" in scenario:
+        return scenario
+    from models.runtime.clearance import clearance_fields
+
+    carried = instance.replace(
+        demand=instance.demand * ~instance.node_mask(scenario.get("stranded", ()))
+    )
+    return scenario | clearance_fields(carried, scenario, read_design(instance, result.reserved))
+
+
 class RoadView:
     """Masks of roads, and the traffic before and after."""
 
@@ -95,6 +108,10 @@ class RoadView:
         """The mask of some records' roads."""
         roads = self.roads_of({"links": [record["link"] for record in records]})
         return np.isin(np.arange(self.network.n_roads), roads)
+
+    def cut(self, scenario: int) -> Mask:
+        """The roads that set its least clearance."""
+        return self.roads(clearance_of(self.result, scenario)["cut"])
 
     def closed(self, scenario: int) -> Mask:
         instance = self.result.instances[scenario]

@@ -21,6 +21,7 @@ def rules_in_force(result: Result) -> list[str]:
     limits = {
         "max_response_time": f"response times of at most {{}}{unit}",
         "max_detour": "detours of at most {} times the direct time",
+        "max_clearance": "capacity to clear within {}" + " h" * bool(network.time_unit),
         "max_roads": "at most {} reserved roads",
         "max_length": f"a reserved length of at most {{}}{length_unit}",
     }

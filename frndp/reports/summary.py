@@ -5,12 +5,17 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from frndp.reports.clearance import clearance_statements, worst_origin
 from frndp.reports.responders import responder_statements
+from frndp.reports.roads import clearance_of
 from frndp.reports.rules import closures, rule_statements
 from frndp.reports.words import against, amount, count, distance, percent_up, time_unit
 from instances.errors import some
 from models.runtime.result import NO_BOUND, Result
 
+_STATIC = (
+    "These are the times of a steady flow with no queues: they rank plans, but are no forecast."
+)
 _WIDTH, _INDENT = 100, 14
 
 
@@ -24,7 +29,9 @@ def statements(result: Result) -> list[tuple[str, str]]:
             (topic, f"{result.message}."),
             *_remarks(result),
         ]
+    clearance, leads = clearance_statements(result), bool(result.instance.time_unit)
     return [
+        *clearance * leads,
         *_model(result),
         *rule_statements(result),
         ("Reserve", _reserve(result)),
@@ -32,6 +39,7 @@ def statements(result: Result) -> list[tuple[str, str]]:
         *_objective(result),
         ("Evacuees", _evacuees(result)),
         *_scenarios(result),
+        *clearance * (not leads),
         *responder_statements(result),
         *([] if result.method == "evaluate" else [("Proof", _proof(result))]),
         *_remarks(result),
@@ -138,7 +146,8 @@ def _evacuees(result: Result) -> str:
         )
         if value is not None
     ]
-    return text + (f" That is {', and '.join(comparisons)}." if comparisons else "")
+    text += f" That is {', and '.join(comparisons)}." if comparisons else ""
+    return f"{text}{worst_origin(result)} {_STATIC}" if vehicles else text
 
 
 def _scenarios(result: Result) -> list[tuple[str, str]]:
@@ -150,6 +159,8 @@ def _scenarios(result: Result) -> list[tuple[str, str]]:
         text = f"{one['name']}: total time {amount(one['total'])}"
         if before := one["nothing_reserved"]:
             text += f", {against(one['total'], before)} with nothing reserved"
+        if least := clearance_of(result, len(said))["least_clearance"]:
+            text += f"; clear in at least {amount(least)}{' h' * bool(instance.time_unit)}"
         if closed and (times := [route["response_time"] for route in one.get("routes", ())]):
             text += f"; response time {amount(max(times))}{time_unit(result)} at worst"
         said.append((f"Scenario {len(said) + 1}", f"{text}. {closed}".rstrip()))

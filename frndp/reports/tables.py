@@ -6,14 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from frndp.reports.roads import RoadView
+from frndp.reports.roads import RoadView, clearance_of
 from frndp.reports.stress import Tested
 from instances import Instance
 from instances.formats.files import check_writable, write_csv
 from models.runtime.result import Record, Result
 
 Columns = dict[str, list[Any]]
-_SCENARIO_COLUMNS = ("name", "weight", "vehicles", "total", "nothing_reserved", "shortest_paths")
+_SCENARIO_COLUMNS: tuple[str, ...] = (
+    "name",
+    "weight",
+    "vehicles",
+    "total",
+    "nothing_reserved",
+    "shortest_paths",
+)
+_SCENARIO_COLUMNS += ("least_clearance", "least_clearance_before", "equilibrium_clearance")
+_SCENARIO_COLUMNS += ("worst_origin", "worst_origin_time")
 
 
 def result_tables(result: Result) -> dict[str, Columns]:
@@ -29,6 +38,7 @@ def result_tables(result: Result) -> dict[str, Columns]:
         "length": network.length[first].tolist(),
         "backup": view.backup[network.road_of[first]].tolist(),
     }
+    scenarios = [clearance_of(result, number) for number in range(len(result.scenarios))]
     optional: dict[str, Columns] = {
         "critical_roads": _roads(network, result.critical_roads, ("cut_off",)),
         "scenario_routes": _scenario_routes(view),
@@ -39,7 +49,7 @@ def result_tables(result: Result) -> dict[str, Columns]:
         "routes": _routes(network, routes),
         **{name: table for name, table in optional.items() if any(table.values())},
         "links": _links(view),
-        "scenarios": _columns(result.scenarios, _SCENARIO_COLUMNS),
+        "scenarios": _columns(scenarios, _SCENARIO_COLUMNS),
         "history": {
             name: [point[k] for point in result.history]
             for k, name in enumerate(("seconds", "objective", "lower_bound"))
@@ -101,6 +111,7 @@ def _links(view: RoadView) -> Columns:
     table: Columns = {}
     for number, one in enumerate(view.result.instances):
         after, before = view.traffic(number), view.traffic(number, before=True)
+        cut = [one.link_index[link["link"]] for link in clearance_of(view.result, number)["cut"]]
         columns: dict[str, Any] = {
             "scenario": [one.name] * one.n_links,
             "from": one.ids(one.tail),
@@ -113,6 +124,7 @@ def _links(view: RoadView) -> Columns:
             **after._asdict(),
             **{f"{name}_before": values for name, values in before._asdict().items()},
             "closed": one.closed,
+            "in_cut": np.isin(np.arange(one.n_links), cut),
         }
         for name, values in columns.items():
             table.setdefault(name, []).extend(

@@ -1,5 +1,6 @@
 """Numbers and tables for people to read."""
 
+import decimal
 import math
 from collections.abc import Iterable, Sequence
 
@@ -25,6 +26,12 @@ def count(number: int, noun: str) -> str:
 def percent_up(share: float) -> str:
     """A percentage rounded up, so that a claim of "at most" stays true."""
     return f"{math.ceil(share * 1e4 - 1e-9) / 100:,.2f}%"
+
+
+def rounded_up(value: float) -> str:
+    """To six digits, so that a limit typed from it can be met."""
+    with decimal.localcontext(prec=6, rounding=decimal.ROUND_CEILING):
+        return f"{float(+decimal.Decimal(f'{value:.11g}')):g}"
 
 
 def against(value: float, baseline: float) -> str:

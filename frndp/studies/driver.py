@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from frndp.arguments import check_number, cores
+from frndp.reports.roads import clearance_of
 from frndp.result import File, Result
 from frndp.studies.plan import FORMAT_VERSION, Study
 from frndp.studies.runners import on_dask, on_processes
@@ -99,6 +100,9 @@ def _row(outcome: Result | str | None) -> dict[str, Any]:
         "worst_response": max(times, default=None),
         "unreachable_targets": len(closures["unreachable"]) if closures else None,
         "stranded_vehicles": closures["stranded_vehicles"] if closures else None,
+        "least_clearance": clearance_of(result, 0)["least_clearance"]
+        if result and closures
+        else None,
         "message": result.message if result else outcome,
     }
 

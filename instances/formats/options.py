@@ -9,6 +9,7 @@ from typing import Any
 
 from instances.checks import ROUTES
 from instances.errors import OptionError
+from instances.units import check_time_unit
 
 METRES = {
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
@@ -42,6 +43,7 @@ class ReadOptions:
     speed_unit: str | None = None
     crs: str | None = None
     routes: str | None = None
+    time_unit: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("demand", "demand_scale"):
@@ -54,6 +56,7 @@ class ReadOptions:
         ):
             if getattr(self, name) not in (None, *known):
                 raise OptionError(f"{name} must be one of {' '.join(known)}")
+        check_time_unit(self.time_unit)
         try:
             b" ".decode(codecs.lookup(self.encoding or "ascii").name, "ignore")
         except LookupError:

@@ -33,6 +33,7 @@ _PARTS = {
         *("rules:declare_no_spare", "rules:_mark_fastest_routes", "rules:_show_need"),
         *("rules:_usable", "rules:_critical_links", "blocks/indexing"),
     ),
+    "declare_clearance": ("rules:declare_clearance", "blocks/indexing"),
     "declare_escape": ("rules:declare_escape", "blocks/indexing"),
     "times": ("delays:bpr", "delays:conical", "delays:akcelik"),
     "integrals": (
@@ -41,13 +42,14 @@ _PARTS = {
     ),
 }
 FINGERPRINTS = {
-    "all": "7785378d0ec38db5",
+    "all": "5a7ce863200b7dd1",
     "declare_routes": "d2247b750390c4ac",
     "declare_paths": "639e89cad23a80dc",
     "declare_response_limits": "1ef3c0bd86b537f8",
     "declare_further_forests": "5e12e9580dcea785",
     "declare_backup": "e96b5904a6801a92",
     "declare_no_spare": "c45f8cb0f1591730",
+    "declare_clearance": "48a2f7257a26249d",
     "declare_escape": "63df59fdd2e0d35a",
     "times": "9be614ee723f4319",
     "integrals": "d9ed1e5dcaef8066",

@@ -12,6 +12,7 @@ from scipy.sparse import csr_array, vstack
 
 from instances.errors import some
 from instances.types import Floats, Ints, Mask
+from models.clearance.limit import ClearanceLimit
 from models.compiler.parts import Follower, Goal, Leader, Rows
 from models.problem import Problem
 from models.routing.forest import Forest
@@ -87,6 +88,12 @@ class CompiledProblem(Problem):
         uses = np.array([use for use, _ in self.budgets.values()]).reshape(-1, self.n_choices)
         limits = np.array([limit for _, limit in self.budgets.values()])
         return Rows(csr_array(uses), limits, list(self.budgets))
+
+    @cached_property
+    def clearances(self) -> list[ClearanceLimit]:
+        """The limits that maximum flows can judge. The rows of any other are the leader's."""
+        time = self.declared.rules.max_clearance
+        return [ClearanceLimit.stock(k, one, time) for k, one in enumerate(self.scenarios) if time]
 
     @cached_property
     def design_row_parts(self) -> tuple[csr_array, csr_array]:

@@ -11,11 +11,11 @@ from models.compiler.parts import Rows
 
 _STOCK_VARIABLES = ("outer.reserved", "outer.route", "outer.on_route", "outer.response")
 _STOCK_BLOCKS = tuple(
-    f"outer.{name}[" for name in ("escape", "forest", "backup", "marks", "needed")
+    f"outer.{name}[" for name in ("escape", "forest", "backup", "marks", "needed", "clearance")
 )
 _STOCK_ROWS = (
     *("budget", "conservation", "linking", "response_time", "no_faster_way", "fastest", "marking"),
-    *("from_a_target", "to_an_entry", "no_spare", "closure", "no_better_than"),
+    *("from_a_target", "to_an_entry", "no_spare", "closure", "no_better_than", "room"),
 )
 
 
@@ -69,6 +69,10 @@ def leaders_edits(compiled: CompiledProblem, rows: list[Any], pending: set[str])
         and not np.allclose(compiled.response_limits, stock.response_limits, rtol=1e-8),
         "the further routes": len(stock.forests) > 1 and "declare_further_forests" not in pending,
         "the rule on backups": stock.rules.backup and "declare_backup" not in pending,
+        "the limit on clearance": stock.rules.max_clearance is not None
+        and not (
+            len(compiled.clearances) == len(stock.scenarios) and is_stock("declare_clearance")
+        ),
         "the rule on spare roads": stock.rules.no_spare and "declare_no_spare" not in pending,
         "the evacuees' way out": stock.closable.any() and not is_stock("declare_escape"),
     }

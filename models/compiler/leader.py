@@ -10,10 +10,13 @@ import pyomo.environ as pyo
 
 from instances.instance import Instance
 from instances.types import Floats, Ints, Mask
+from models.clearance.limit import ClearanceLimit
+from models.compiler.clearance import take_limit
 from models.compiler.functions import Choices
 from models.compiler.linear import Linear, as_rows, read_linear, supply_of
 from models.compiler.parts import Leader, Opaque
 from models.compiler.terms import is_binary, variables_in
+from models.problem import Problem
 from models.routing.forest import SLACK, Forest
 
 
@@ -68,6 +71,21 @@ class LeaderReader:
             for variable in variables_in(part.expression):
                 if is_binary(variable) and id(variable) not in self.route_ids:
                     self._choices(variable, part.name)
+
+    def take_clearances(
+        self, outer: pyo.Block, problem: Problem, costs: list[Any], opaque: list[Opaque]
+    ) -> list[ClearanceLimit]:
+        """Those that nothing else refers to. ``costs`` are the linear objective's variables."""
+        blocks, time = outer.component("clearance") or {}, problem.rules.max_clearance or 1.0
+        parts = (*self._nonlinear, *opaque) if blocks else ()
+        used = {
+            id(x) for x in (*costs, *(x for one in parts for x in variables_in(one.expression)))
+        }
+        limits = (
+            take_limit(block, k, problem.scenarios[k], time, self._linear, used, self._choices)
+            for k, block in blocks.items()
+        )
+        return list(filter(None, limits))
 
     def finish(
         self,

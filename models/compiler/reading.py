@@ -50,6 +50,8 @@ def read_model(problem: Problem, *, defer: bool = True) -> CompiledProblem:
     implied = bool({"declare_routes", "declare_paths"} & pending)
     reader = LeaderReader(outer, problem.routing, rows, choices, implied)
     reader.add_switches(objective.nonlinear)
+    costs = [variable for _, variable in objective.linear]
+    compiled.clearances = reader.take_clearances(outer, problem, costs, objective.nonlinear)
     own = [variable for one in readers for variable in one.own]
     added = users_variables(model)
     unused = [one for one in added if not one.fixed]

@@ -12,6 +12,7 @@ from instances.types import Floats, Mask
 from models.compiler.compiled import CompiledProblem
 from models.equilibrium.solver import EquilibriumSolver
 from models.problem import Problem
+from models.runtime.clearance import clearance_fields
 from models.runtime.clock import Clock
 from models.runtime.evaluation import Evaluation, Evaluator
 from models.runtime.feasibility import admits, bare_routes, no_backups
@@ -146,6 +147,8 @@ def _traffic_fields(evaluator: Evaluator, best: Evaluation, baselines: Baselines
                 **closure_fields(problem.declared, number),
             }
         )
+        roads = best.design[: instance.n_roads]
+        scenarios[-1] |= clearance_fields(instance, scenarios[-1], roads)
     first = zip(scenarios[0]["flow"], scenarios[0]["time"], strict=True)
     flows = [
         link_record(problem.network, link) | {"flow": flow, "time": time}

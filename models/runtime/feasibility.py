@@ -85,12 +85,16 @@ def with_gates(problem: CompiledProblem, design: Mask) -> Mask:
     return np.where(is_gate, problem.routing.roads_on(tree), design) | problem.required
 
 
-def admits(problem: CompiledProblem, design: Mask, *, routes: bool = True) -> bool:
+def admits(
+    problem: CompiledProblem, design: Mask, *, routes: bool = True, clearance: bool = True
+) -> bool:
     """Whether a design keeps every rule that can be told without its equilibrium.
 
     With ``routes``, the leader's other variables must be easy to find too.
     """
     if _faults(problem, design, explain=False):
+        return False
+    if clearance and not all(limit.holds(design) for limit in problem.clearances):
         return False
     completer = problem.completer
     if completer is None or completer.needs_flows or not routes:
@@ -100,7 +104,12 @@ def admits(problem: CompiledProblem, design: Mask, *, routes: bool = True) -> bo
 
 def violations(problem: CompiledProblem, design: Mask) -> list[str]:
     """A sentence for each rule on the design and its fastest routes that it breaks."""
-    return _faults(problem, design, explain=True)
+    return _faults(problem, design, explain=True) + [
+        f"it leaves {problem.scenarios[limit.scenario].name} a least clearance of "
+        f"{limit.tightest(design).time:.6g}, and the limit is {limit.time:g}"
+        for limit in problem.clearances
+        if not limit.holds(design)
+    ]
 
 
 def _faults(problem: CompiledProblem, design: Mask, explain: bool) -> list[str]:

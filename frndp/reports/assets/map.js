@@ -75,11 +75,10 @@ class PlanMap {
     return { x, y, name, meta: name, customdata: nodes, mode: "markers", marker, hoverinfo: "none" };
   }
 
-  /** A ring round the middle of each road, which finds a short one on a city's map. */
-  ring(roads, name, color) {
+  /** A marker on the middle of each road, which finds a short one on a city's map. */
+  marks(roads, name, marker) {
     const middle = (values) => (values[(values.length - 1) >> 1] + values[values.length >> 1]) / 2;
     const [x, y] = [0, 1].map((axis) => roads.map((road) => middle(this.shape(road)[axis])));
-    const marker = { symbol: "circle", color: "rgba(0,0,0,0)", size: 30, line: { color, width: 3 } };
     return { x, y, name, mode: "markers", marker, hoverinfo: "skip" };
   }
 
@@ -108,13 +107,20 @@ class PlanMap {
       dashed(this.lines(back, "Way back", colours.route, 2 + 1 / this.pen), "dash"),
       this.lines(picked, "", "#fff", 4 + 6 / this.pen),
       { ...this.lines(picked, target ? "Chosen route" : "Chosen road", colours.route, 4 + 1 / this.pen), meta: "chosen" },
-      this.ring(shown(plan.weakest), "Weakest road", colours.weakest),
+      this.marks(shown(plan.weakest), "Weakest road",
+        { symbol: "circle", color: "rgba(0,0,0,0)", size: 30, line: { color: colours.weakest, width: 3 } }),
+      this.marks(shown(this.scenario.cut), "Sets the clearance",
+        { symbol: "x", color: colours.cut, size: 14, line: { color: "#fff", width: 1 } }),
       this.handles,
       this.sites(this.net.exits, "Exit", "square", colours.exit, 14),
       this.sites(this.net.entries, "Responder entry", "diamond", colours.reserved, 14),
       this.sites(this.scenario.targets.map((one) => one.node), "Target", "circle", "#fff", 11),
       { ...this.sites(target ? [target.node] : [], "", "circle", "#000", 17), hoverinfo: "skip" },
     ];
+    this.show(traces);
+  }
+
+  show(traces) {
     const config = {
       scrollZoom: true, responsive: true, displaylogo: false, displayModeBar: true,
       modeBarButtons: [["zoomIn2d", "zoomOut2d", "autoScale2d"]],
@@ -135,6 +141,7 @@ class PlanMap {
         ? { width: "24px", borderTop: `${Math.min(8, 1.8 * line.width / this.pen)}px ${{ dot: "dotted", dash: "dashed" }[line.dash] ?? "solid"} ${line.color}` }
         : { width: "12px", height: "12px", background: marker.color, border: `${Math.floor(marker.line.width)}px solid ${marker.line.color}`,
             borderRadius: marker.symbol === "circle" ? "50%" : 0, rotate: marker.symbol === "diamond" ? "45deg" : "none" });
+      if (marker?.symbol === "x") Object.assign(swatch, { textContent: "✖", style: "font-style: normal" });
       item.prepend(swatch);
       return item;
     }));
@@ -146,14 +153,18 @@ class PlanMap {
     this.host.on("plotly_unhover", () => (this.tip.hidden = true));
     this.host.on("plotly_click", ({ points }) => {
       const { data, customdata } = site(points);
-      this.onTarget(this.scenario.targets.find((one) => data.meta !== "road" && one.node === customdata) ?? null);
+      this.onTarget(this.scenario?.targets.find((one) => data.meta !== "road" && one.node === customdata) ?? null);
     });
   }
 
+  tipText({ meta }, at) {
+    const target = meta === "Target" && this.scenario.targets.find((one) => one.node === at);
+    return meta === "road" ? this.aboutRoad(at)
+      : `${meta} ${this.nodeName(at)}` + (target ? `\nResponse time ${this.time(target.time)}` : "");
+  }
+
   showTip({ data, customdata }, event) {
-    const target = data.meta === "Target" && this.scenario.targets.find((one) => one.node === customdata);
-    this.tip.textContent = data.meta === "road" ? this.aboutRoad(customdata)
-      : `${data.meta} ${this.nodeName(customdata)}` + (target ? `\nResponse time ${this.time(target.time)}` : "");
+    this.tip.textContent = this.tipText(data, customdata);
     this.tip.hidden = false;
     const box = this.host.getBoundingClientRect();
     const place = (at, size, room) => `${Math.max(0, at + 14 + size > room ? at - 14 - size : at + 14)}px`;
@@ -178,6 +189,7 @@ class PlanMap {
       : `${amount(flow[road])} vehicles, ${amount(100 * load[road])}% of capacity\nTravel time ${this.time(time[road])}`);
     if (after && plan.spare.includes(road)) lines.push("Reserved, though on no route");
     if (after && plan.backup.includes(road)) lines.push("Reserved as a backup");
+    if (after && this.scenario.cut.includes(road)) lines.push("One of the roads that set the clearance");
     if (after && plan.weakest.includes(road)) lines.push("The plan's weakest road");
     if (after && plan.serves[road]) lines.push(`Targets reached this way: ${plan.serves[road]}`);
     return lines.filter(Boolean).join("\n");

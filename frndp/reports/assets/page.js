@@ -70,9 +70,9 @@ function showPlan(number) {
   if (byId("plan")) byId("plan").selectedIndex = number;
   byId("scenario").replaceChildren(...plan.scenarios.map((one) => element("option", one.name)));
   byId("scenario-label").hidden = byId("scenario-section").hidden = plan.scenarios.length < 2;
-  new SortableTable("scenarios", ["Scenario", "Weight", "Vehicles", "This plan", "Nothing reserved", "Shortest-path lanes"],
+  new SortableTable("scenarios", ["Scenario", "Weight", "Vehicles", "This plan", "Nothing reserved", "Shortest-path lanes", net.unit ? "Least clearance (h)" : "Least clearance"],
     plan.scenarios.map((one, k) => ({
-      cells: [one.name, one.weight, one.vehicles, one.total, one.nothing_reserved, one.shortest_paths],
+      cells: [one.name, one.weight, one.vehicles, one.total, one.nothing_reserved, one.shortest_paths, one.clearance],
       choose: () => showScenario(k),
     })));
   showScenario(Math.min(state.scenario, plan.scenarios.length - 1));

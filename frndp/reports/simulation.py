@@ -1,0 +1,157 @@
+"""A simulation in plain words, and as a page."""
+
+import os
+import textwrap
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from frndp.reports.layout import flat
+from frndp.reports.page import network_data, page_parts, render
+from frndp.reports.roads import COLOURS, LOAD_CLASSES
+from frndp.reports.words import amount, count, text_table
+from instances.formats.files import write_text
+from instances.types import Floats, Ints, Mask
+from models.runtime.result import Record, Result
+
+TITLES = {
+    "plan": "this plan",
+    "nothing_reserved": "nothing reserved",
+    "shortest_paths": "shortest-path lanes",
+}
+_ROWS = {
+    "clearance": "clear after (h)",
+    "least_clearance": "  capacity allows (h)",
+    "mean_time": "mean time (min)",
+    "static_mean_time": "  in the static model (min)",
+    "p90_time": "90% are out within (min)",
+    "mean_response_time": "mean response (min)",
+    "worst_response_time": "worst response (min)",
+    "arrived": "vehicles out",
+}
+_QUEUES = (0, 1, 10, 50, 200)  # the fewest waiting vehicles, for the colour of each class of load
+_CURVE_POINTS = 300
+
+
+class Replay(NamedTuple):
+    """Each design's first run. The waiting vehicles are by frame, and by road or node."""
+
+    step: int  # seconds between frames
+    arrivals: dict[str, Floats]
+    reserved: dict[str, Mask]
+    on_roads: dict[str, Ints]
+    at_origins: dict[str, Ints]
+
+
+class Simulated(Protocol):
+    """What reports need of a simulation."""
+
+    @property
+    def result(self) -> Result: ...
+
+    @property
+    def settings(self) -> Record: ...
+
+    @property
+    def runs(self) -> dict[str, Record]: ...
+
+    @property
+    def notes(self) -> list[str]: ...
+
+    @property
+    def replay(self) -> Replay: ...
+
+
+def _rows(simulated: Simulated) -> list[list[str]]:
+    def cell(run: Record, key: str) -> str:
+        least, most = map(_short, run["spread"].get(key) or (None, None))
+        return _short(run[key]) + f" ({least} to {most})" * (least != most)
+
+    runs = simulated.runs.values()
+    rows = [[title, *(cell(run, key) for run in runs)] for key, title in _ROWS.items()]
+    return [row for row in rows if set(row[1:]) != {"-"}]
+
+
+def _short(value: float | None) -> str:
+    return amount(value if value is None or value >= 100 else float(f"{value:.3g}"))
+
+
+def _remarks(simulated: Simulated) -> list[str]:
+    settings, said = simulated.settings, []
+    for name, run in simulated.runs.items():
+        if run["gridlocks"]:
+            runs = f"{run['gridlocks']} of {count(settings['seeds'], 'run')}"
+            stuck = f"up to {run['spread']['stuck'][1]:,} vehicles never get out"
+            said.append(f"Gridlock with {TITLES[name]}, in {runs}: {stuck}.")
+        if stranded := run["stranded"]:
+            said.append(f"With {TITLES[name]}, {stranded:,} vehicles have no road out at all.")
+    vehicles, window = simulated.runs["plan"]["vehicles"], settings["departure_window"]
+    spread = f" Figures are means of {settings['seeds']} runs, with their range."
+    said.append(
+        f"{vehicles:,} vehicles leave over {window:g} h, and {settings['reroute_share']:.0%} of "
+        f"them reroute. Times count from each one's departure.{spread * (settings['seeds'] > 1)}"
+    )
+    return said + [f"Note: {note}." for note in simulated.notes]
+
+
+def _name(simulated: Simulated) -> str:
+    return simulated.result.instances[simulated.settings["scenario"]].name
+
+
+def simulation_text(simulated: Simulated) -> str:
+    return "\n".join(
+        [
+            f"{_name(simulated)}: simulated in SUMO {simulated.settings['sumo']}",
+            text_table(["", *TITLES.values()], _rows(simulated)),
+            *(textwrap.fill(line, 100, break_on_hyphens=False) for line in _remarks(simulated)),
+        ]
+    )
+
+
+def write_simulation_page(path: str | os.PathLike[str], simulated: Simulated) -> None:
+    network, replay = simulated.result.instance, simulated.replay
+    picture = flat(network)
+    labels = ["No queue", *(f"{least} or more waiting" for least in _QUEUES[1:])]
+    data = {
+        "colours": COLOURS,
+        "loadClasses": [
+            {"least": least, "label": label, "colour": colour, "width": 1.3 * width}
+            for least, label, (_, _, colour, width) in zip(
+                _QUEUES, labels, LOAD_CLASSES, strict=True
+            )
+        ],
+        "network": network_data(network, picture.points, picture.lines),
+        "step": replay.step,
+        "runs": [_run(simulated, name) for name in simulated.runs],
+    }
+    page = render(
+        "simulation.html",
+        title=_name(simulated),
+        header=TITLES.values(),
+        rows=_rows(simulated),
+        remarks=_remarks(simulated),
+        settings=simulated.settings,
+        map_note=picture.note if not network.has_coordinates else "",
+        **page_parts(data, ("tables", "map", "charts", "simulation")),
+    )
+    write_text(path, page)
+
+
+def _run(simulated: Simulated, name: str) -> dict[str, Any]:
+    replay, network = simulated.replay, simulated.result.instance
+    arrivals, end = replay.arrivals[name], replay.step * (len(replay.on_roads[name]) - 1)
+    times = np.linspace(0, end, _CURVE_POINTS)
+    responses = simulated.runs[name]["response_times"]
+    return {
+        "label": TITLES[name].capitalize(),
+        "hours": (times / 3600).round(4).tolist(),
+        "out": np.searchsorted(arrivals, times, "right").tolist(),
+        "reserved": np.flatnonzero(replay.reserved[name]).tolist(),
+        "roads": list(map(_sparse, replay.on_roads[name])),
+        "origins": list(map(_sparse, replay.at_origins[name])),
+        "responses": {network.node_index[one["target"]]: one["time"] for one in responses},
+    }
+
+
+def _sparse(counts: Ints) -> dict[int, int]:
+    return dict(zip(np.flatnonzero(counts).tolist(), counts[counts != 0].tolist(), strict=True))

@@ -1,0 +1,1 @@
+"""Running a plan in the mesoscopic model of the traffic simulator SUMO."""

@@ -1,0 +1,127 @@
+"""A design as SUMO's edges, which keep each link's capacity and free-flow time.
+
+SUMO spaces the vehicles that enter an edge, and holds the rest back on the edge before. So a link
+is two edges: one to drive and queue on, and then a short gate with the headway of its capacity.
+The first is a single lane, as long as all of the link's together and as much faster.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from frndp.reports.layout import Picture
+from frndp.simulation.setting import Case, Step
+from instances import Instance
+from instances.types import Floats
+
+SPACING = 7.5  # metres of lane for a queued vehicle
+_MOMENT = 0.01  # seconds: the least time on an edge
+_HEADROOM = 1.5  # a link holds at least so many times the vehicles that are on it at capacity
+# SUMO's rerouting times a queue by its own edge's headway, which also limits how fast it can fill.
+_QUEUE_HEADWAY = 0.5  # of the gate's
+_LEAST_SPEED = 0.1  # metres a second; SUMO drives no slower than half of this
+
+
+class Edge(NamedTuple):
+    """``link`` is -1 for the stubs on which vehicles start and end."""
+
+    start: str
+    end: str
+    allow: str
+    seconds: float = _MOMENT
+    vehicles: float = 2.0  # that it can hold
+    headway: float = 0.0
+    link: int = -1
+    is_against: bool = False
+
+    @property
+    def feeds_a_junction(self) -> bool:
+        """Whether it is a gate, or an origin's stub."""
+        return self.start.startswith(("stop", "home"))
+
+    @property
+    def length(self) -> float:
+        return max(self.vehicles * SPACING, 2 * SPACING, _LEAST_SPEED * self.seconds)
+
+    @property
+    def speed(self) -> float:
+        return self.length / max(self.seconds, _MOMENT)
+
+
+class Roads(NamedTuple):
+    """What all the designs share."""
+
+    instance: Instance
+    seconds: Floats
+    metres: Floats
+    picture: Picture
+
+
+def evacuee_edges(link: int) -> str:
+    return f"link{link} gate{link}"
+
+
+def responder_edges(case: Case, step: Step) -> str:
+    """Its own lane where it has one, or where no evacuee can drive that way."""
+    if step.is_against:
+        return f"against{step.link}"
+    is_own = case.reserved[step.link] or not case.capacity[step.link]
+    return f"lane{step.link}" if is_own else evacuee_edges(step.link)
+
+
+def way_start(instance: Instance, target: int, way: list[Step]) -> int:
+    return (
+        int((instance.head if way[0].is_against else instance.tail)[way[0].link]) if way else target
+    )
+
+
+def make_edges(roads: Roads, case: Case) -> dict[str, Edge]:
+    instance, edges = roads.instance, {}
+    for link in np.flatnonzero((case.capacity > 0) & (instance.tail != instance.head)).tolist():
+        edges[f"link{link}"], edges[f"gate{link}"] = _queue_and_gate(
+            roads, case.capacity[link], link
+        )
+    for target, way in case.ways.items():
+        for step in way:
+            if (name := responder_edges(case, step)) != evacuee_edges(step.link):
+                edges[name] = _own_lane(roads, step, len(case.ways))
+        entry = way_start(instance, target, way)
+        edges[f"enter{entry}"] = Edge(
+            f"entry{entry}", f"n{entry}", "emergency", vehicles=8 * len(case.ways)
+        )
+        edges[f"reach{target}"] = Edge(f"n{target}", f"target{target}", "emergency")
+    for node in np.flatnonzero(case.demand).tolist():
+        edges[f"start{node}"] = Edge(
+            f"home{node}", f"n{node}", "passenger", vehicles=case.demand[node] + 2
+        )
+    for node in np.flatnonzero(instance.is_exit).tolist():
+        edges[f"leave{node}"] = Edge(f"n{node}", f"exit{node}", "passenger")
+    return edges
+
+
+def _queue_and_gate(roads: Roads, capacity: float, link: int) -> tuple[Edge, Edge]:
+    instance, headway = roads.instance, 3600 / capacity
+    seconds = max(roads.seconds[link] - _MOMENT, _MOMENT)
+    lanes = instance.lanes[link] * capacity / instance.capacity[link]
+    vehicles = max(roads.metres[link] * lanes / SPACING, _HEADROOM * seconds / headway + 1)
+    allow = "passenger emergency" if instance.evacuee_links[link] else "emergency"
+    return (
+        Edge(
+            f"n{instance.tail[link]}",
+            f"stop{link}",
+            allow,
+            seconds,
+            vehicles,
+            _QUEUE_HEADWAY * headway,
+            link,
+        ),
+        Edge(f"stop{link}", f"n{instance.head[link]}", allow, headway=headway, link=link),
+    )
+
+
+def _own_lane(roads: Roads, step: Step, responders: int) -> Edge:
+    """So roomy that those who are sent together do not hold one another up."""
+    ends = [f"n{end[step.link]}" for end in (roads.instance.tail, roads.instance.head)]
+    start, end = ends[::-1] if step.is_against else ends
+    seconds = roads.seconds[step.link]
+    return Edge(start, end, "emergency", seconds, responders * (4 + seconds), 0.0, *step)

@@ -1,0 +1,117 @@
+"""Writing edges as a SUMO network, drawn as the map has them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from frndp.simulation.documents import element, write_document
+from frndp.simulation.edges import SPACING, Edge, Roads
+from frndp.simulation.programs import Sumo
+from instances.types import Floats
+
+NETWORK, EXTRAS, EXITS = "network.net.xml", "network.add.xml", "exits"
+_LANE_WIDTH, _STUB, _GATE = 3.2, 12.0, 0.2  # metres, and the share of a link's last bend
+_SIDES = {"n": (0, 0), "home": (-1, -1), "exit": (1, 1), "entry": (1, -1), "target": (-1, 1)}
+
+
+def write_network(sumo: Sumo, folder: Path, roads: Roads, edges: dict[str, Edge]) -> None:
+    """The network, and beside it the headways and the zone of all exits."""
+    drawing = _Drawing(roads)
+    names = dict.fromkeys(end for edge in edges.values() for end in (edge.start, edge.end))
+    plain = {
+        "node": map(drawing.node, names),
+        "edge": map(drawing.edge, edges, edges.values()),
+        "connection": _connections(edges),
+    }
+    for kind, elements in plain.items():
+        write_document(folder / f"{kind}s.xml", f"{kind}s", elements)
+    sumo.netconvert(
+        folder,
+        *(word for kind in plain for word in (f"--{kind}-files", f"{kind}s.xml")),
+        *("--output-file", NETWORK, "--no-internal-links", "--precision", "6", "--no-warnings"),
+        *("--ignore-errors.edge-type", "--output.street-names"),
+    )
+    for kind in plain:
+        (folder / f"{kind}s.xml").unlink()
+    sinks = (element("tazSink", {"id": name, "weight": 1}) for name in edges if "leave" in name)
+    types = map(_edge_type, sorted(set(map(_type_name, edges.values()))))
+    write_document(folder / EXTRAS, "additional", [*types, element("taz", {"id": EXITS}, *sinks)])
+
+
+def _type_name(edge: Edge) -> str:
+    """SUMO adds the time to drive a vehicle's length to tau, and counts in milliseconds."""
+    tau = max(math.ceil(1000 * edge.headway - 1e-6) - round(1000 * SPACING / edge.speed), 0)
+    return f"{'gate' if edge.feeds_a_junction else 'road'}-{tau}"
+
+
+def _edge_type(name: str) -> str:
+    """A road never counts as jammed, so a queue does not change its capacity. A gate always does.
+
+    That picks taujf for a vehicle that leaves a gate. It is 0, or a fork's branches would hold one
+    another up; tauff still spaces those who enter each.
+    """
+    kind, _, milliseconds = name.partition("-")
+    tau, is_road = int(milliseconds) / 1000, kind == "road"
+    meso = {"tauff": tau, "taufj": tau, "taujf": 0 if is_road else tau, "taujj": tau}
+    return element("type", {"id": name}, element("meso", meso | {"jamThreshold": int(is_road)}))
+
+
+def _connections(edges: dict[str, Edge]) -> Iterator[str]:
+    """Every turn, as in the static model."""
+    leaving = defaultdict(list)
+    for name, edge in edges.items():
+        leaving[edge.start].append(name)
+    for name, edge in edges.items():
+        for onward in leaving[edge.end]:
+            yield element("connection", {"from": name, "to": onward, "fromLane": 0, "toLane": 0})
+
+
+class _Drawing:
+    """Shapes and widths, in metres. They change nothing in the simulation."""
+
+    def __init__(self, roads: Roads) -> None:
+        self._instance, points = roads.instance, roads.picture.points
+        drawn = np.linalg.norm(points[roads.instance.tail] - points[roads.instance.head], axis=1)
+        scale = max(roads.metres.sum() / (drawn.sum() or 1.0), 200.0)
+        self._picture = roads.picture.moved(lambda x, y: (x * scale, y * scale))
+
+    def _line(self, link: int, is_against: bool = False) -> Floats:
+        road = self._instance.road_of[link]
+        return self._picture.lines[road][
+            :: -1 if (self._instance.road_link[road] != link) != is_against else 1
+        ]
+
+    def node(self, name: str) -> str:
+        kind, instance, title = name.rstrip("0123456789"), self._instance, ""
+        number = int(name.removeprefix(kind))
+        if kind == "stop":
+            point = np.array([_GATE, 1 - _GATE]) @ self._line(number)[-2:]
+        else:
+            point = self._picture.points[number] + _STUB * np.array(_SIDES[kind])
+            title = instance.node_names[number] or str(instance.node_ids[number])
+        x, y = point.round(2).tolist()
+        return element("node", {"id": name, "x": x, "y": y, "type": "unregulated", "name": title})
+
+    def edge(self, name: str, edge: Edge) -> str:
+        about: dict[str, Any] = {
+            "id": name,
+            "from": edge.start,
+            "to": edge.end,
+            "allow": edge.allow,
+        }
+        about |= {
+            "numLanes": 1,
+            "length": edge.length,
+            "speed": edge.speed,
+            "type": _type_name(edge),
+        }
+        if edge.link >= 0:
+            lanes = min(self._instance.lanes[edge.link], 6) if "passenger" in edge.allow else 1
+            bends = () if edge.feeds_a_junction else self._line(edge.link, edge.is_against)[1:-1]
+            about |= {"name": self._instance.link_names[edge.link], "width": _LANE_WIDTH * lanes}
+            about["shape"] = " ".join(f"{x:.2f},{y:.2f}" for x, y in bends)
+        return element("edge", about)

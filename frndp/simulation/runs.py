@@ -1,0 +1,109 @@
+"""One run of SUMO: its configuration, its watch for gridlock, and what became of each vehicle."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+import numpy as np
+
+from frndp.simulation.documents import element, write_document
+from frndp.simulation.edges import Edge
+from frndp.simulation.network import EXTRAS, NETWORK
+from frndp.simulation.programs import Sumo
+from frndp.simulation.vehicles import Vehicle, write_vehicles
+from instances.types import Floats, Ints
+
+REROUTE_SECONDS = 300
+_STANDSTILL = 3600.0  # seconds with no arrival, beyond the slowest route's, that make a gridlock
+
+
+class Journeys(NamedTuple):
+    """When each vehicle arrived, or infinity; and each wait beyond an edge's free-flow time."""
+
+    arrivals: Floats
+    edges: Ints
+    starts: Floats
+    ends: Floats
+
+
+def run_once(
+    sumo: Sumo,
+    folder: Path,
+    seed: int,
+    edges: dict[str, Edge],
+    vehicles: list[Vehicle],
+    tell: Callable[[float, int], None],
+) -> Journeys:
+    """``tell`` gets the simulated seconds and the arrivals, as they go."""
+    name = f"seed-{seed}"
+    write_vehicles(folder / f"{name}.rou.xml", vehicles)
+    options = {
+        **{"net-file": NETWORK, "additional-files": EXTRAS, "route-files": f"{name}.rou.xml"},
+        **{
+            "mesosim": "true",
+            "meso-edgelength": 1e12,
+            "time-to-teleport": -1,
+            "seed": seed % 2**31,
+        },
+        "device.rerouting.period": REROUTE_SECONDS,
+        "device.rerouting.pre-period": 0,
+        "device.rerouting.with-taz": "true",
+        "device.rerouting.adaptation-interval": 30,
+        "device.rerouting.adaptation-steps": 4,
+        "vehroute-output": f"{name}.out.xml",
+        **{
+            f"vehroute-output.{key}": "true"
+            for key in ("exit-times", "last-route", "write-unfinished")
+        },
+        "no-warnings": "true",
+    }
+    lines = (element(key, {"value": value}) for key, value in options.items())
+    write_document(configuration := folder / f"{name}.sumocfg", "configuration", lines)
+    routes = {one.edges for one in vehicles}
+    slowest = max(
+        (sum(edges[k].seconds + edges[k].headway for k in route.split()) for route in routes),
+        default=0,
+    )
+    last_news, known = max((one.depart for one in vehicles), default=0.0), 0
+
+    def go_on(seconds: float, arrived: int) -> bool:
+        nonlocal last_news, known
+        if arrived > known:
+            last_news, known = max(last_news, seconds), arrived
+        tell(seconds, arrived)
+        return seconds < last_news + _STANDSTILL + 3 * slowest
+
+    sumo.simulate(configuration, go_on)
+    return _read_journeys(folder / f"{name}.out.xml", edges, vehicles)
+
+
+def _read_journeys(path: Path, edges: dict[str, Edge], vehicles: list[Vehicle]) -> Journeys:
+    number = {name: k for k, name in enumerate(edges)}
+    free = np.array([edge.seconds for edge in edges.values()])
+    arrivals, waits = np.full(len(vehicles), np.inf), [np.zeros((3, 0))]
+    for _, vehicle in ElementTree.iterparse(path):
+        if vehicle.tag != "vehicle":
+            continue
+        k, route = int(vehicle.attrib["id"]), vehicle[0].attrib
+        left = np.array([*route["exitTimes"].split(), -1], dtype=float)
+        left[left < 0] = np.inf  # The vehicle is still on that edge, or never got there.
+        driven = np.array(
+            [number[name] for name in route["edges"].split()][: int(left.argmax()) + 1]
+        )
+        due = np.append(vehicles[k].depart, left)[: len(driven)] + free[driven]
+        waits.append(np.array([driven, due, left[: len(driven)]])[:, left[: len(driven)] > due + 1])
+        if "arrival" in vehicle.attrib:
+            arrivals[k] = left[len(driven) - 1]
+        vehicle.clear()
+    at, starts, ends = np.concatenate(waits, axis=1)
+    return Journeys(arrivals, at.astype(np.int64), starts, ends)
+
+
+def queues(journeys: Journeys, count: int, step: float, frames: int) -> Ints:
+    """By frame and edge, the vehicles that are waiting. Frame k is at k times ``step`` seconds."""
+    changes = np.zeros((frames + 1, count), dtype=np.int64)
+    for times, change in ((journeys.starts, 1), (journeys.ends, -1)):
+        frame = np.ceil(times / step).clip(max=frames).astype(np.int64)
+        np.add.at(changes, (frame, journeys.edges), change)
+    return changes.cumsum(axis=0)[:frames]

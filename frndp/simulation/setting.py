@@ -1,0 +1,166 @@
+"""What is simulated: one scenario in seconds and metres, under each of three designs."""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from instances import Instance, OptionError
+from instances.formats.geometry import on_earth
+from instances.formats.options import METRES
+from instances.reach import way_links
+from instances.types import Floats, Mask
+from instances.units import check_time_unit, per_hour
+from models.clearance.cuts import evacuee_graph, tightest_cut
+from models.equilibrium.graph import make_graph, path_from, reverse, shortest_tree
+from models.routing.forest import Forest
+from models.runtime.evaluation import Evaluation, Evaluator
+from models.runtime.feasibility import shortest_path_design
+from models.runtime.result import Record
+from models.runtime.variables import declared_capacities
+
+_USUAL_SPEED = 50 / 3.6  # metres a second, where nothing gives a length
+
+
+class Step(NamedTuple):
+    """A link of a responder's way in, which it may have to drive against its direction."""
+
+    link: int
+    is_against: bool = False
+
+
+class Case(NamedTuple):
+    """One design. Arrays are by link, but ``demand`` and ``stranded`` by node."""
+
+    reserved: Mask
+    capacity: Floats
+    flows: Floats
+    demand: Floats
+    stranded: Floats
+    ways: dict[int, list[Step]]  # by target
+    static_total: float
+    least_clearance: float
+
+
+def seconds_per_unit(instance: Instance, unit: str | None) -> float:
+    check_time_unit(unit, instance.time_unit)
+    if (in_an_hour := per_hour(unit or instance.time_unit)) is None:
+        raise OptionError(
+            f"{instance.name} does not say whether its times are in s, min or h; give --time-unit. "
+            "Its capacities are then taken to be vehicles an hour"
+        )
+    return 3600 / in_an_hour
+
+
+def link_metres(instance: Instance, unit: str | None, seconds: Floats) -> tuple[Floats, list[str]]:
+    """The length of each link, which sets how many vehicles can queue on it; and any caveat."""
+    own = METRES.get((instance.length_unit or "").lower())
+    if unit is not None and (unit not in METRES or own not in (None, METRES[unit])):
+        raise OptionError(
+            f"length_unit must be {instance.length_unit if own else 'm, km, foot or mile'}"
+        )
+    metres = instance.length * (METRES[unit] if unit else own or np.nan)
+    if instance.crs and np.isnan(metres).any():
+        points = on_earth(instance.x, instance.y, instance.crs)
+        straight = np.linalg.norm(points[instance.tail] - points[instance.head], axis=1)
+        metres = np.where(np.isnan(metres), straight, metres)
+    if not (unknown := ~np.isfinite(metres)).any():
+        return metres, []
+    note = f"{unknown.sum():,} links have no known length, and take that of their time at 50 km/h"
+    advice = "; --length-unit would use their own" * bool(
+        np.isfinite(instance.length[unknown]).any()
+    )
+    return np.where(unknown, seconds * _USUAL_SPEED, metres), [note + advice]
+
+
+def make_cases(
+    evaluator: Evaluator, plan: Evaluation, number: int, routes: list[Record]
+) -> dict[str, Case]:
+    """``routes`` are the plan's own in this scenario."""
+    problem = evaluator.problem
+    forest = next(one for one in problem.forests if number in one.scenarios)
+    network, direct = problem.instances[number], shortest_path_design(problem)
+    planned = {
+        network.node_index[route["target"]]: [network.link_index[link] for link in route["links"]]
+        for route in routes
+    }
+    tree = forest.tree(direct)
+    fastest = {
+        node: path_from(forest.graph, tree, node)
+        for node in planned
+        if tree.distance[node] < np.inf
+    }
+    ways = {"plan": _ways_in(forest, planned), "shortest_paths": _ways_in(forest, fastest)}
+    designs = {
+        "plan": plan.design,
+        "nothing_reserved": np.zeros_like(direct),
+        "shortest_paths": direct,
+    }
+    cases = {}
+    for name, design in designs.items():
+        cases[name], times = _case(evaluator, number, design, ways.get(name, {}))
+        if name not in ways:
+            own = _ways_in_traffic(network, times, ways["shortest_paths"])
+            cases[name] = cases[name]._replace(ways=own)
+    return cases
+
+
+def _ways_in(forest: Forest, paths: dict[int, list[int]]) -> dict[int, list[Step]]:
+    """A route that was planned as the way out is driven backwards."""
+    other, closed = forest.network.reverse_link, forest.network.closed
+
+    def step(link: int) -> Step:
+        if forest.way == "in":
+            return Step(link)
+        return (
+            Step(link, True) if other[link] < 0 or closed[other[link]] else Step(int(other[link]))
+        )
+
+    return {target: [step(link) for link in path[::-1]] for target, path in paths.items()}
+
+
+def _ways_in_traffic(
+    network: Instance, times: Floats, others: dict[int, list[Step]]
+) -> dict[int, list[Step]]:
+    """With no lanes, the way over any drivable road that is fastest at the equilibrium."""
+    graph = reverse(
+        make_graph(network, way_links(network, "in") & ~network.closed, network.is_entry),
+        network.is_entry,
+    )
+    tree = shortest_tree(graph, np.where(times < np.inf, times, network.free_flow_time))
+    return {
+        target: list(map(Step, path_from(graph, tree, target)[::-1]))
+        if tree.distance[target] < np.inf
+        else other
+        for target, other in others.items()
+    }
+
+
+def _case(
+    evaluator: Evaluator, number: int, design: Mask, ways: dict[int, list[Step]]
+) -> tuple[Case, Floats]:
+    """Also the link times at its equilibrium. A design may leave some evacuees no way out."""
+    problem, solver = evaluator.problem, copy.copy(evaluator.compiled[number])
+    given, instance, delay = problem.instances[number], solver.instance, solver.delay(design)
+    is_cut_off = solver.stranded(delay)
+    solver.network = solver.network._replace(demand=solver.network.demand * ~is_cut_off)
+    found = solver.attempt(design, None, 1e-8, None)
+    reserved = design[given.road_of]
+    usual = given.capacity * (1 - reserved / given.lanes)
+    capacity = np.array(declared_capacities(problem, number, design).get("capacity", usual)).clip(0)
+    capacity *= ~given.closed & ((delay.base < np.inf) | ~given.evacuee_links)
+    stranded = (
+        instance.demand * is_cut_off + given.demand - problem.declared.scenarios[number].demand
+    )
+    least = tightest_cut(evacuee_graph(instance)[0], solver.network.demand, capacity).time
+    case = Case(
+        reserved,
+        capacity,
+        found.flows,
+        instance.demand * ~is_cut_off,
+        stranded,
+        ways,
+        found.total,
+        least,
+    )
+    return case, found.times

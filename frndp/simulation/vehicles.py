@@ -1,0 +1,128 @@
+"""Who leaves when, and by which route at first."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from frndp.simulation.documents import element, write_document
+from frndp.simulation.edges import SPACING, evacuee_edges, responder_edges, way_start
+from frndp.simulation.network import EXITS
+from frndp.simulation.setting import Case
+from instances import Instance
+from instances.types import Floats, Ints
+from models.equilibrium.graph import Graph, make_graph, path_from, shortest_tree
+from models.equilibrium.shifts import cancel_cycles
+
+DISPATCHES = 4  # responders to each target, one after each equal part of the departure window
+_CAR = {
+    "length": SPACING - 2.5,
+    "minGap": 2.5,
+    "maxSpeed": 1e9,
+    "desiredMaxSpeed": 1e9,
+    "speedFactor": 1,
+    "speedDev": 0,
+}
+
+
+class Vehicle(NamedTuple):
+    """``node`` is an evacuee's origin, or a responder's target."""
+
+    depart: int
+    kind: str
+    node: int
+    edges: str
+
+
+def whole_vehicles(amounts: Floats, offset: float) -> Ints:
+    """Each amount rounded up or down, so that their running sum keeps within one of the true."""
+    return np.diff(np.floor(np.append(0.0, amounts.cumsum()) + offset)).astype(np.int64)
+
+
+def origin_counts(case: Case) -> tuple[Ints, int]:
+    """The vehicles that set out from each node, and those that cannot: the same sum always."""
+    counts = whole_vehicles(case.demand + case.stranded, 0.5)
+    return counts * (case.demand > 0), int(counts[case.demand == 0].sum())
+
+
+def make_vehicles(
+    instance: Instance, case: Case, window: float, share: float, seed: int
+) -> list[Vehicle]:
+    """By departure. A seed gives each design the same departures and drivers who reroute."""
+    drivers, turns = np.random.default_rng(seed).spawn(2)
+    graph = make_graph(instance, instance.evacuee_links & (case.capacity > 0), instance.is_exit)
+    flows, counts, vehicles = case.flows.copy(), origin_counts(case)[0], []
+    cancel_cycles(graph, flows)
+    splitter = _Splitter(graph, flows, instance.free_flow_time.copy(), turns)
+    for node, count in enumerate(whole_vehicles(case.demand + case.stranded, 0.5).tolist()):
+        departs = (window * (np.arange(count) + drivers.random(count)) / max(count, 1)).astype(int)
+        kinds = drivers.permutation(whole_vehicles(np.full(count, share), drivers.random()))
+        routes = list(splitter.routes(node, int(counts[node])))
+        vehicles += [
+            Vehicle(depart, ("steady", "rerouting")[kind], node, routes[k])
+            for depart, kind, k in zip(
+                departs.tolist(), kinds, turns.permutation(len(routes)), strict=False
+            )
+        ]
+    for target, way in case.ways.items():
+        edges = [
+            f"enter{way_start(instance, target, way)}",
+            *(responder_edges(case, step) for step in way),
+            f"reach{target}",
+        ]
+        departs = (int(window * (k + 1) / DISPATCHES) for k in range(DISPATCHES))
+        vehicles += [Vehicle(depart, "responder", target, " ".join(edges)) for depart in departs]
+    return sorted(vehicles, key=lambda one: one.depart)
+
+
+class _Splitter:
+    """Divides an origin's vehicles at each junction as the equilibrium's flows divide."""
+
+    def __init__(
+        self, graph: Graph, flows: Floats, times: Floats, rng: np.random.Generator
+    ) -> None:
+        self._graph, self._flows, self._rng = graph, flows, rng
+        self._fastest = shortest_tree(graph, times)
+
+    def routes(self, origin: int, count: int) -> Iterator[str]:
+        graph, waiting = self._graph, [(origin, count, f"start{origin}")] * bool(count)
+        while waiting:
+            node, count, edges = waiting.pop()
+            links = graph.out_links[graph.out_start[node] : graph.out_start[node + 1]]
+            if (flows := self._flows[links]).any():
+                parts = whole_vehicles(
+                    count * flows / flows.sum(), self._rng.uniform(1e-6, 1 - 1e-6)
+                )
+                pairs = zip(links.tolist(), parts.tolist(), strict=True)
+                waiting += [
+                    (int(graph.head[k]), part, f"{edges} {evacuee_edges(k)}")
+                    for k, part in pairs
+                    if part
+                ]
+                continue
+            rest = path_from(graph, self._fastest, node)  # Empty, unless rounding has led here.
+            exit_ = graph.head[rest[-1]] if rest else node
+            yield from [" ".join([edges, *map(evacuee_edges, rest), f"leave{exit_}"])] * count
+
+
+def write_vehicles(path: Path, vehicles: list[Vehicle]) -> None:
+    """A vehicle's id is its place in the list."""
+    device = element("param", {"key": "has.rerouting.device", "value": "true"})
+    types = [
+        element("vType", {"id": "steady", "vClass": "passenger", "color": "yellow"} | _CAR),
+        element(
+            "vType", {"id": "rerouting", "vClass": "passenger", "color": "orange"} | _CAR, device
+        ),
+        element("vType", {"id": "responder", "vClass": "emergency", "color": "blue"} | _CAR),
+    ]
+    rows = (
+        element(
+            "vehicle",
+            {"id": number, "type": kind, "depart": depart}
+            | ({"toTaz": EXITS} if kind == "rerouting" else {}),
+            element("route", {"edges": edges}),
+        )
+        for number, (depart, kind, _, edges) in enumerate(vehicles)
+    )
+    write_document(path, "routes", (*types, *rows))

@@ -1,0 +1,54 @@
+"""The least clearance: the largest ratio of vehicles to capacity, over all cuts."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from instances.instance import Instance
+from instances.types import Floats, Ints
+from models.clearance.preflow import drain
+from models.equilibrium.graph import Graph, make_graph
+
+TOLERANCE = 1e-9
+
+
+class Cut(NamedTuple):
+    """So many vehicles must leave over these links, which takes ``time`` at the least."""
+
+    time: float
+    vehicles: float
+    links: Ints
+
+
+def evacuee_graph(instance: Instance) -> tuple[Graph, Floats]:
+    """The links that evacuees can use, and the demand that needs them."""
+    graph = make_graph(instance, instance.evacuee_links, instance.is_exit)
+    return graph, np.where(instance.is_exit, 0.0, instance.demand)
+
+
+def slower_cut(
+    graph: Graph, demand: Floats, capacity: Floats, time: float, flow: Floats
+) -> Cut | None:
+    """A cut that needs longer than ``time``, if there is one. ``flow`` is a start, and changed."""
+    inside = drain(graph, demand, time * capacity, flow)
+    links = graph.out_links[(inside[graph.tail] & ~inside[graph.head])[graph.out_links]]
+    vehicles, room = float(demand[inside].sum()), float(capacity[links].sum())
+    if vehicles <= room * time * (1 + TOLERANCE):
+        return None
+    return Cut(vehicles / room if room else math.inf, vehicles, np.sort(links))
+
+
+def tightest_cut(graph: Graph, demand: Floats, capacity: Floats) -> Cut:
+    """By Dinkelbach's method: each cut that is too slow gives the next time to try."""
+    flow, into_exits = (
+        np.zeros(len(capacity)),
+        graph.out_links[graph.is_root[graph.head[graph.out_links]]],
+    )
+    vehicles, room = float(demand.sum()), float(capacity[into_exits].sum())
+    if not vehicles:
+        return Cut(0.0, 0.0, into_exits[:0])
+    cut = Cut(vehicles / room if room else math.inf, vehicles, np.sort(into_exits))
+    while cut.time < math.inf and (slower := slower_cut(graph, demand, capacity, cut.time, flow)):
+        cut = slower
+    return cut

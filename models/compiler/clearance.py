@@ -1,0 +1,90 @@
+"""Finding the limit on clearance among the leader's rows, so that maximum flows can judge it."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy.sparse import csr_array
+
+from instances.instance import Instance
+from models.clearance.limit import ClearanceLimit
+from models.compiler.functions import Choices
+from models.compiler.linear import Linear, supply_of
+from models.equilibrium.graph import make_graph
+
+
+def take_limit(
+    block: pyo.Block,
+    number: int,
+    scenario: Instance,
+    time: float,
+    linear: dict[int, Linear],
+    elsewhere: set[int],
+    choices: Choices,
+) -> ClearanceLimit | None:
+    """Takes a block's rows out of ``linear``, if they are a flow within room that choices set.
+
+    ``elsewhere`` has the ids of the variables in the objective and in nonlinear rows.
+    """
+    passing, rooms = block.component("passing"), block.component("room")
+    if passing is None or rooms is None or block.component("conservation") is None:
+        return None
+    own = {id(variable) for variable in passing.values()}
+    rows = {id(row) for row in (*block.conservation.values(), *rooms.values())}
+    is_plain = all(
+        x.bounds == (0, None) and x.is_continuous() and not x.fixed for x in passing.values()
+    )
+    touching = {key for key, row in linear.items() if any(id(x) in own for x in row.variables)}
+    if not is_plain or own & elsewhere or touching != rows or set(rooms) != set(passing):
+        return None
+    supply, room = _supply(block, scenario, linear), _room(block, scenario, linear, choices)
+    if supply is None or room is None:
+        return None
+    for key in rows:
+        del linear[key]
+    graph = make_graph(
+        scenario, np.isin(np.arange(scenario.n_links), list(passing)), scenario.is_exit
+    )
+    vehicles = float(scenario.demand.sum()) or 1.0  # The rows count in shares of them.
+    unit = vehicles / (time or 1.0)
+    return ClearanceLimit(number, graph, supply * vehicles, room[0] * unit, room[1] * unit, time)
+
+
+def _supply(block: pyo.Block, scenario: Instance, linear: dict[int, Linear]) -> Any:
+    supply = np.zeros(scenario.n_nodes)
+    if list(block.conservation) != list(block.nodes):
+        return None
+    for node, row in block.conservation.items():
+        out, into = (
+            [block.passing[k] for k in links[node]] for links in (block.leaving, block.entering)
+        )
+        if (found := supply_of(linear[id(row)], out, into)) is None or found < 0:
+            return None
+        supply[scenario.node_index[node]] = found
+    return supply
+
+
+def _room(block: pyo.Block, scenario: Instance, linear: dict[int, Linear], choices: Choices) -> Any:
+    """By link, a constant and a coefficient for each choice; None if it can be negative."""
+    base, entries = np.zeros(scenario.n_links), []
+    for link, constraint in block.room.items():
+        row = linear[id(constraint)]
+        terms = dict(zip(map(id, row.variables), row.coefficients, strict=True))
+        size = terms.pop(id(block.passing[link]), 0.0)
+        least, base[link] = sorted((row.lower / (size or 1.0), row.upper / (size or 1.0)))
+        if (
+            not size
+            or least > -np.inf
+            or base[link] == np.inf
+            or not terms.keys() <= choices.number.keys()
+        ):
+            return None
+        if (
+            base[link] - sum(max(value / size, 0.0) for value in terms.values())
+            < -1e-9 * base[link]
+        ):
+            return None
+        entries += [(-value / size, link, choices.number[key]) for key, value in terms.items()]
+    values, links, columns = np.array(entries).reshape(-1, 3).T
+    shape = scenario.n_links, len(choices.variables)
+    return base, csr_array((values, (links.astype(int), columns.astype(int))), shape)

@@ -1,0 +1,51 @@
+"""A scenario's fields on when it is clear."""
+
+import numpy as np
+
+from instances.instance import Instance
+from instances.types import Floats, Mask
+from models.clearance.cuts import evacuee_graph, tightest_cut
+from models.equilibrium.graph import shortest_tree
+from models.runtime.result import Record
+from models.runtime.routes import link_record
+
+
+def capacity_left(
+    instance: Instance, scenario: Record, roads: Mask, before: bool = False
+) -> Floats:
+    """By link: what some reserved roads leave to evacuees in a result's scenario, or none do."""
+    suffix = "_before" * before
+    usual = instance.capacity * (1 - (roads & (not before))[instance.road_of] / instance.lanes)
+    capacity = np.array(scenario.get(f"capacity{suffix}", usual)).clip(0) * ~instance.closed
+    if (times := scenario[f"time{suffix}"]) is not None:
+        capacity[np.isnan(np.array(times, dtype=float))] = 0.0
+    return capacity
+
+
+def clearance_fields(instance: Instance, scenario: Record, roads: Mask) -> Record:
+    """From the scenario's other fields. ``instance`` has the demand that its flows carry."""
+    graph, demand = evacuee_graph(instance)
+    capacity = capacity_left(instance, scenario, roads)
+    cut = tightest_cut(graph, demand, capacity)
+    before = tightest_cut(graph, demand, capacity_left(instance, scenario, roads, before=True))
+    flows, times = (np.array(scenario[key], dtype=float) for key in ("flow", "time"))
+    loads = np.divide(flows, capacity, out=np.zeros(len(flows)), where=capacity > 0)
+    origins = np.flatnonzero(demand)
+    to_exit = shortest_tree(graph, np.nan_to_num(times, nan=np.inf)).distance[origins]
+    return {
+        "least_clearance": _finite(cut.time),
+        "least_clearance_before": _finite(before.time),
+        "cut": [
+            link_record(instance, link) | {"capacity": float(capacity[link])}
+            for link in cut.links[capacity[cut.links] > 0].tolist()
+        ],
+        "cut_vehicles": cut.vehicles,
+        "equilibrium_clearance": float(loads.max()),
+        "worst_origin": instance.node_ids[origins[to_exit.argmax()]] if len(origins) else None,
+        "worst_origin_time": _finite(float(to_exit.max(initial=0.0))),
+    }
+
+
+def _finite(time: float) -> float | None:
+    """An edited model's evacuees need not all reach an exit."""
+    return time if time < np.inf else None
