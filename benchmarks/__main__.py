@@ -4,7 +4,7 @@ import argparse
 import re
 from pathlib import Path
 
-from benchmarks import damage, edits, speed, suites
+from benchmarks import clearance, damage, edits, speed, suites
 from benchmarks.harness import Bench, run_frndp
 
 SUITES = {
@@ -14,6 +14,7 @@ SUITES = {
         *(suites.ingredients, suites.rules, suites.cities, suites.jams, suites.towns),
         *(edits.edits, edits.examples, edits.delays, edits.sources),
         *(damage.backups, damage.closures, damage.stress),
+        *(clearance.clearance, clearance.simulations),
         *(suites.published, speed.speed, speed.peers),
     )
 }

@@ -111,9 +111,10 @@ class _Master:
             return None
         if stop():
             return None
-        if values is None or values[-1] < _MARGIN:
-            return self._problem.required, math.inf if values is None else self._unit / _MARGIN / 2
-        least = self._unit / values[-1] * (1 - _MARGIN) if values[-1] < program.upper[-1] else 0.0
+        if values is None:
+            return self._problem.required, math.inf
+        rate = max(values[-1] * (1 + _MARGIN), _MARGIN)
+        least = self._unit / rate if values[-1] < program.upper[-1] else 0.0
         return values[:-1] > 0.5, least
 
     def learn_cuts(self, design: Mask, least: float) -> float:
@@ -121,6 +122,10 @@ class _Master:
         cuts = [one.tightest(design) for one in self._problem.clearances]
         for number, (limit, cut) in enumerate(zip(self._problem.clearances, cuts, strict=True)):
             key = number, cut.links.tobytes() + repr(cut.vehicles).encode()
+            if cut.time == math.inf:  # Only a change to one of its links lets anyone out.
+                is_near = abs(limit.gains[cut.links]).sum(axis=0) > 0
+                self.exclude(design, is_near)
+                self.known |= is_near
             if cut.time > least * (1 + 3 * _MARGIN) and key not in self._seen:
                 self._seen.add(key)
                 constant, gains = limit.rate(cut)
@@ -147,8 +152,9 @@ class _Master:
         self._add(np.append(problem.allowed & ~grown, 0.0), 1.0)
         return True
 
-    def exclude(self, design: Mask) -> None:
-        self._add(np.append(1.0 - 2 * design, 0.0), 1.0 - design.sum())
+    def exclude(self, design: Mask, among: Mask | bool = True) -> None:
+        """At least one of some choices must differ from a design's."""
+        self._add(np.append((1.0 - 2 * design) * among, 0.0), 1.0 - (design & among).sum())
 
     def _add(self, row: Floats, least: float) -> None:
         limits = np.array([least]), np.array([np.inf])

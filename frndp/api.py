@@ -18,7 +18,7 @@ from frndp.arguments import (
     plain,
 )
 from frndp.methods import find_method
-from frndp.reports.words import rounded_up
+from frndp.reports.words import rounded
 from frndp.result import Result
 from heuristics.construction import with_further_routes
 from instances import InputError, InputWarning, OptionError, read_design
@@ -30,7 +30,13 @@ from models.compiler.compiled import CompiledProblem
 from models.problem import Problem
 from models.runtime.clock import Clock
 from models.runtime.closures import closure_conflicts
-from models.runtime.conclusion import Baselines, conclude, describe_inputs, drop_idle_spares
+from models.runtime.conclusion import (
+    NO_DESIGN,
+    Baselines,
+    conclude,
+    describe_inputs,
+    drop_idle_spares,
+)
 from models.runtime.evaluation import Evaluation, Evaluator
 from models.runtime.feasibility import (
     admits,
@@ -129,16 +135,15 @@ def _clearance_conflicts(run: Run) -> list[str]:
     limit, found = run.problem.clearances[0].time, settle_clearance(run)
     if found.least <= limit and not (found.is_settled and found.best > limit * (1 + 1e-9)):
         return []
-    if found.least == math.inf or (found.best == math.inf and found.least > 1e4 * limit):
-        return [
-            "no design connects the targets within the rules and leaves every evacuee a way out"
-        ]
+    if found.least == math.inf:
+        return [NO_DESIGN]
+    said = f"no plan clears within {limit:g}{' h' * bool(run.problem.network.time_unit)}; "
     if found.is_settled:
-        return [f"no plan clears within {limit:g}; the best possible is {rounded_up(found.best)}"]
-    known = (
-        f", and the best found clears in {rounded_up(found.best)}" if found.best < math.inf else ""
-    )
-    return [f"no plan clears within {limit:g}; none can be under {found.least:.5g}{known}"]
+        return [f"{said}the best possible is {rounded(found.best, up=True)}"]
+    said += f"none can be under {rounded(found.least, up=False)}"
+    if found.best < math.inf:
+        said += f", and the best found clears in {rounded(found.best, up=True)}"
+    return [said]
 
 
 def _infeasible(problem: Problem, clock: Clock, reasons: list[str]) -> dict[str, Any]:

@@ -28,9 +28,11 @@ def percent_up(share: float) -> str:
     return f"{math.ceil(share * 1e4 - 1e-9) / 100:,.2f}%"
 
 
-def rounded_up(value: float) -> str:
-    """To six digits, so that a limit typed from it can be met."""
-    with decimal.localcontext(prec=6, rounding=decimal.ROUND_CEILING):
+def rounded(value: float, *, up: bool) -> str:
+    """To six digits: up, so that a limit typed from it can be met; or down, for a bound."""
+    with decimal.localcontext(
+        prec=6, rounding=decimal.ROUND_CEILING if up else decimal.ROUND_FLOOR
+    ):
         return f"{float(+decimal.Decimal(f'{value:.11g}')):g}"
 
 

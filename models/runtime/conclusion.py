@@ -23,6 +23,7 @@ from models.runtime.variables import declared_capacities, declared_fields
 
 _PACKAGES = ("frndp", "numpy", "numba", "pyomo", "highspy", "casadi", "dwave-samplers")
 _NOISE = 1e-9
+NO_DESIGN = "no design connects the targets within the rules and leaves every evacuee a way out"
 
 
 class Baselines(NamedTuple):
@@ -84,10 +85,7 @@ def conclude(run: Run, baselines: Baselines, *, routes: bool = True) -> Record:
     if problem.unbounded:
         fields["details"]["unbounded"] = problem.unbounded
     if best is None and bound == math.inf:
-        message = (
-            "no design connects the targets within the rules and leaves every evacuee a way out"
-        )
-        return fields | {"status": "infeasible", "message": message, "history": history}
+        return fields | {"status": "infeasible", "message": NO_DESIGN, "history": history}
     if best is None:
         message = message or "the search ended with neither a design nor a proof that there is none"
         lower_bound = problem.as_declared(None, bound)[1]
