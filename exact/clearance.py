@@ -69,6 +69,11 @@ def settle_clearance(run: Run) -> Range:
                 best = min(best, master.learn_cuts(chosen, least))
             else:
                 master.exclude(chosen)
+    if best < least:
+        run.proofs.doubt(
+            f"HiGHS claimed a clearance of at least {least:g}, though a plan has {best:g}"
+        )
+        return Range(0.0, best)
     return Range(least, best)
 
 

@@ -191,6 +191,20 @@ def test_too_tight_a_limit_names_the_best_possible(seed, share):
         assert frndp.solve(scenarios, "gaga", seeds=1, max_clearance=named, **others).objective
 
 
+def test_a_false_claim_of_the_solver_is_no_proof(monkeypatch):
+    from exact import clearance
+
+    solve, claims = clearance._Master.solve, iter([0.0])
+
+    def lying(master, stop):
+        return solve(master, stop)[0], next(claims, 9.0)
+
+    monkeypatch.setattr(clearance._Master, "solve", lying)
+    result = frndp.solve(bottleneck(), max_clearance=3)
+    assert result.status == "infeasible" and "9" not in result.message
+    assert "HiGHS claimed a clearance" in result.details["doubts"][0]
+
+
 def test_the_limit_follows_an_edited_capacity():
     hook = ROOT / "examples/half_lane.py"
     assert frndp.solve(bottleneck(), max_clearance=3).message.endswith("best possible is 4")

@@ -100,7 +100,7 @@ def test_each_rule(seed, feature, method):
 PAIRS = [pair for pair in itertools.combinations(FEATURES, 2) if set(pair) not in EXCLUSIVE]
 
 
-@pytest.mark.parametrize("method", ["gaga", "bb", "kkt"])
+@pytest.mark.parametrize("method", ["gaga", "bb", pytest.param("kkt", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("pair", PAIRS, ids="+".join)
 def test_each_pair_of_rules(pair, method):
     check_features(PAIRS.index(pair), pair, method)

@@ -22,6 +22,7 @@ from tests.conftest import ROOT
 from tests.networks import network, one_way_town
 
 pytest.importorskip("sumo", reason="needs the extra sumo")
+pytestmark = pytest.mark.slow
 HOSTILE = '"/><edge id="x"/>&amp;\x01</script><img src=x>'
 
 
@@ -138,7 +139,9 @@ def test_gridlock_is_reported_and_nobody_is_teleported(tmp_path):
     found = figures.seed_figures(ring, vehicles, journeys.arrivals)
     assert found["stuck"] == 200 - found["arrived"] > 100 and found["clearance"] is None
     assert runs.queues(journeys, len(edges), 3600, 2)[1].sum() == found["stuck"]
-    assert figures.run_figures(case, [found], 1)["gridlocks"] == 1
+    simulation = simulate(frndp.read("four-node"))
+    simulation.runs["plan"] = figures.run_figures(case, [found], 1)
+    assert f"Gridlock with this plan, in 1 of 1 run: up to {found['stuck']}" in simulation.summary()
 
 
 def test_those_with_no_road_out_are_reported():

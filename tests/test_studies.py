@@ -135,6 +135,7 @@ def backend(request):
     assert not multiprocessing.active_children()
 
 
+@pytest.mark.slow
 def test_killing_a_worker_and_then_the_driver_loses_and_repeats_nothing(backend, tmp_path):
     (tmp_path / "hook.py").write_text(HOOK.format(folder=str(tmp_path)))
     study = 'instances = ["four-node"]\nmethods = ["enumerate"]\nseeds = [0, 1, 2, 3, 4]\n'

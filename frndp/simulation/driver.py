@@ -147,18 +147,17 @@ def _check_size(cases: dict[str, Case], window: float, seconds: Floats) -> None:
 
 
 def _caveats(plan: Result, cases: dict[str, Case], scenario: int | str | None) -> list[str]:
-    steps = (step for case in cases.values() for way in case.ways.values() for step in way)
-    caveats = {
-        f"this is the first of {len(plan.instances)} scenarios; --scenario chooses another": len(
-            plan.instances
+    caveats, count = [], len(plan.instances)
+    if count > 1 and scenario is None:
+        caveats.append(f"this is the first of {count} scenarios; --scenario chooses another")
+    if plan.edits:
+        caveats.append("of the edits to the model, SUMO gets only capacities and demand")
+    if any(step.is_against for one in cases.values() for way in one.ways.values() for step in way):
+        caveats.append(
+            "where a way in runs against one-way traffic, responders are given a free lane; "
+            "plan with --routes both"
         )
-        > 1
-        and scenario is None,
-        "of the edits to the model, SUMO gets only capacities and demand": plan.edits,
-        "where a way in runs against one-way traffic, responders are given a free lane; "
-        "plan with --routes both": any(step.is_against for step in steps),
-    }
-    return [text for text, holds in caveats.items() if holds]
+    return caveats
 
 
 class _Batch:

@@ -60,17 +60,18 @@ def link_metres(instance: Instance, unit: str | None, seconds: Floats) -> tuple[
             f"length_unit must be {instance.length_unit if own else 'm, km, foot or mile'}"
         )
     metres = instance.length * (METRES[unit] if unit else own or np.nan)
-    if instance.crs and np.isnan(metres).any():
+    if not (missing := np.isnan(metres)).any():
+        return metres, []
+    guess, source = seconds * _USUAL_SPEED, "that of their time at 50 km/h"
+    if instance.crs and instance.has_coordinates:
         points = on_earth(instance.x, instance.y, instance.crs)
         straight = np.linalg.norm(points[instance.tail] - points[instance.head], axis=1)
-        metres = np.where(np.isnan(metres), straight, metres)
-    if not (unknown := ~np.isfinite(metres)).any():
-        return metres, []
-    note = f"{unknown.sum():,} links have no known length, and take that of their time at 50 km/h"
-    advice = "; --length-unit would use their own" * bool(
-        np.isfinite(instance.length[unknown]).any()
-    )
-    return np.where(unknown, seconds * _USUAL_SPEED, metres), [note + advice]
+        if np.isfinite(straight).all():
+            guess, source = straight, "the distance between their nodes"
+    note = f"{missing.sum():,} links have no known length, and take {source}"
+    if np.isfinite(instance.length[missing]).any():
+        note += "; --length-unit would use their own"
+    return np.where(missing, guess, metres), [note]
 
 
 def make_cases(
