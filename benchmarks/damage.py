@@ -5,14 +5,10 @@ import tempfile
 from pathlib import Path
 
 import instances
-from benchmarks.harness import Bench, Record, above, measure, peak_memory, table
+from benchmarks.harness import Bench, above, gap_time_memory, measure, peak_memory, table
 from frndp.studies.sampling import Sampler
 
 _CLOSURE_PROBABILITY = 0.05
-
-
-def _figures(run: Record) -> list[str]:
-    return [f"{run['gap']:.2%}", f"{run['seconds']:.1f}", peak_memory([run])]
 
 
 def backups(bench: Bench) -> str:
@@ -23,7 +19,7 @@ def backups(bench: Bench) -> str:
             name,
             f"{run['objective']:,.0f}",
             above(run["objective"], bench.known(name)),
-            *_figures(run),
+            *gap_time_memory(run),
         ]
         for name, run in zip(limits, runs, strict=True)
     ]
@@ -44,7 +40,7 @@ def closures(bench: Bench) -> str:
             city,
             f"{run['objective']:,.0f}",
             above(run["objective"], run["shortest_paths"]),
-            *_figures(run),
+            *gap_time_memory(run),
         ]
         for city, run in zip(commands, bench.solve(commands.values()), strict=True)
     ]

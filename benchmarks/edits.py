@@ -6,7 +6,14 @@ from functools import partial
 from statistics import median
 
 import instances
-from benchmarks.harness import ROOT, Bench, Record, above, peak_memory, seconds_to, table
+from benchmarks.harness import (
+    ROOT,
+    Bench,
+    above,
+    gap_time_memory,
+    seconds_to,
+    table,
+)
 from benchmarks.speed import median_seconds
 from models.problem import Problem
 from models.runtime.evaluation import Evaluator
@@ -30,11 +37,6 @@ def _with(command: str, example: str) -> str:
     return f"{command} --customize examples/{example}.py"
 
 
-def _figures(run: Record) -> list[str]:
-    gap = "-" if run["gap"] is None else f"{run['gap']:.2%}"
-    return [gap, f"{run['seconds']:.1f}", peak_memory([run])]
-
-
 def edits(bench: Bench) -> str:
     stock, hooks = bench.known("istanbul-1"), f"{_ISTANBUL} --customize benchmarks/hooks"
     cases = {
@@ -56,7 +58,7 @@ def edits(bench: Bench) -> str:
         rows.append(
             [
                 *(label, f"{run['objective']:,.0f}", above(run["objective"], known)),
-                *("-" if reached is None else f"{reached:.1f}", *_figures(run)),
+                *("-" if reached is None else f"{reached:.1f}", *gap_time_memory(run)),
             ]
         )
     header = ["edit", "objective", "against best known", "s to 0.2%", "gap", "seconds", "peak MB"]
@@ -72,7 +74,7 @@ def examples(bench: Bench) -> str:
         [
             *(city, f"`{name}`", f"{_reading_seconds(bench, city, name):.1f}"),
             *(f"{run['objective']:,.0f}", above(run["evacuation_time"], run["shortest_paths"])),
-            *_figures(run),
+            *gap_time_memory(run),
         ]
         for (city, _, name), run in zip(cases, runs, strict=True)
     ]

@@ -121,6 +121,11 @@ def peak_memory(records: list[Record]) -> str:
     return f"{max(record['megabytes'] for record in records):,.0f}"
 
 
+def gap_time_memory(run: Record) -> list[str]:
+    gap = "-" if run["gap"] is None else f"{run['gap']:.2%}"
+    return [gap, f"{run['seconds']:.1f}", peak_memory([run])]
+
+
 def table(header: list[str], rows: Iterable[Iterable[object]]) -> str:
     """Markdown."""
     lines = [header, ["---"] * len(header), *rows]

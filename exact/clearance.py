@@ -88,7 +88,6 @@ class _Master:
     def __init__(self, run: Run) -> None:
         self._problem = problem = run.problem
         rows, count = problem.design_rows, problem.n_choices
-        self._unit = problem.clearances[0].time or 1.0
         self.program = Matrices(
             csr_array(hstack([rows.matrix, csr_array((len(rows.upper), 1))])),
             *(np.full(len(rows.upper), -np.inf), rows.upper),
@@ -102,9 +101,8 @@ class _Master:
         self.weights: Floats = 0.1 + time / (time.mean() or 1.0)
         self._seen: set[tuple[int, bytes]] = set()
         cuts = [one.tightest(problem.required) for one in problem.clearances]
-        self._unit = (
-            max((cut.time for cut in cuts if cut.time < math.inf), default=0.0) or self._unit
-        )
+        slowest = max((cut.time for cut in cuts if cut.time < math.inf), default=0.0)
+        self._unit = slowest or problem.clearances[0].time or 1.0
         self.learn_cuts(problem.required, 0.0)
 
     def solve(self, stop: Stop) -> tuple[Mask, float] | None:

@@ -313,3 +313,8 @@ def _plain(value: Any) -> Any:
             return np.where(np.isfinite(value), value.astype(object), np.array(None)).tolist()
         return value.tolist()
     return list(value) if isinstance(value, tuple) else value
+
+
+def description(instance: Instance) -> dict[str, Any]:
+    """The fields about the whole network that a writer stores."""
+    return {key: getattr(instance, key) for key in ABOUT if key not in instance.unused_fields}

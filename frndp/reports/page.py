@@ -13,7 +13,15 @@ import numpy as np
 from markupsafe import Markup
 
 from frndp.reports.layout import flat
-from frndp.reports.roads import COLOURS, LOAD_CLASSES, RoadView, Traffic, clearance_of, load_class
+from frndp.reports.roads import (
+    COLOURS,
+    LOAD_CLASSES,
+    SCENARIO_FIGURES,
+    RoadView,
+    Traffic,
+    clearance_of,
+    load_class,
+)
 from frndp.reports.stress import Tested, rankings
 from frndp.reports.summary import headline, objective_title, statements
 from instances import Instance
@@ -157,17 +165,7 @@ def _plan(label: str, view: RoadView) -> dict[str, Any]:
         "inTraffic": np.flatnonzero(view.in_traffic).tolist(),
         "serves": {road: int(n) for road, n in enumerate(view.serves) if n},
         "scenarios": [
-            {
-                key: one[key]
-                for key in (
-                    "name",
-                    "weight",
-                    "vehicles",
-                    "total",
-                    "nothing_reserved",
-                    "shortest_paths",
-                )
-            }
+            {key: one[key] for key in SCENARIO_FIGURES}
             | {
                 "targets": _targets(view, number),
                 "cut": np.flatnonzero(view.cut(number)).tolist(),

@@ -8,6 +8,7 @@ import numpy as np
 from instances.designs import read_design
 from instances.errors import OptionError
 from instances.types import Floats, Mask
+from models.runtime.capacity import capacity_left
 from models.runtime.result import Record, Result
 
 # Okabe and Ito's colours; load runs from light to dark, so it survives any colour blindness.
@@ -21,6 +22,8 @@ LOAD_CLASSES = (
     (1.0, "Over capacity", "#e8710a", 1.8),
     (2.0, "Over twice capacity", "#7a1500", 2.2),
 )
+# What the page and the tables both give of a scenario.
+SCENARIO_FIGURES = ("name", "weight", "vehicles", "total", "nothing_reserved", "shortest_paths")
 
 
 class Traffic(NamedTuple):
@@ -129,10 +132,8 @@ class RoadView:
             np.array(stored[name + "_before" * before] or [None] * instance.n_links, dtype=float)
             for name in ("flow", "time")
         )
-        taken = 0 if before else self.reserved[instance.road_of]
-        capacity = instance.capacity * (1 - taken / instance.lanes)
-        capacity = np.array(stored.get("capacity" + "_before" * before, capacity))
-        return Traffic(flow, time, flow / np.where((capacity > 0) & (time >= 0), capacity, np.nan))
+        capacity = capacity_left(instance, stored, self.reserved, before)
+        return Traffic(flow, time, flow / np.where(capacity > 0, capacity, np.nan))
 
     def busier(self, traffic: Traffic) -> np.ndarray:
         """For each road, its link with the higher load."""

@@ -151,19 +151,20 @@ def _evacuees(result: Result) -> str:
 
 
 def _scenarios(result: Result) -> list[tuple[str, str]]:
-    said: list[tuple[str, str]] = []
-    for instance, one in zip(result.instances, result.scenarios, strict=True):
+    if len(result.scenarios) == 1:
+        closed = closures(result.instances[0], result.scenarios[0])
+        return [("Closed", closed)] if closed else []
+    said = []
+    for number, (instance, one) in enumerate(zip(result.instances, result.scenarios, strict=True)):
         closed = closures(instance, one)
-        if len(result.scenarios) == 1:
-            return [("Closed", closed)] if closed else []
         text = f"{one['name']}: total time {amount(one['total'])}"
         if before := one["nothing_reserved"]:
             text += f", {against(one['total'], before)} with nothing reserved"
-        if least := clearance_of(result, len(said))["least_clearance"]:
+        if least := clearance_of(result, number)["least_clearance"]:
             text += f"; clear in at least {amount(least)}{' h' * bool(instance.time_unit)}"
         if closed and (times := [route["response_time"] for route in one.get("routes", ())]):
             text += f"; response time {amount(max(times))}{time_unit(result)} at worst"
-        said.append((f"Scenario {len(said) + 1}", f"{text}. {closed}".rstrip()))
+        said.append((f"Scenario {number + 1}", f"{text}. {closed}".rstrip()))
     return said
 
 

@@ -6,23 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from frndp.reports.roads import RoadView, clearance_of
+from frndp.reports.roads import SCENARIO_FIGURES, RoadView, clearance_of
 from frndp.reports.stress import Tested
 from instances import Instance
 from instances.formats.files import check_writable, write_csv
 from models.runtime.result import Record, Result
 
 Columns = dict[str, list[Any]]
-_SCENARIO_COLUMNS: tuple[str, ...] = (
-    "name",
-    "weight",
-    "vehicles",
-    "total",
-    "nothing_reserved",
-    "shortest_paths",
+_SCENARIO_COLUMNS = (
+    *SCENARIO_FIGURES,
+    *("least_clearance", "least_clearance_before", "equilibrium_clearance"),
+    *("worst_origin", "worst_origin_time"),
 )
-_SCENARIO_COLUMNS += ("least_clearance", "least_clearance_before", "equilibrium_clearance")
-_SCENARIO_COLUMNS += ("worst_origin", "worst_origin_time")
 
 
 def result_tables(result: Result) -> dict[str, Columns]:

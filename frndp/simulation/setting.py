@@ -1,6 +1,5 @@
 """What is simulated: one scenario in seconds and metres, under each of three designs."""
 
-import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from instances.formats.options import METRES
 from instances.reach import way_links
 from instances.types import Floats, Mask
 from instances.units import check_time_unit, per_hour
-from models.clearance.cuts import evacuee_graph, tightest_cut
+from models.clearance.cuts import tightest_cut
 from models.equilibrium.graph import make_graph, path_from, reverse, shortest_tree
 from models.routing.forest import Forest
 from models.runtime.evaluation import Evaluation, Evaluator
@@ -141,10 +140,10 @@ def _case(
     evaluator: Evaluator, number: int, design: Mask, ways: dict[int, list[Step]]
 ) -> tuple[Case, Floats]:
     """Also the link times at its equilibrium. A design may leave some evacuees no way out."""
-    problem, solver = evaluator.problem, copy.copy(evaluator.compiled[number])
+    problem, solver = evaluator.problem, evaluator.compiled[number]
     given, instance, delay = problem.instances[number], solver.instance, solver.delay(design)
     is_cut_off = solver.stranded(delay)
-    solver.network = solver.network._replace(demand=solver.network.demand * ~is_cut_off)
+    solver = solver.without(is_cut_off)
     found = solver.attempt(design, None, 1e-8, None)
     reserved = design[given.road_of]
     usual = given.capacity * (1 - reserved / given.lanes)
@@ -153,7 +152,7 @@ def _case(
     stranded = (
         instance.demand * is_cut_off + given.demand - problem.declared.scenarios[number].demand
     )
-    least = tightest_cut(evacuee_graph(instance)[0], solver.network.demand, capacity).time
+    least = tightest_cut(solver.network.graph, solver.network.demand, capacity).time
     case = Case(
         reserved,
         capacity,

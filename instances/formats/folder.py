@@ -14,7 +14,7 @@ from instances.formats.log import Log
 from instances.formats.options import ReadOptions
 from instances.formats.table_files import read_table
 from instances.formats.tabular import EDGE_COLUMNS, EDGES_NEED, NODE_COLUMNS, from_tables, to_tables
-from instances.instance import ABOUT, Instance
+from instances.instance import ABOUT, Instance, description
 
 FORMAT_VERSION = 2
 TABLE_FILE = re.compile(r"(nodes|edges|links)(.*?)\.(csv|tsv|txt|xlsx|xlsm)")
@@ -78,6 +78,6 @@ def write(instance: Instance, folder: str | os.PathLike[str]) -> None:
     check_writable(folder, folder=True)
     for name, columns in zip(("nodes.csv", "edges.csv"), to_tables(instance), strict=True):
         write_csv(Path(folder, name), columns)
-    about = {key: getattr(instance, key) for key in _ABOUT if key not in instance.unused_fields}
+    about = description(instance) | {"notes": instance.notes}
     about = {"format_version": instance.format_version} | about
     write_text(Path(folder, "instance.json"), json.dumps(about, indent=2) + "\n")

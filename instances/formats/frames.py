@@ -9,7 +9,7 @@ from instances.formats.log import Log
 from instances.formats.options import ReadOptions
 from instances.formats.table import Columns, Table
 from instances.formats.tabular import EDGE_COLUMNS, EDGES_NEED, NODE_COLUMNS, from_tables, to_tables
-from instances.instance import ABOUT, Instance
+from instances.instance import ABOUT, Instance, description
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,7 +52,5 @@ def to_frames(instance: Instance) -> tuple[pd.DataFrame, pd.DataFrame]:
     import pandas as pd
 
     nodes, edges = (pd.DataFrame(columns) for columns in to_tables(instance))
-    nodes.attrs = {
-        key: getattr(instance, key) for key in ABOUT if key not in instance.unused_fields
-    }
+    nodes.attrs = description(instance)
     return nodes, edges

@@ -19,7 +19,7 @@ from instances.formats.log import Log
 from instances.formats.options import ReadOptions
 from instances.formats.streets import Street, from_streets
 from instances.formats.tabular import EDGE_COLUMNS, EDGES_NEED, NODE_COLUMNS, from_tables, to_tables
-from instances.instance import ABOUT, Instance
+from instances.instance import Instance, description
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -104,8 +104,7 @@ def to_networkx(instance: Instance) -> nx.MultiDiGraph:
     """A graph with the columns of the CSV format as attributes, and the user's ids as nodes."""
     import networkx as nx
 
-    about = {key: getattr(instance, key) for key in ABOUT if key not in instance.unused_fields}
-    graph = nx.MultiDiGraph(**{key: value for key, value in about.items() if value})
+    graph = nx.MultiDiGraph(**{key: value for key, value in description(instance).items() if value})
     nodes, edges = (_records(columns) for columns in to_tables(instance))
     graph.add_nodes_from((record.pop("id"), record) for record in nodes)
     for record in edges:

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from instances.instance import Instance
 from instances.types import Floats, Ints
 from models.clearance.preflow import drain
-from models.equilibrium.graph import Graph, make_graph
+from models.equilibrium.graph import Graph
 
 TOLERANCE = 1e-9
 
@@ -19,12 +18,6 @@ class Cut(NamedTuple):
     time: float
     vehicles: float
     links: Ints
-
-
-def evacuee_graph(instance: Instance) -> tuple[Graph, Floats]:
-    """The links that evacuees can use, and the demand that needs them."""
-    graph = make_graph(instance, instance.evacuee_links, instance.is_exit)
-    return graph, np.where(instance.is_exit, 0.0, instance.demand)
 
 
 def slower_cut(

@@ -7,8 +7,8 @@ from scipy.sparse import csr_array
 
 from instances.instance import Instance
 from instances.types import Floats, Mask
-from models.clearance.cuts import Cut, evacuee_graph, slower_cut, tightest_cut
-from models.equilibrium.graph import Graph
+from models.clearance.cuts import Cut, slower_cut, tightest_cut
+from models.equilibrium.graph import Graph, evacuee_graph
 
 
 @dataclass(eq=False)

@@ -26,6 +26,12 @@ def make_graph(instance: Instance, links: Mask, roots: Mask) -> Graph:
     return graph_of(instance.tail.copy(), instance.head.copy(), links, roots)
 
 
+def evacuee_graph(instance: Instance) -> tuple[Graph, Floats]:
+    """The links that evacuees can use, and the demand that needs them."""
+    graph = make_graph(instance, instance.evacuee_links, instance.is_exit)
+    return graph, np.where(instance.is_exit, 0.0, instance.demand)
+
+
 def graph_of(tail: Ints, head: Ints, links: Mask, roots: Mask) -> Graph:
     """The graph of any links, given by their ends."""
     members = np.flatnonzero(links)

@@ -1,5 +1,6 @@
 """User equilibrium and system optimum for any design of one instance."""
 
+import copy
 import warnings
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from instances.errors import InputError
 from instances.instance import Instance
 from instances.types import Floats, Mask
 from models.equilibrium.delay import Delay, link_times, make_delay
-from models.equilibrium.graph import make_graph, shortest_tree
+from models.equilibrium.graph import evacuee_graph, shortest_tree
 from models.equilibrium.interior import approach, first_point, used_flows
 from models.equilibrium.laplacian import make_pattern
 from models.equilibrium.newton import Network, iterate
@@ -49,8 +50,7 @@ class EquilibriumSolver:
 
     def __init__(self, instance: Instance) -> None:
         self.instance = instance
-        graph = make_graph(instance, instance.evacuee_links, instance.is_exit)
-        demand = np.where(instance.is_exit, 0.0, instance.demand)
+        graph, demand = evacuee_graph(instance)
         self.network = Network(graph, make_pattern(graph), demand)
         self._capacity = np.where(instance.evacuee_links, instance.capacity, 0.0)
         self._free_flow_time = instance.free_flow_time.copy()
@@ -192,6 +192,12 @@ class EquilibriumSolver:
         """The nodes whose evacuees have no open path to an exit."""
         distance = shortest_tree(self.network.graph, delay.base).distance
         return np.isinf(distance) & (self.network.demand > 0)
+
+    def without(self, nodes: Mask) -> "EquilibriumSolver":
+        """A solver that leaves out the evacuees of some nodes."""
+        other = copy.copy(self)
+        other.network = self.network._replace(demand=self.network.demand * ~nodes)
+        return other
 
     def road_prices(
         self, design: Mask, found: Equilibrium, weight: float = 1.0, tolls: Floats | None = None

@@ -3,23 +3,12 @@
 import numpy as np
 
 from instances.instance import Instance
-from instances.types import Floats, Mask
-from models.clearance.cuts import evacuee_graph, tightest_cut
-from models.equilibrium.graph import shortest_tree
+from instances.types import Mask
+from models.clearance.cuts import tightest_cut
+from models.equilibrium.graph import evacuee_graph, shortest_tree
+from models.runtime.capacity import capacity_left
 from models.runtime.result import Record
 from models.runtime.routes import link_record
-
-
-def capacity_left(
-    instance: Instance, scenario: Record, roads: Mask, before: bool = False
-) -> Floats:
-    """By link: what some reserved roads leave to evacuees in a result's scenario, or none do."""
-    suffix = "_before" * before
-    usual = instance.capacity * (1 - (roads & (not before))[instance.road_of] / instance.lanes)
-    capacity = np.array(scenario.get(f"capacity{suffix}", usual)).clip(0) * ~instance.closed
-    if (times := scenario[f"time{suffix}"]) is not None:
-        capacity[np.isnan(np.array(times, dtype=float))] = 0.0
-    return capacity
 
 
 def clearance_fields(instance: Instance, scenario: Record, roads: Mask) -> Record:

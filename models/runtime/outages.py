@@ -1,7 +1,5 @@
 """What the loss of one road does to the evacuees of a design."""
 
-import copy
-
 import numpy as np
 
 from instances.types import Floats, Mask
@@ -34,12 +32,11 @@ class Outages:
         """With the stranded at their former times. None if it was not found in time."""
         if not self.flows[road]:
             return self._intact.total
-        solver, is_lost = copy.copy(self._solver), self._road_of == road
+        solver, is_lost = self._solver, self._road_of == road
         delay = solver.delay(self._design)
         delay.base[is_lost], delay.scale[is_lost] = np.inf, 0.0
         stranded, demand = solver.stranded(delay), solver.network.demand
-        solver.network = solver.network._replace(demand=demand * ~stranded)
-        found = solver.balance(delay, self._intact.flows, _TOLERANCE, stop=stop)
+        found = solver.without(stranded).balance(delay, self._intact.flows, _TOLERANCE, stop=stop)
         if found.gap > USABLE:
             return None
         return found.total + total_time(demand * stranded, self._intact.potentials)
