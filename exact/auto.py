@@ -17,6 +17,8 @@ Options = SolverOptions
 _FIRST_SEEDS = 16
 _FIRST_SHARE = 0.4  # of the time limit, at most
 _SEEDS_PER_TURN = 150
+_WORK_PER_TURN = 3.0
+_WIDE_GAP = 0.04
 _STALE_SEEDS = 1500  # after so many without progress, all the time goes to the bound
 _SMALL_ENOUGH_TO_EXHAUST = 14  # roads
 
@@ -27,6 +29,13 @@ def _branches(problem: CompiledProblem) -> bool:
         and problem.movable[: problem.network.n_roads].sum() > _SMALL_ENOUGH_TO_EXHAUST
     )
     return problem.network.n_links <= MAX_LINKS and not hopeless
+
+
+def _worth_searching(run: Run) -> float:
+    """The narrower the gap, the less a better plan could gain, and the fewer seeds a turn has."""
+    if run.best is None or run.bound is None:
+        return 1.0
+    return min((run.upper - run.bound) / (_WIDE_GAP * run.best.size or 1.0), 1.0)
 
 
 def check(run: Run, options: Options) -> None:
@@ -49,9 +58,10 @@ def search(run: Run, options: Options) -> None:
     patience = math.inf if run.evaluator.is_thread_safe else _FIRST_SHARE * run.clock.limit
     walks.advance(lambda: walks.seeds >= _FIRST_SEEDS or run.clock.elapsed > patience)
     for turn in itertools.count(1):
-        work, seeds = trees.work + 2.0 * turn, walks.seeds + per_turn * turn
+        work = trees.work + _WORK_PER_TURN * turn
         trees.advance(lambda: trees.work > work)  # noqa: B023 - used before the next turn
         idle = trees.work <= work
+        seeds = walks.seeds + per_turn * turn * _worth_searching(run)
         walks.advance(lambda: walks.seeds > seeds or walks.stale_seeds > _STALE_SEEDS)  # noqa: B023
         if run.done() or (idle and walks.stale_seeds > _STALE_SEEDS):
             return

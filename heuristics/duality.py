@@ -15,6 +15,7 @@ from models.equilibrium.delay import Delay, congestion, ratio_at
 from models.equilibrium.jit import kernel
 from models.equilibrium.newton import Network
 from models.equilibrium.solver import EquilibriumSolver
+from models.runtime.evaluation import Evaluator
 
 
 class LinearBound(NamedTuple):
@@ -41,6 +42,16 @@ def linear_bound(solver: EquilibriumSolver, potentials: Floats, near: Floats) ->
     reserved = _conjugate(network, solver.delay(everything, weight), potentials)
     return LinearBound(
         worth - free.sum(), np.bincount(instance.road_of, free - reserved, len(near)).astype(float)
+    )
+
+
+def combined(evaluator: Evaluator, bounds: list[LinearBound], totals: list[float]) -> LinearBound:
+    """A bound on the objective, from one on each scenario's total that is near ``totals``."""
+    problem, shares = evaluator.problem, evaluator.shares(totals)
+    # Any weighted mean is below the worst scenario too.
+    return LinearBound(
+        float(shares @ [bound.constant for bound in bounds]) + problem.least_rest,
+        shares @ np.array([bound.prices for bound in bounds]) + problem.choice_cost,
     )
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heuristics.duality import LinearBound, linear_bound
+from heuristics.duality import LinearBound, combined, linear_bound
 from instances.types import Floats, Mask
 from models.runtime.run import Run
 
@@ -39,9 +39,4 @@ class Pricing:
             self._flows[number] = found.flows
             bounds.append(linear_bound(solver, found.potentials, design))
             totals.append(max(bounds[-1].constant + (bounds[-1].prices * design).sum(), 0.0))
-        shares = run.evaluator.shares(totals)  # Any weighted mean is below the worst scenario too.
-        return LinearBound(
-            float(shares @ [bound.constant for bound in bounds]) + run.problem.least_rest,
-            (shares[:, None] * [bound.prices for bound in bounds]).sum(axis=0)
-            + run.problem.choice_cost,
-        )
+        return combined(run.evaluator, bounds, totals)

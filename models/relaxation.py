@@ -218,7 +218,7 @@ def _declare_traffic(
     block.flow = pyo.Var(block.links, bounds=(0, vehicles))
     block.queueing = pyo.Var(block.links, domain=pyo.NonNegativeReals)
     block.cost = pyo.Var(block.links if has_costs else ())  # the objective's own terms in a flow
-    block.beckmann = pyo.Var(domain=pyo.NonNegativeReals)
+    block.least_total = pyo.Var(domain=pyo.NonNegativeReals)
 
     @block.Constraint(block.nodes)
     def conservation(block: pyo.Block, node: Id) -> Any:
@@ -247,11 +247,9 @@ def _declare_traffic(
         return sum(time[k] * block.flow[k] + block.queueing[k] for k in block.links)
 
     @block.Constraint()
-    def beckmann_value(block: pyo.Block) -> Any:
-        """sum T x + z / (p + 1), which value-function cuts limit from above."""
-        share = (1 / (instance.power + 1)).tolist()
-        terms = (time[k] * block.flow[k] + share[k] * block.queueing[k] for k in block.links)
-        return block.beckmann == sum(terms)
+    def selfishness(block: pyo.Block) -> Any:
+        """Cuts raise ``least_total`` to what selfish evacuees take at least."""
+        return block.least_total <= block.total
 
 
 def _declare_curve(

@@ -1,11 +1,11 @@
-"""Cuts on one scenario's traffic: tangents of queueing time, and value-function cuts."""
+"""Cuts on one scenario's traffic: tangents of its costs, and what selfishness adds."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from exact.bb.selfishness import value_function_bound
-from instances.types import Floats, Ints
+from exact.selfish.bound import ScenarioBound, Start
+from instances.types import Floats, Ints, Mask
 from models.equilibrium.curves import Curves
 from models.equilibrium.solver import EquilibriumSolver
 from models.matrices import Matrices
@@ -39,16 +39,14 @@ class TrafficCuts:
         self._links = links[grows]
         self._flow = matrices.positions(block.flow.values())[grows]
         self._queueing = matrices.positions(block.queueing.values())[grows]
-        self._beckmann = int(matrices.positions([block.beckmann])[0])
         self._weight = queueing_weight(self._instance)[self._links] / units.cost
         self._power = self._instance.power[self._links]
         # A tangent steeper than this would only harm the numerics; flatter ones stay valid.
         full = self._weight * self._instance.capacity[self._links]
         self._max_ratio = np.minimum((1e5 / full) ** (1 / (self._power + 1)), 1e6)
-        self._witness: Floats | None = None
 
-    def tangents(self, point: Floats, tolerance: float) -> tuple[Rows, float]:
-        """Tangents where queueing is underestimated by more than ``tolerance``, and the sum."""
+    def tangents(self, point: Floats, tolerance: float) -> Rows:
+        """Tangents where queueing is underestimated by more than ``tolerance``."""
         capacity = self._solver.capacity(point[self._roads].clip(0, 1))[self._links]
         flow = point[self._flow].clip(0) * self._units.flow
         ratio = np.minimum(flow / np.maximum(capacity, 1e-30), self._max_ratio)
@@ -58,20 +56,29 @@ class TrafficCuts:
         cut = (missing > tolerance) & (slope < 1e9)
         columns = np.column_stack([self._queueing, self._flow, road])[cut].ravel()
         values = np.column_stack([np.ones(len(cut)), -slope, -gain])[cut].ravel()
-        return Rows(np.full(cut.sum(), 3), columns, values, -offset[cut]), float(missing[cut].sum())
+        return Rows(np.full(cut.sum(), 3), columns, values, -offset[cut])
 
-    def value_function(self, point: Floats, ceiling: float, tolerance: float) -> tuple[Rows, float]:
-        """The most violated cut ``Beckmann(x, y) <= Beckmann(witness, y)``, and its violation."""
-        design, cost = point[self._roads[: self._instance.n_roads]].clip(0, 1), self._units.cost
-        bound, self._witness = value_function_bound(self._solver, design, ceiling, self._witness)
-        excess = point[self._beckmann] - (bound.constant + (bound.prices * design).sum()) / cost
-        if not excess > tolerance:
-            return Rows(*(np.zeros(0, dtype) for dtype in (int, int, float, float))), 0.0
-        used = np.flatnonzero(bound.prices > 1e-7 * cost)
-        constant = (bound.constant + bound.prices.sum() - bound.prices[used].sum()) / cost
-        columns = np.append(self._roads[used], self._beckmann)
-        values = np.append(bound.prices[used] / cost, -1.0)
-        return Rows(np.array([len(columns)]), columns, values, np.array([-constant])), excess
+
+class SelfishCuts:
+    """``total >= constant + prices @ y``, from the selfish bound at the relaxation's design."""
+
+    def __init__(self, bound: ScenarioBound, total: int, choices: Ints, units: Units) -> None:
+        self._bound, self._total, self._choices, self._unit = bound, total, choices, units.cost
+        self._start: Start | None = None
+        self.work = 0
+
+    def violated(self, point: Floats, upper: Mask, tolerance: float) -> Rows:
+        design = point[self._choices].clip(0, 1).round(6)
+        found = self._bound.tighten(design, upper, self._start or self._bound.first_start(design))
+        self.work += found.work
+        self._start, prices = found.starts[0], found.bound.prices / self._unit
+        used = np.abs(prices) > 1e-7
+        constant = found.bound.constant / self._unit + prices[~used].clip(max=0).sum()
+        if not constant + prices @ design - point[self._total] > tolerance:
+            return Rows(*(np.zeros(0, dtype) for dtype in (int, int, float, float)))
+        columns = np.append(self._choices[used], self._total)
+        values = np.append(-prices[used], 1.0)
+        return Rows(np.array([len(columns)]), columns, values, np.array([constant]))
 
 
 class CurveCuts:

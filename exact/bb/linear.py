@@ -32,10 +32,20 @@ class WarmProgram:
 
     def __init__(self, run: Run, matrices: Matrices, cost: Floats, solver: Solver) -> None:
         defaults = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
-        self._highs = highs.load(matrices, cost, defaults | dict(solver.options), relax=True)
+        self._options = defaults | dict(solver.options)
+        self._highs = highs.load(matrices, cost, self._options, relax=True)
         self._run, self._base = run, len(matrices.rows)
         self._lower, self._upper = matrices.lower.copy(), matrices.upper.copy()
         self.work = 0.0
+
+    def __copy__(self) -> "WarmProgram":
+        """One with a HiGHS of its own, at the same basis."""
+        other = object.__new__(WarmProgram)
+        vars(other).update(vars(self), _lower=self._lower.copy(), _upper=self._upper.copy())
+        other._highs = highs.configured(self._options)
+        other._highs.passModel(self._highs.getLp())
+        other._highs.setBasis(self._highs.getBasis())
+        return other
 
     def add_rows(self, rows: csr_array, lower: Floats) -> None:
         highs.add_rows(self._highs, rows, lower, np.full(len(lower), np.inf))

@@ -1,86 +1,113 @@
-"""Two trees with different bounds; most of the effort goes to the one that leads."""
+"""Trees with different bounds; most of the effort goes to the one that leads."""
 
 import math
 from collections.abc import Callable
 
+from exact.bb.pair import Pair
+from exact.bb.selfish_tree import SelfishTree
 from exact.bb.tree import Tree
+from exact.selfish.bound import applies
 from models.runtime.run import Run
 from models.solvers.request import Solver
 
 MAX_LINKS = 5000
-_SLICE = 0.25  # units of work, roughly seconds
-_LAGGING_SHARE = 0.15
-_HOPELESS = 2.5  # times the leader's gap
+_SLICE, _LONGEST_SLICE = 0.25, 1.5  # units of work, roughly seconds
+_BEFORE_THE_LP = 1.0
+# What a tree that lags may have of the leader's work. The LP's nodes are dear, so it earns more
+# than a little only while its root is being cut, or if that root is clearly the strongest.
+_LAGGING, _UNTRIED, _PROMISING = 0.05, 0.25, 1.0
+_HOPELESS = 3.0  # times the leader's gap
 _SECONDS_TO_START, _SECONDS_PER_LINK = 1.0, 4e-4
 _RESCALE = 30.0
 
 
 class Portfolio:
-    """The LP is strong under heavy congestion, the comparison bound where selfishness matters.
+    """The selfish bound is quick. The LP is stronger on routes, and takes any model with a bound.
 
-    The latter needs times of the form a + b xᵖ. An objective that allows no bound has a plain tree.
+    Where reserving closes links, the comparison bound has a tree too. An objective that allows no
+    bound has a plain one.
     """
 
     def __init__(self, run: Run, solver: Solver) -> None:
-        self._run, self._solver = run, solver
-        self._trees: list[Tree] = []
+        self._run, self._solver, problem = run, solver, run.problem
+        self._pairs: list[Pair] = []
+        self._lp: Pair | None = None
         self._lost_work, self._retried = 0.0, False
+        self._is_lp_due = not problem.unbounded
 
     @property
     def work(self) -> float:
-        return self._lost_work + sum(tree.work for tree in self._trees)
+        return self._lost_work + sum(pair.work for pair in self._pairs)
 
     def advance(self, enough: Callable[[], bool] = lambda: False) -> None:
         """Branch until ``enough()`` or the end of the run."""
         run = self._run
-        while not run.done() and not enough() and (self._trees or self._plant()):
+        while not run.done() and not enough() and self._plant():
             run.phase("branching")
-            tree = self._next()
-            until = tree.work + _SLICE
-            tree.advance(lambda: tree.work > until)  # noqa: B023 - used before the next turn
-            run.details["nodes"] = sum(tree.nodes for tree in self._trees)
-            run.log(f"{tree.source}: {tree.nodes:,} nodes, bound {tree.bound:,.9g}")
-            for failed in [one for one in self._trees if one.failed]:
+            pair = self._next()
+            pair.advance(min(_SLICE + pair.work / 20, _LONGEST_SLICE))
+            run.details["nodes"] = sum(one.nodes for one in self._pairs)
+            run.log(f"{pair.tree.source}: {pair.nodes:,} nodes, bound {pair.bound:,.9g}")
+            for failed in [one for one in self._pairs if one.failed]:
                 self._replace(failed)
-            if (tree.exhausted and not tree.failed) or not self._trees:
+            if pair.exhausted and not pair.failed:
                 break
 
-    def _replace(self, failed: Tree) -> None:
-        """A solver gets one more chance, in other units. The other tree goes on regardless."""
-        from exact.bb.lp_tree import LpTree
+    def _plant(self) -> bool:
+        """Add the trees that are due. False if there are none."""
+        run, problem = self._run, self._run.problem
+        if not self._pairs and not self._lost_work:
+            self._pairs = [Pair(tree) for tree in _own_trees(run)]
+        can_wait = applies(problem) and problem.completer is None and not run.chosen
+        if self._is_lp_due and not (can_wait and self._pairs and self.work < _BEFORE_THE_LP):
+            self._is_lp_due = False
+            self._plant_lp(1.0)
+        return bool(self._pairs)
 
-        self._trees.remove(failed)
-        self._lost_work += failed.work
-        if isinstance(failed, LpTree) and not self._retried and self._has_time_to_build():
-            self._retried = True
-            self._trees.append(LpTree(self._run, self._solver, _RESCALE))
-
-    def _has_time_to_build(self) -> bool:
+    def _plant_lp(self, rescale: float) -> None:
         clock, problem = self._run.clock, self._run.problem
         size = problem.network.n_links * len(problem.scenarios)
-        return clock.remaining > min(_SECONDS_TO_START, clock.limit / 10) + _SECONDS_PER_LINK * size
-
-    def _plant(self) -> bool:
-        run, problem = self._run, self._run.problem
-        if problem.unbounded:
-            self._trees = [Tree(run)]
-        elif not self._lost_work and self._has_time_to_build():
+        if clock.remaining > min(_SECONDS_TO_START, clock.limit / 10) + _SECONDS_PER_LINK * size:
             from exact.bb.lp_tree import LpTree
-            from exact.bb.potential_tree import PotentialTree
 
-            run.phase("building the relaxation")
-            self._trees = [LpTree(run, self._solver)]
-            is_bpr = all(follower.is_bpr for follower in problem.followers)
-            self._trees.append(
-                PotentialTree(run) if is_bpr and problem.floor > -math.inf else Tree(run)
-            )
-        return bool(self._trees)
+            self._run.phase("building the relaxation")
+            self._lp = Pair(LpTree(self._run, self._solver, rescale))
+            self._pairs.insert(0, self._lp)
 
-    def _next(self) -> Tree:
-        leader, *others = sorted(self._trees, key=lambda tree: -tree.bound)
-        upper = self._run.upper
-        for tree in [tree for tree in self._trees if not tree.nodes] + others:
-            close = upper - tree.bound < _HOPELESS * (upper - leader.bound)
-            if not tree.nodes or (close and tree.work < _LAGGING_SHARE * leader.work):
-                return tree
-        return leader
+    def _replace(self, failed: Pair) -> None:
+        """A solver gets one more chance, in other units. The other trees go on regardless."""
+        self._pairs.remove(failed)
+        self._lost_work += failed.work + 1e-9
+        if failed is self._lp and not self._retried:
+            self._retried = True
+            self._plant_lp(_RESCALE)
+
+    def _next(self) -> Pair:
+        leader, *others = sorted(self._pairs, key=lambda pair: -pair.bound)
+        fresh = (pair for pair in self._pairs if not pair.nodes)
+        owed = (pair for pair in others if pair.work < self._share(pair, leader) * leader.work)
+        return next(fresh, None) or next(owed, leader)
+
+    def _share(self, pair: Pair, leader: Pair) -> float:
+        upper, root = self._run.upper, pair.tree.root_bound
+        if pair is self._lp and root is None:
+            return _UNTRIED
+        is_strongest = root is not None and all(
+            2 * (upper - root) < upper - (other.tree.root_bound or -math.inf)
+            for other in self._pairs
+            if other is not pair
+        )
+        if pair is self._lp and is_strongest:
+            return _PROMISING
+        return _LAGGING * (upper - pair.bound < _HOPELESS * (upper - leader.bound))
+
+
+def _own_trees(run: Run) -> list[Tree]:
+    """Those that need no solver."""
+    if not applies(run.problem):
+        return [Tree(run)]
+    if not run.problem.closable.any():
+        return [SelfishTree(run)]
+    from exact.bb.potential_tree import PotentialTree
+
+    return [SelfishTree(run), PotentialTree(run)]

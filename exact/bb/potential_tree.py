@@ -14,13 +14,8 @@ class PotentialTree(Tree):
     """Nodes cost a fraction of an LP, and start from their parent's potentials."""
 
     def __init__(self, run: Run) -> None:
-        super().__init__(run, "the comparison bound")
+        super().__init__(run, "the comparison bound", 4 * run.problem.network.n_nodes)
         self._bounds = [PotentialBound(run.problem, solver) for solver in run.evaluator.compiled]
-        self._visits = 0
-
-    @property
-    def work(self) -> float:
-        return 1e-4 * self.nodes + 1e-7 * self._visits
 
     def expand(self, node: Node) -> list[Node]:
         problem, (_, _, lower, upper, inherited) = self.run.problem, node
@@ -33,7 +28,7 @@ class PotentialTree(Tree):
             total, lost, visits = scenario.tighten(lower, upper, potential, tolerance, sweeps)
             totals.append(total)
             doubt += np.bincount(road_of, lost, len(lower))
-            self._visits += visits
+            self.work += 1e-7 * visits
         bound = max(node.bound, problem.combine(totals) + problem.least_besides_time(lower, upper))
         if self.close(bound):
             return []

@@ -3,22 +3,23 @@
 At equilibrium a link carries the flow at which its time equals the drop in potential along it.
 Give each node's links out their greatest capacity and its links in their least, and hold its
 neighbours at known lower bounds: the potential that balances the node is a lower bound again.
-Unlike the system optimum this bound is selfish, and it is exact once every road is fixed. It is
-the stronger of the two where few evacuees pass through other nodes.
+Unlike the system optimum this bound is selfish, and it is exact once every road is fixed. It also
+holds where reserving may close links, on which the bound of ``exact/selfish`` can say little.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
+from exact.merging import merge_instant_links
 from instances.types import Floats, Ints, Mask
 from models.compiler.compiled import CompiledProblem
 from models.equilibrium.delay import Delay, ratio_at
-from models.equilibrium.graph import Graph, graph_of, shortest_tree
+from models.equilibrium.graph import Graph, shortest_tree
 from models.equilibrium.jit import kernel
-from models.equilibrium.solver import EquilibriumSolver
+from models.equilibrium.solver import TIGHT, EquilibriumSolver
+
+_LEAST_STEP = 1e-9
 
 
 class Extremes(NamedTuple):
@@ -30,20 +31,11 @@ class Extremes(NamedTuple):
 
 
 class PotentialBound:
-    """One scenario. Nodes joined both ways at no time share a potential, and are merged."""
+    """One scenario."""
 
     def __init__(self, problem: CompiledProblem, solver: EquilibriumSolver) -> None:
-        instance, self._solver = solver.instance, solver
-        self._delay = solver.delay(None)
-        instant = (self._delay.base == 0) & ~problem.closable
-        edges = (np.ones(instant.sum()), (instance.tail[instant], instance.head[instant]))
-        group = connected_components(
-            coo_array(edges, (instance.n_nodes,) * 2), connection="strong"
-        )[1]
-        tail, head = group[instance.tail].astype(np.int64), group[instance.head].astype(np.int64)
-        is_root = np.bincount(group, instance.is_exit) > 0
-        self._graph = graph_of(tail, head, instance.evacuee_links & (tail != head), is_root)
-        self._demand = np.bincount(group, solver.network.demand).astype(float)
+        self._solver, self._delay = solver, solver.delay(None)
+        self._graph, self._demand, self._first = merge_instant_links(solver, problem.closable)
         self.start = shortest_tree(self._graph, self._delay.base).distance
 
     def tighten(
@@ -54,6 +46,11 @@ class PotentialBound:
         Returns the bound on total time, the vehicles that each link's doubt loses, and the work.
         """
         extremes = Extremes(self._delay, self._solver.capacity(lower), self._solver.capacity(upper))
+        if np.array_equal(extremes.most, extremes.least):  # Sweeps crawl where nodes are tied.
+            found = self._solver.balance(self._solver.delay(lower))
+            if found.gap <= TIGHT:
+                np.maximum(potential, found.potentials[self._first] * (1 - 1e-9), out=potential)
+                return float(found.total), np.zeros(len(extremes.most)), 20 * len(extremes.most)
         return _tighten(self._graph, extremes, self._demand, potential, tolerance, sweeps)
 
 
@@ -126,7 +123,6 @@ def _balance(
         guess = trial - surplus / slope
         if not low < guess < min(high, 10 * low + 1.0):
             guess = 0.5 * (low + high) if high < np.inf else 2 * low + 1e-3
-        if guess - low <= 1e-9 * low:
-            break
-        trial = guess
+        # A link that is just worth using has a slope so steep that Newton's step is nothing.
+        trial = max(guess, low * (1 + _LEAST_STEP))
     return low

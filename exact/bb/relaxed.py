@@ -1,13 +1,16 @@
 """The relaxation of models/relaxation.py as a cutting-plane LP."""
 
+import copy
 from contextlib import suppress
+from typing import Self
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from exact.bb.connectivity import DirectedCuts
-from exact.bb.cuts import CurveCuts, TrafficCuts
+from exact.bb.cuts import CurveCuts, SelfishCuts, TrafficCuts
 from exact.bb.linear import RebuiltProgram, Solution, WarmProgram
+from exact.selfish.bound import ScenarioBound
 from instances.types import Floats, Mask
 from models.compiler.compiled import CompiledProblem
 from models.equilibrium.solver import USABLE
@@ -53,13 +56,18 @@ class RelaxedProblem:
                 tree = model.trees[number] if number else model.tree
                 columns[list(tree.links)] = matrices.positions(tree.arc.values())
             self._connections.append(DirectedCuts(forest, columns))
-        self._traffic: dict[int, TrafficCuts] = {}
-        self._curves: list[CurveCuts] = []
+        self._tangents: list[TrafficCuts | CurveCuts] = []
+        self._selfish: list[SelfishCuts] = []
         for number, block in model.traffic.items():
             compiled, times = run.evaluator.compiled[number], problem.followers[number].times
             if times is None:
-                self._traffic[number] = TrafficCuts(compiled, block, matrices, self._roads, units)
-            self._curves += [
+                self._tangents.append(TrafficCuts(compiled, block, matrices, self._roads, units))
+            if problem.followers[number].is_bpr:
+                total = int(matrices.positions([block.least_total])[0])
+                self._selfish.append(
+                    SelfishCuts(ScenarioBound(run, compiled), total, self._roads, units)
+                )
+            self._tangents += [
                 CurveCuts(curves, block.flow, costs, matrices, self._roads, units)
                 for curves, costs in (
                     (times, block.queueing),
@@ -71,6 +79,22 @@ class RelaxedProblem:
         kind = WarmProgram if solver.name == "highs" else RebuiltProgram
         self.program = kind(run, matrices, cost, solver)
         self._idle = np.zeros(0, dtype=np.int64)
+
+    @property
+    def work(self) -> float:
+        """In units of roughly a second."""
+        return 4e-8 * self.program.work + 3e-7 * sum(cuts.work for cuts in self._selfish)
+
+    @property
+    def is_warm(self) -> bool:
+        return isinstance(self.program, WarmProgram)
+
+    def copy_for(self, run: Run) -> Self:
+        """One with the same cuts, which another thread may use."""
+        other = copy.copy(self)
+        other._run, other.program = run, copy.copy(self.program)
+        other._selfish = [copy.copy(cuts) for cuts in self._selfish]
+        return other
 
     def probe(self, lower: Mask, upper: Mask) -> Solution:
         """Solve with the cuts at hand."""
@@ -90,11 +114,13 @@ class RelaxedProblem:
             distance = (
                 min(run.cutoff / cost, found.value + 0.1 * abs(found.value) + 1e-3) - found.value
             )
-            slow = slow + 1 if found.value - best.value < patience * distance else 0
+            gain = found.value - best.value
+            slow = slow + 1 if gain < patience * distance else 0
             best = found
-            if distance <= 0 or not remaining or slow > (1 if rounds < 50 else 8):
+            if distance <= 0 or not remaining or slow > 1:
                 break
-            if not self._separate(found.columns, max(patience * distance, 1e-6)):
+            tolerance = max(patience * distance, 1e-6) / 10
+            if not self._separate(found.columns, upper, tolerance):
                 break
         return self._for_user(best)
 
@@ -122,15 +148,11 @@ class RelaxedProblem:
             None if found.reduced_costs is None else found.reduced_costs[roads] * cost,
         )
 
-    def _separate(self, point: Floats, tolerance: float) -> bool:
+    def _separate(self, point: Floats, upper: Mask, tolerance: float) -> bool:
         """Add the cuts that the point violates. False if there are none worth adding."""
-        run, batches = self._run, [cuts.violated(point) for cuts in self._connections]
-        batches += [curves.tangents(point, tolerance / 10) for curves in self._curves]
-        for number, traffic in self._traffic.items():
-            ceiling = run.problem.ceilings(run.upper)[number]
-            batches.append(traffic.tangents(point, tolerance / 10)[0])
-            if ceiling < np.inf and run.problem.followers[number].is_wardrop:
-                batches.append(traffic.value_function(point, ceiling, tolerance / 10)[0])
+        batches = [cuts.violated(point) for cuts in self._connections]
+        batches += [cuts.tangents(point, tolerance) for cuts in self._tangents]
+        batches += [cuts.violated(point, upper, tolerance) for cuts in self._selfish]
         sizes, columns, values, lower = (
             np.concatenate(part) for part in zip(*batches, strict=True)
         )

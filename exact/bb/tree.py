@@ -1,19 +1,22 @@
 """Best-bound search over roads. On its own it has no bounds; subclasses supply them."""
 
+import copy
 import heapq
 import itertools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from instances.types import Mask
+from exact.bb.branching import Branch, PseudoCosts
+from instances.types import Floats, Mask
 from models.routing.mending import serves
 from models.runtime.evaluation import Evaluation
 from models.runtime.feasibility import admits, rows_out_of_reach
 from models.runtime.run import Run
 
-_MAX_OPEN_BYTES = 4e8
+_MAX_OPEN_BYTES = 3e8
+_DEALT = 1000
 
 
 class Node(NamedTuple):
@@ -41,30 +44,60 @@ class Tree:
     """
 
     plunging = 0.0  # go on with a child that is within this share of the way to the cutoff
+    least_gain = 1e-4  # of the way to the cutoff: what branching reckons with for a child
 
-    def __init__(self, run: Run, source: str = "branching") -> None:
-        self.run, self.source = run, source
-        self._numbers = itertools.count()
+    def __init__(self, run: Run, source: str = "branching", node_bytes: int = 0) -> None:
+        """``node_bytes`` is what a node hands down to its children."""
+        self.run, self.source, problem = run, source, run.problem
+        self.rng = np.random.default_rng(run.seed)
+        self.costs = PseudoCosts(problem.n_choices, self.least_gain)
+        self.nodes, self.bound = 0, problem.floor
+        self.work = 0.0  # in units of roughly a second, counted the same on every machine
+        self.root_bound: float | None = None  # once the root has been branched on
+        self.elsewhere = np.inf  # the least bound of the nodes that a twin has had
+        self._numbers = itertools.count(step=2)
         self._closed = np.inf  # the least bound of any closed node
         self._last: Evaluation | None = None
-        self._open = [self.node(run.problem.floor, run.problem.required, run.problem.allowed)]
-        network = run.problem.network
-        self._room = _MAX_OPEN_BYTES / (700 + 2 * run.problem.n_choices + 4 * network.n_nodes)
-        self.nodes, self.bound = 0, run.problem.floor
+        self._open = [self.node(problem.floor, problem.required, problem.allowed)]
+        self._room = _MAX_OPEN_BYTES / (900 + 2 * problem.n_choices + node_bytes)
+        self._tried: set[bytes] = set()
 
     @property
-    def work(self) -> float:
-        """Effort so far, in units of roughly a second, counted the same on every machine."""
-        return 3e-4 * self.nodes
+    def n_open(self) -> int:
+        return len(self._open)
 
     @property
-    def exhausted(self) -> bool:
-        return not self._open
+    def own_bound(self) -> float:
+        return min(self._open[0].bound if self._open else np.inf, self._closed)
 
     @property
     def failed(self) -> bool:
         """Whether its bounds can no longer be used."""
         return self.run.proofs.is_refuted(self.source)
+
+    def twin(self) -> Self | None:
+        """A tree like this one with no nodes yet, for a fork of the run; None if it allows none."""
+        other = copy.copy(self)
+        other.run, other.rng = self.run.fork(), self.rng.spawn(1)[0]
+        other.costs, other._tried = copy.deepcopy(self.costs), set(self._tried)
+        other.nodes, other.work, other._open = 0, 0.0, []
+        other._numbers = itertools.count(next(self._numbers) + 1, 2)
+        return other
+
+    def share_with(self, twin: Self) -> None:
+        """Deal out the best nodes of both in turn, and pool what branching has learnt."""
+        trees = (self, twin)
+        best = [heapq.heappop(one._open) for one in trees for _ in range(min(one.n_open, _DEALT))]
+        for turn, node in enumerate(sorted(best)):
+            heapq.heappush(trees[turn % 2]._open, node)
+        self.elsewhere, twin.elsewhere = twin.own_bound, self.own_bound
+        self.costs.pool(twin.costs)
+
+    def claim(self, pending: float = np.inf) -> None:
+        """Give the run the bound on all nodes, of which the best that is not queued is pending."""
+        self.bound = min(self.own_bound, self.elsewhere, pending)
+        if self.bound > self.run.problem.floor and not self.failed:
+            self.run.prove(self.bound, self.source)
 
     def advance(self, enough: Callable[[], bool]) -> None:
         """Search until ``enough()`` or the end of the run."""
@@ -74,6 +107,8 @@ class Tree:
             children = sorted(self._process(stack.pop() if stack else heapq.heappop(self._open)))
             waiting = (*self._open[:1], *stack, *children)
             least = min([node.bound for node in waiting], default=np.inf)
+            if self.root_bound is None and len(children) > 1:
+                self.root_bound = least
             if len(self._open) > self._room:  # Depth first, to stay within memory.
                 stack += children[::-1]
             else:
@@ -81,9 +116,7 @@ class Tree:
                     stack.append(children.pop(0))
                 for node in children:
                     heapq.heappush(self._open, node)
-            self.bound = min(least, self._closed)
-            if self.bound > run.problem.floor:
-                run.prove(self.bound, self.source)
+            self.claim(least)
         for node in stack:
             heapq.heappush(self._open, node)
 
@@ -101,6 +134,45 @@ class Tree:
             return False
         self._closed = min(self._closed, bound)
         return True
+
+    def fix(self, lower: Mask, upper: Mask, value: float, reduced: Floats) -> tuple[Mask, Mask]:
+        """Fix the roads whose other value would, by its reduced cost, pass the cutoff."""
+        settled = upper & ~lower & (value + np.abs(reduced) >= self.run.cutoff)
+        if settled.any():
+            self.close(value + np.abs(reduced[settled]).min())
+        return lower | (settled & (reduced < 0)), upper & ~(settled & (reduced > 0))
+
+    def try_design(self, design: Mask) -> None:
+        """Value a design that a bound suggests, once."""
+        if (key := np.packbits(design).tobytes()) not in self._tried:
+            self._tried.add(key)
+            self.run.consider(design, late=True)
+
+    def branch(
+        self,
+        node: Node,
+        roads: Mask,
+        change: Floats,
+        probe: Callable[[int, int], float],
+        value: float,
+    ) -> list[Node]:
+        """The children on whichever of some roads promises most, or else as by default.
+
+        ``change`` is how far each side moves the node's relaxation, whose bound is ``value``.
+        """
+        bound, _, lower, upper, start = node
+        if not roads.any():
+            narrowed = self.node(bound, lower, upper)
+            return Tree.expand(self, narrowed) if (upper & ~lower).any() else [narrowed]
+        road, bounds = self.costs.choose(roads, change, probe, value, self.run.cutoff)
+        return [
+            self.node(
+                max(bound, bounds[side]),
+                *child(lower, upper, road, side),
+                Branch(road, side, change[side, road], value, start),
+            )
+            for side in ((0, 1) if change[0, road] > change[1, road] else (1, 0))
+        ]
 
     def expand(self, node: Node) -> list[Node]:
         """The children of a node that has free roads: by default, on the busiest of them.
@@ -129,6 +201,7 @@ class Tree:
         if self.close(node.bound) or not self._possible(node.lower, node.upper):
             return []
         self.nodes += 1
+        self.work += 3e-4
         if (node.upper & ~node.lower).any():
             return self.expand(node)
         found = self.run.consider(node.lower, self._last, thorough=True)

@@ -31,6 +31,12 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, compiled)
 
 
+def inner(function: _Function) -> _Function:
+    """A kernel that only other kernels call. It needs no wrapper, and is cached with them."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(_Function, njit(error_model="numpy", **options)(function))
+
+
 def inlined(function: _Function) -> _Function:
     """A kernel so small that a call, which counts references to its arrays, would dominate it."""
     return cast(_Function, njit(inline="always", error_model="numpy")(function))

@@ -74,6 +74,12 @@ class Proofs:
             "so its claims were set aside"
         )
 
+    def distrust_as(self, other: "Proofs") -> None:
+        """Drop the sources that others have refuted, and note their doubts."""
+        self._refuted |= other._refuted
+        self._bounds = {k: bound for k, bound in self._bounds.items() if k not in self._refuted}
+        self.doubts += [reason for reason in other.doubts if reason not in self.doubts]
+
     def is_refuted(self, source: str) -> bool:
         return source in self._refuted
 

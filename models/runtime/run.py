@@ -1,5 +1,6 @@
 """The state that every method shares: its limits, the best design and the best bound."""
 
+import copy
 import logging
 import math
 from collections.abc import Callable
@@ -39,7 +40,7 @@ class Run:
         self.proofs = Proofs()
         self.history: list[tuple[float, float | None, float | None]] = []
         self.details: dict[str, Any] = {}
-        self._phase, self._progress = "starting", progress
+        self._phase, self._progress, self._is_quiet = "starting", progress, False
 
     @property
     def upper(self) -> float:
@@ -55,6 +56,22 @@ class Run:
     def cutoff(self) -> float:
         """A bound of this much proves the best design good enough."""
         return self.upper * (1 - math.copysign(self.gap * (1 - 1e-3), self.upper))
+
+    def fork(self) -> "Run":
+        """A run for another thread, which says nothing and keeps what it finds to itself."""
+        other = copy.copy(self)
+        other.proofs, other.history, other.details = Proofs(), [], {}
+        other._progress, other._is_quiet = None, True
+        other.best = None
+        other.learn_from(self)
+        return other
+
+    def learn_from(self, other: "Run") -> None:
+        """Take over another run's best design, and what it has come to distrust."""
+        if other.best is not None:
+            self.offer(other.best)
+        self.proofs.distrust_as(other.proofs)
+        self._erase_false_bounds()
 
     def out_of_time(self) -> bool:
         return self.clock.remaining <= 0
@@ -77,7 +94,7 @@ class Run:
 
     def log(self, line: str) -> None:
         """Add to the search log."""
-        if logger.isEnabledFor(logging.DEBUG):
+        if logger.isEnabledFor(logging.DEBUG) and not self._is_quiet:
             logger.debug("%8.2f s  %s", self.clock.elapsed, line)
 
     def offer(self, evaluation: Evaluation) -> bool:

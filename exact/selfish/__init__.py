@@ -1,0 +1,1 @@
+"""A bound that knows that evacuees are selfish, and is linear in the design."""

@@ -1,0 +1,60 @@
+"""Sparse solves with a Laplacian whose weights are symmetric blocks of two by two."""
+
+import numpy as np
+
+from instances.types import Floats, Ints
+from models.equilibrium.graph import Graph
+from models.equilibrium.jit import inner
+from models.equilibrium.laplacian import Pattern
+
+
+def entry_slots(graph: Graph, pattern: Pattern) -> Ints:
+    """Where in the factor each link's entry is. Any number will do for a link to a root."""
+    rank, start, rows = pattern
+    u, v = rank[graph.tail], rank[graph.head]
+    columns = np.repeat(np.arange(len(start) - 1), np.diff(start))
+    wanted = np.minimum(u, v) * len(rank) + np.maximum(u, v)
+    return np.searchsorted(columns * len(rank) + rows, wanted)
+
+
+@inner
+def solve_blocks(pattern: Pattern, diagonal: Floats, below: Floats, right: Floats) -> None:
+    """Overwrite ``right``, which has two pairs of unknowns for each rank, with the solutions.
+
+    ``diagonal`` and ``below`` have a row of four for each block, and are used up. The matrix is
+    quasi-definite, so that any order of elimination serves.
+    """
+    _, start, rows = pattern
+    for j in range(len(start) - 1):
+        a, b, d = max(diagonal[j, 0], 1e-100), diagonal[j, 1], min(diagonal[j, 3], -1e-100)
+        scale = 1.0 / (a * d - b * b)
+        a, b, d = d * scale, -b * scale, a * scale
+        diagonal[j, 0], diagonal[j, 1], diagonal[j, 3] = a, b, d
+        for slot in range(start[j], start[j + 1]):
+            i = rows[slot]
+            p, q, r, s = below[slot, 0], below[slot, 1], below[slot, 2], below[slot, 3]
+            e, f, g, h = p * a + q * b, p * b + q * d, r * a + s * b, r * b + s * d
+            diagonal[i, 0] -= e * p + f * q
+            diagonal[i, 1] -= e * r + f * s
+            diagonal[i, 3] -= g * r + h * s
+            for k in range(0, 4, 2):
+                right[i, k] -= e * right[j, k] + f * right[j, k + 1]
+                right[i, k + 1] -= g * right[j, k] + h * right[j, k + 1]
+            at = start[i]
+            for other in range(slot + 1, start[j + 1]):
+                while rows[at] != rows[other]:
+                    at += 1
+                p, q, r, s = below[other, 0], below[other, 1], below[other, 2], below[other, 3]
+                below[at, 0] -= p * e + q * f
+                below[at, 1] -= p * g + q * h
+                below[at, 2] -= r * e + s * f
+                below[at, 3] -= r * g + s * h
+    for j in range(len(start) - 2, -1, -1):
+        for k in range(0, 4, 2):
+            u, v = right[j, k], right[j, k + 1]
+            for slot in range(start[j], start[j + 1]):
+                x, y = right[rows[slot], k], right[rows[slot], k + 1]
+                u -= below[slot, 0] * x + below[slot, 2] * y
+                v -= below[slot, 1] * x + below[slot, 3] * y
+            right[j, k] = diagonal[j, 0] * u + diagonal[j, 1] * v
+            right[j, k + 1] = diagonal[j, 1] * u + diagonal[j, 3] * v
