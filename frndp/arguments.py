@@ -22,7 +22,7 @@ from models.compiler.compiled import CompiledProblem
 from models.problem import Problem, Rules
 
 _RULES = [field.name for field in dataclasses.fields(Rules)]
-PROBLEM_KEYWORDS = (*_RULES, "weights", "objective", "customize", "delay", "routes")
+PROBLEM_KEYWORDS = (*_RULES, "weights", "objective", "customize", "delay", "evacuees", "routes")
 _SEARCH_KEYWORDS = (
     *("method", "preset", "time_limit", "gap", "seed", "workers", "start", "inner", "verbose"),
 )
@@ -124,6 +124,7 @@ def describe_problem(problem: Problem, compiled: CompiledProblem | None) -> dict
         "objective": problem.objective,
         "customize": None if hook is None else getattr(hook, "__qualname__", type(hook).__name__),
         "delay": problem.delay,
+        "evacuees": problem.evacuees,
         "edited_model": hook is not None or not is_stock(),
         "edited_travel_time": compiled is not None and "the link times" in compiled.edits,
     }

@@ -123,7 +123,7 @@ def _inner(problem: CompiledProblem, design: DesignLike | None) -> _Scaled:
         raise OptionError("the inner model belongs to one scenario")
     mask = read_design(problem.network, () if design is None else design)
     if problem.leader is None:
-        model = block = inner.build_inner(problem.scenarios[0], mask)
+        model = block = inner.build_inner(problem.scenarios[0], mask, evacuees=problem.evacuees)
     else:
         model = build_declared(problem.declared, defer=True)
         block, mask = (

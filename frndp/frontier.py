@@ -41,6 +41,7 @@ def tradeoff(
             objective=problem.objective,
             customize=problem.customize,
             delay=problem.delay,
+            evacuees=problem.evacuees,
         )
         limited.opened = limited.opened | problem.opened
         seconds = clock.remaining / (points - len(results))

@@ -22,7 +22,8 @@ def plan_of(result: Result | File, purpose: str) -> Result:
 
 def restore(plan: Result, customize: Any) -> tuple[Evaluator, Evaluation]:
     """The problem, less the rules that only chose among plans, and the plan's traffic in it."""
-    options = {key: plan.settings.get(key) for key in ("require", "forbid", "objective", "delay")}
+    kept = ("require", "forbid", "objective", "delay", "evacuees")
+    options = {key: plan.settings.get(key) for key in kept}
     if plan.settings.get("customize") and customize is None:
         raise OptionError("this plan was made with --customize; give the same file here")
     if options["objective"] != "worst":

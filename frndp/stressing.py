@@ -165,8 +165,8 @@ def _evacuees(
         for solver, found in zip(evaluator.compiled, intact.equilibria, strict=True)
     ]
     stranded = np.max([one.stranded for one in scenarios], axis=0)
-    if not all(follower.is_wardrop for follower in evaluator.problem.followers):
-        return stranded, {}, ["evacuees who go by more than their travel times are not rerouted"]
+    if not all(follower.is_free for follower in evaluator.problem.followers):
+        return stranded, {}, ["evacuees with constraints of their own are not rerouted"]
     exposure, before = sum(one.exposure for one in scenarios), problem.combine(intact.totals)
     is_used = np.any([one.flows for one in scenarios], axis=0)
     first = (*order[:_FIRST], *np.argsort(-stranded)[:_FIRST])

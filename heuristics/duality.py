@@ -28,7 +28,6 @@ class LinearBound(NamedTuple):
 def linear_bound(solver: EquilibriumSolver, potentials: Floats, near: Floats) -> LinearBound:
     """The bound that some potentials give. At ``near``, those of its system optimum are best."""
     instance, network = solver.instance, solver.network
-    weight = instance.power + 1.0  # Marginal times, whose integral is the total time.
     # Nodes that reach no exit carry no flow; any finite potential is valid for them.
     finite = np.isfinite(potentials)
     potentials = np.where(finite, potentials, potentials[finite].max(initial=0.0))
@@ -37,9 +36,10 @@ def linear_bound(solver: EquilibriumSolver, potentials: Floats, near: Floats) ->
         times, drops = solver.times, potentials[instance.tail] - potentials[instance.head]
         constants, gains = times.linear_conjugate(drops, times.states(near))
         return LinearBound(worth - constants.sum(), -times.by_choice(gains, len(near)))
-    free = _conjugate(network, solver.delay(None, weight), potentials)
+    # The integral of the marginal times is the total time.
+    free = _conjugate(network, solver.marginal_delay(None), potentials)
     everything = np.ones(instance.n_roads, dtype=bool)
-    reserved = _conjugate(network, solver.delay(everything, weight), potentials)
+    reserved = _conjugate(network, solver.marginal_delay(everything), potentials)
     return LinearBound(
         worth - free.sum(), np.bincount(instance.road_of, free - reserved, len(near)).astype(float)
     )

@@ -23,7 +23,9 @@ def build_bilevel(problem: Problem) -> pyo.ConcreteModel:
     model.outer = outer.build_outer(problem)
     model.inner = pyo.Block(model.scenarios)
     for number, scenario in enumerate(problem.scenarios):
-        follower = inner.build_inner(scenario, model.outer.reserved, problem.delay)
+        follower = inner.build_inner(
+            scenario, model.outer.reserved, problem.delay, problem.evacuees
+        )
         model.inner[number].transfer_attributes_from(follower)
     for number, block in (model.outer.component("clearance") or {}).items():
         for link, capacity in (model.inner[number].component("capacity") or {}).items():

@@ -13,6 +13,7 @@ from instances.instance import Instance
 from instances.types import Id, Mask
 from models.blocks.indexing import declare_network, net_outflow
 from models.delays import DELAYS, Link, link_data
+from models.problem import check_evacuees
 
 __all__ = ["build_inner", "declare_inner", "travel_time", "travel_time_integral"]
 
@@ -28,21 +29,31 @@ def travel_time_integral(link: Link, flow: Any, capacity: Any) -> Any:
 
 
 def build_inner(
-    instance: Instance, design: Mask | pyo.Var | None = None, delay: str = "bpr"
+    instance: Instance,
+    design: Mask | pyo.Var | None = None,
+    delay: str = "bpr",
+    evacuees: str = "selfish",
 ) -> pyo.ConcreteModel:
     """The convex program whose optimum is the user equilibrium. The design may be variables."""
     model = pyo.ConcreteModel("inner")
     reserved = np.zeros(instance.n_roads) if design is None else design
     if isinstance(reserved, np.ndarray):
         reserved = reserved.astype(int).tolist()
-    declare_inner(model, instance, reserved, delay)
+    declare_inner(model, instance, reserved, delay, evacuees)
     return model
 
 
-def declare_inner(block: pyo.Block, instance: Instance, reserved: Any, delay: str = "bpr") -> None:
+def declare_inner(
+    block: pyo.Block,
+    instance: Instance,
+    reserved: Any,
+    delay: str = "bpr",
+    evacuees: str = "selfish",
+) -> None:
     """Declare the inner model on a block. ``reserved[road]`` is a number or an outer variable."""
     declare_network(block, instance, np.flatnonzero(instance.evacuee_links), instance.is_exit)
     road_of, lanes = instance.road_of.tolist(), instance.lanes.tolist()
+    check_evacuees(evacuees)
     data, vehicles = link_data(instance, delay), float(instance.demand.sum())
 
     block.flow = pyo.Var(block.links, domain=pyo.NonNegativeReals)  # x_ij (9)
@@ -64,7 +75,9 @@ def declare_inner(block: pyo.Block, instance: Instance, reserved: Any, delay: st
 
     @block.Objective()
     def beckmann(block: pyo.Block) -> Any:
-        """(7) Its minimum leaves no evacuee a faster way out."""
+        """(7) Its minimum leaves no evacuee a faster way out. Cooperative ones go by the total."""
+        if evacuees == "cooperative":
+            return sum(block.flow[link] * block.time[link] for link in block.links)
         return sum(block.integral[link] for link in block.links)
 
     @block.Constraint(block.nodes)

@@ -53,7 +53,7 @@ def build_kkt(problem: Problem) -> pyo.ConcreteModel:
         if not len(block.flow):
             block.beckmann.deactivate()
             block.conditions = Conditions({}, {}, {}, {})
-        elif problem.leader is None:
+        elif problem.leader is None and problem.evacuees == "selfish":
             block.conditions = _derive(block)
         else:
             block.conditions = _derive_by_slopes(

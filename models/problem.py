@@ -61,7 +61,8 @@ class Problem:
 
     ``objective`` is the ``mean`` of their total times under ``weights``, or the ``worst``.
     ``customize`` is called with the bilevel Pyomo model before any method runs. ``delay`` names a
-    function in ``models/delays.py``.
+    function in ``models/delays.py``. ``evacuees`` are ``selfish``, or ``cooperative``: guided so
+    that their total time is least.
 
     ``instances`` are the scenarios on one network, with the minor roads that the rules call for.
     The attribute ``scenarios`` lacks, of their demand, what closures leave without a way out.
@@ -76,12 +77,14 @@ class Problem:
         objective: str = "mean",
         customize: Hook | None = None,
         delay: str = "bpr",
+        evacuees: str = "selfish",
     ) -> None:
         listed = [scenarios] if isinstance(scenarios, Instance) else scenarios
         self.scenarios = self.instances = aligned(listed)
         self.network = common_network(self.instances)
         self.rules, self.objective, self.customize = rules or Rules(), objective, customize
-        self.delay = delay
+        self.delay, self.evacuees = delay, evacuees
+        check_evacuees(evacuees)
         if objective not in ("mean", "worst"):
             raise OptionError(f"objective must be mean or worst, not {objective!r}")
         if weights is not None and objective == "worst":
@@ -261,6 +264,11 @@ class Problem:
                 f"this needs the whole outer model, with {size:,} route variables, and the limit "
                 f"is {MAX_ROUTE_VARIABLES:,}; {advice} at any size"
             )
+
+
+def check_evacuees(evacuees: str) -> None:
+    if evacuees not in ("selfish", "cooperative"):
+        raise OptionError(f"evacuees must be selfish or cooperative, not {evacuees!r}")
 
 
 def _without_the_stranded(scenario: Instance) -> Instance:

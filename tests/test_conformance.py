@@ -87,7 +87,7 @@ def hard(options):
     instance = (
         random_instance(10, 0.55, seed=4)
         if options.get("method") == "enumerate"
-        else random_instance(10, 0.9)
+        else random_instance(20 if options.get("method", "auto") in ("auto", "bb") else 10, 0.9)
     )
     return instance, options | endless | {"gap": 0, "time_limit": 1e6}
 

@@ -188,7 +188,8 @@ class Tree:
             run.offer(found if problem.leader is None else run.evaluator(lower, found))
         flows = np.sum([equilibrium.flows for equilibrium in found.equilibria], axis=0)
         load = np.bincount(problem.network.road_of, flows, len(free)) * free
-        if not (load.any() or problem.unbounded) and all(one.is_bpr for one in problem.followers):
+        is_plain = all(one.times is None and one.is_free for one in problem.followers)
+        if is_plain and not (load.any() or problem.unbounded):
             bound = max(bound, run.proofs.floor(found) + problem.least_besides_time(lower, upper))
             if bound < run.upper:
                 run.consider(upper, found)

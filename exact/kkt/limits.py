@@ -55,6 +55,8 @@ def derive_limits(
     is_open = possible & (idle < np.inf)
     flow, potential = demand.sum() * is_open, np.full(instance.n_nodes, np.inf)
     ceiling = ceiling if follower.perceived is follower.times else np.inf
+    if follower.is_cooperative:  # A marginal time is at most p + 1 times the true one.
+        ceiling *= instance.power.max(initial=0.0) + 1
     for _ in range(3 if follower.rows is None else 1):
         for delay, most in zip(delays, flow, strict=True):
             most[:] = _most_flow(delay, most, ceiling * _MARGIN, potential[instance.tail])

@@ -81,7 +81,10 @@ def build_mixed(
             pieces = declare_pieces(
                 block, instance, limits, holds, breakpoints[number], units, time_unit
             )
-            times = Times(pieces, pieces, _system_total(block, instance, limits, choices, units))
+            perceived = (
+                _marginal(pieces, instance, time_unit) if follower.is_cooperative else pieces
+            )
+            times = Times(pieces, perceived, _system_total(block, instance, limits, choices, units))
         _declare_stationarity(block, {link: times.perceived[link] + tolls[link] for link in tolls})
         total = times.total
         if follower.is_wardrop and len(block.flow):
@@ -103,6 +106,12 @@ def build_mixed(
     _restate_leader(model, leaders, restate, units.cost, linear=breakpoints is not None)
     balance_rows(model)
     return Mixed(model, units, time_unit, unsafe)
+
+
+def _marginal(times: dict[int, Any], instance: Instance, time_unit: float) -> dict[int, Any]:
+    """T + (p + 1) (t - T), by which cooperative evacuees go."""
+    idle, growth = (constant_time(instance) / time_unit).tolist(), (instance.power + 1).tolist()
+    return {link: idle[link] + growth[link] * (time - idle[link]) for link, time in times.items()}
 
 
 def _rows_on_evacuees(model: pyo.ConcreteModel, problem: CompiledProblem) -> list[Any]:

@@ -107,6 +107,11 @@ def add_rules(parser: Parser) -> None:
     add("--weights", type=numbers, metavar="W,W", help="of the scenarios (equal)")
     add("--objective", choices=("mean", "worst"), help="over the scenarios (mean)")
     add("--delay", metavar="NAME", help="the link times: bpr, conical or akcelik (bpr)")
+    add(
+        "--evacuees",
+        choices=("selfish", "cooperative"),
+        help="cooperative ones are guided (selfish)",
+    )
     add("--customize", metavar="FILE.py", help="run its customize(model) on the Pyomo model")
 
 

@@ -43,6 +43,7 @@ def statements(result: Result) -> list[tuple[str, str]]:
         *_variables(result),
         *_objective(result),
         ("Evacuees", _evacuees(result)),
+        *_guidance(result),
         *_scenarios(result),
         *clearance * (not leads),
         *responder_statements(result),
@@ -184,6 +185,21 @@ def _evacuees(result: Result) -> str:
     ]
     text += f" That is {', and '.join(comparisons)}." if comparisons else ""
     return f"{text}{worst_origin(result)} {_STATIC}" if vehicles else text
+
+
+def _guidance(result: Result) -> list[tuple[str, str]]:
+    """What selfish routing costs under this plan."""
+    if result.settings.get("evacuees") == "cooperative":
+        return [("Guidance", "Evacuees are cooperative: each takes the route that it is given.")]
+    if not (result.cooperative and result.evacuation_time):
+        return []
+    if (saving := 1 - result.cooperative / result.evacuation_time) < 5e-4:
+        return [("Guidance", "Cooperative evacuees would take about as long under this plan.")]
+    text = (
+        f"Cooperative evacuees would take {amount(result.cooperative)} under this plan, "
+        f"{saving:.1%} less. --evacuees cooperative plans for them."
+    )
+    return [("Guidance", text)]
 
 
 def _scenarios(result: Result) -> list[tuple[str, str]]:

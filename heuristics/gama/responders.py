@@ -50,6 +50,7 @@ def check_published_scope(run: Run, method: str) -> None:
     problem = run.problem
     for beyond, what in (
         (problem.followers[0].times is not None, "the edited travel time"),
+        (problem.followers[0].is_cooperative, "cooperative evacuees"),
         (not problem.followers[0].is_wardrop, "the evacuees' own constraints"),
         (not problem.is_evacuation_time, "the edited objective"),
         (problem.n_choices > problem.network.n_roads, "the model's own binaries"),

@@ -42,7 +42,7 @@ _PARTS = {
     ),
 }
 FINGERPRINTS = {
-    "all": "5a7ce863200b7dd1",
+    "all": "c4a4ef5c36532ded",
     "declare_routes": "d2247b750390c4ac",
     "declare_paths": "639e89cad23a80dc",
     "declare_response_limits": "1ef3c0bd86b537f8",

@@ -30,12 +30,23 @@ class CompiledProblem(Problem):
 
     def __init__(self, declared: Problem) -> None:
         kept = ("scenarios", "network", "rules", "objective", "customize", "delay", "weights")
-        for name in (*kept, "instances", "opened", "required", "forbidden", "allowed", "movable"):
+        for name in (
+            *kept,
+            "evacuees",
+            "instances",
+            "opened",
+            "required",
+            "forbidden",
+            "allowed",
+            "movable",
+        ):
             setattr(self, name, getattr(declared, name))
         self.declared, self.forests, self.backups = declared, declared.forests, declared.backups
         # Those that paths alone are known to decide. The rows of any other are the leader's.
         self.needs: list[Forest] = [*self.forests, *self.backups]
-        self.followers = [Follower(scenario) for scenario in self.scenarios]
+        self.followers = [
+            Follower(one, is_cooperative=self.evacuees == "cooperative") for one in self.scenarios
+        ]
         is_worst = self.objective == "worst"
         self.goal = Goal(self.weights * (not is_worst), float(is_worst), [None] * len(self.weights))
         self.choice_cost: Floats = np.zeros(self.network.n_roads)

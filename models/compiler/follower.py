@@ -18,15 +18,20 @@ from models.compiler.parts import Follower
 from models.compiler.shapes import UnreadableError, read_shape
 from models.compiler.steering import read_steering
 from models.compiler.terms import is_binary, refuse, variables_in
+from models.problem import Problem
 
 Possible = Callable[[Functions], Mask]  # the states that the leader's rows leave to each link
 _CLOSURE_BINARIES = 3
+_STEERING = "what steers the evacuees"
 
 
 class FollowerReader:
     """Registers the switches at once; the rest waits until the leader's rows are known."""
 
-    def __init__(self, block: pyo.Block, declared: Instance, delay: str, choices: Choices) -> None:
+    def __init__(
+        self, block: pyo.Block, declared: Instance, problem: Problem, choices: Choices
+    ) -> None:
+        delay, evacuees = problem.delay, problem.evacuees
         self._block, self._declared, self._choices = block, declared, choices
         _check_parts(block, declared)
         hold_by_bounds(block.flow)
@@ -46,6 +51,13 @@ class FollowerReader:
                 bounds = (flow.lb or -np.inf, np.inf if flow.ub is None else flow.ub)
                 self._sort(Linear(flow, (flow,), (1.0,), *bounds))
         steering = read_steering(block, declared, delay)
+        self._is_cooperative = steering.is_cooperative
+        if (
+            steering.slopes is not None
+            and len(block.flow)
+            and (evacuees == "cooperative") != steering.is_cooperative
+        ):
+            self.edits.append(_STEERING)
         times = {link: block.time[link] for link in block.flow}
         self._times = self._perceived = self._functions(times, f"{block.name}.time[{{}}]")
         if steering.slopes is None:
@@ -140,9 +152,11 @@ class FollowerReader:
         perceived, effective = times, _as_bpr(instance, self._times)
         if self._perceived is not self._times:
             perceived = self._perceived.judge(possible(self._perceived))[0]
-            if effective is None or not _same_times(effective, _as_bpr(instance, self._perceived)):
+            if not self._is_cooperative and (
+                effective is None or not _same_times(effective, _as_bpr(instance, self._perceived))
+            ):
                 effective = None
-                self.edits.append("what steers the evacuees")
+                self.edits.append(_STEERING)
         if effective is None or not _same_times(effective, instance):
             self.edits.insert(0, "the link times")
         rows, count = None, len(self._choices.variables)
@@ -150,6 +164,7 @@ class FollowerReader:
             column = self._choices.number | {k: count + link for k, link in self._link_of.items()}
             rows = as_rows(self._side, lambda x: column[id(x)], lambda: count + links)
         rest: dict[str, Any] = {"rows": rows, "opaque": self._opaque, "conserves": self._conserves}
+        rest["is_cooperative"] = self._is_cooperative
         if effective is not None:
             effective = instance if _same_times(effective, instance) else effective
             return Follower(effective, own=self.own, **rest)

@@ -71,11 +71,17 @@ class Follower:
     opaque: bool = False
     conserves: bool = True  # whether its conservation rows are those of a flow to the exits
     own: list[Any] = field(default_factory=list)  # its variables other than flows
+    is_cooperative: bool = False  # whether it minimises its total time
 
     @property
     def is_wardrop(self) -> bool:
         """Whether nothing but the true times steers its evacuees."""
-        return self.perceived is self.times and self.rows is None and not self.opaque
+        return self.is_free and self.perceived is self.times and not self.is_cooperative
+
+    @property
+    def is_free(self) -> bool:
+        """Whether conservation is all that constrains its flows."""
+        return self.rows is None and not self.opaque
 
     @property
     def is_bpr(self) -> bool:

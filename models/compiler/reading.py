@@ -35,7 +35,7 @@ def read_model(problem: Problem, *, defer: bool = True) -> CompiledProblem:
     hold_by_bounds(outer.reserved)
     choices = Choices([outer.reserved[road] for road in range(network.n_roads)])
     readers = [
-        FollowerReader(block, scenario, problem.delay, choices)
+        FollowerReader(block, scenario, problem, choices)
         for block, scenario in zip(model.inner.values(), problem.scenarios, strict=True)
     ]
     is_mixed = problem.backups and "declare_no_spare" in pending and "declare_backup" not in pending

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import replace_expressions
+from pyomo.core.expr import ProductExpression, replace_expressions
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 
 from instances.instance import Instance
@@ -24,6 +24,7 @@ class Steering(NamedTuple):
     goal: Any
     slopes: dict[int, Any] | None
     following: list[int]  # the links whose integrals were left to follow their times
+    is_cooperative: bool = False  # whether the objective is the total time
 
 
 def read_steering(block: pyo.Block, instance: Instance, delay: str) -> Steering:
@@ -34,6 +35,7 @@ def read_steering(block: pyo.Block, instance: Instance, delay: str) -> Steering:
     integrals = {id(block.integral[link]): link for link in following}
     link_of = {id(flow): link for link, flow in block.flow.items()}
     weights, others = dict.fromkeys(block.flow, 0.0), defaultdict(list)
+    totals: list[float] = []  # the weights of the terms that are a link's total time
     for weight, term in split(int(goal.sense) * goal.expr, integrals):
         if id(term) in integrals:
             weights[integrals[id(term)]] += weight
@@ -42,7 +44,9 @@ def read_steering(block: pyo.Block, instance: Instance, delay: str) -> Steering:
             if len(free) > 1 or (free and id(free[0]) not in link_of):
                 return Steering(goal, None, following)
             if free:
-                others[link_of[id(free[0])]].append(weight * term)
+                link = link_of[id(free[0])]
+                others[link].append(weight * term)
+                totals.append(weight if _is_total(term, free[0], block.time[link]) else 0.0)
     common = max(weights.values(), default=1.0) if not others else 1.0
     slopes = {
         link: weight * block.time[link]
@@ -54,7 +58,12 @@ def read_steering(block: pyo.Block, instance: Instance, delay: str) -> Steering:
         slopes = {
             link: slopes.get(link, weight * block.time[link]) for link, weight in weights.items()
         }
-    return Steering(goal, slopes, following)
+    is_total = len(totals) == len(others) == len(weights) and not any(weights.values())
+    return Steering(goal, slopes, following, is_total and len({*totals}) == 1 and totals[0] > 0)
+
+
+def _is_total(term: Any, flow: Any, time: Any) -> bool:
+    return isinstance(term, ProductExpression) and {*map(id, term.args)} == {id(flow), id(time)}
 
 
 def _slope(term: Any, flow: Any) -> Any:

@@ -10,7 +10,7 @@ from models.equilibrium.curves import Curves
 from models.equilibrium.delay import Delay, link_times
 from models.equilibrium.prices import pressures
 from models.equilibrium.programs import IDLE, MARGINAL, STRETCH
-from models.equilibrium.solver import Equilibrium, EquilibriumSolver, total_time
+from models.equilibrium.solver import Equilibrium, EquilibriumSolver
 
 
 class CurvedSolver(EquilibriumSolver):
@@ -47,10 +47,7 @@ class CurvedSolver(EquilibriumSolver):
         self, design: Mask, start: Floats | None, tolerance: float, stop: Callable[[], bool] | None
     ) -> Equilibrium:
         found = super().attempt(design, start, tolerance, stop)
-        if self.perceived is self.times or found.total == np.inf:
-            return found
-        times = self.true_times(design, found.flows)
-        return found._replace(times=times, total=total_time(found.flows, times))
+        return found if self.perceived is self.times else self.in_true_times(design, found)
 
     def true_times(self, design: Mask | Floats | None, flows: Floats) -> Floats:
         return link_times(_unfitted(self.times, self.times.states(design)), flows)

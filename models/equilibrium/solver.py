@@ -95,10 +95,14 @@ class EquilibriumSolver:
         if tolerance < found.gap < np.inf and not (stop and stop()):
             message = f"equilibrium stopped at a relative gap of {found.gap:.1e}, not {tolerance:g}"
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
-        if system_optimum and found.gap < np.inf:
-            times = self.true_times(design, found.flows)
-            return found._replace(times=times, total=total_time(found.flows, times))
-        return found
+        return self.in_true_times(design, found) if system_optimum else found
+
+    def in_true_times(self, design: Mask | Floats | None, found: Equilibrium) -> Equilibrium:
+        """Flows that were steered by other times, with the times that they really take."""
+        if found.total == np.inf:
+            return found
+        times = self.true_times(design, found.flows)
+        return found._replace(times=times, total=total_time(found.flows, times))
 
     def attempt(
         self, design: Mask, start: Floats | None, tolerance: float, stop: Callable[[], bool] | None
@@ -209,10 +213,13 @@ class EquilibriumSolver:
         road_of, delay, flows = self.instance.road_of, self.delay(design), found.flows
         tolls = np.zeros(len(flows)) if tolls is None else tolls
         lanes_left = self.instance.lanes - design[road_of]
-        worth = pressures(self.network, delay, flows, weight, tolls) * flows
+        worth = self._pressures(delay, flows, weight, tolls) * flows
         worth /= np.where(lanes_left > 0, lanes_left, 1.0)
         worth += weight * reopening_worth(self.network, self._open, delay, found.potentials)
         return np.bincount(road_of, worth, len(design)).astype(float)
+
+    def _pressures(self, delay: Delay, flows: Floats, weight: float, tolls: Floats) -> Floats:
+        return pressures(self.network, delay, flows, weight, tolls)
 
 
 def _gap(found: Equilibrium) -> float:

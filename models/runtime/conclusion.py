@@ -3,6 +3,7 @@
 import hashlib
 import math
 import platform
+from concurrent.futures import ThreadPoolExecutor
 from importlib import metadata
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ from models.runtime.variables import declared_capacities, declared_fields
 
 _PACKAGES = ("frndp", "numpy", "numba", "pyomo", "highspy", "casadi", "dwave-samplers")
 _NOISE = 1e-9
+_GRACE = 1.0  # seconds past the limit, for the total of cooperative evacuees
 NO_DESIGN = "no design connects the targets within the rules and leaves every evacuee a way out"
 
 
@@ -104,8 +106,18 @@ def conclude(run: Run, baselines: Baselines, *, routes: bool = True) -> Record:
         best = best._replace(columns=problem.completer.straighten(best.columns, run.clock.grace()))
     objective, lower_bound = problem.as_declared(best.value, bound)
     is_optimal = gap is not None and gap <= max(run.gap, 2 * ROUNDING)
-    traffic = _traffic_fields(run.evaluator, best, baselines)
+    with ThreadPoolExecutor(1) as beside:
+        solving = beside.submit(run.evaluator.cooperative_totals, best, run.clock.grace(_GRACE))
+        fields |= _traffic_fields(run.evaluator, best, baselines)
+        if routes:
+            fields |= responder_fields(problem, best, fields["scenarios"])
+            fields |= declared_fields(run.evaluator, best)
+    totals = solving.result()
+    for scenario, total in zip(fields["scenarios"], totals, strict=True):
+        scenario["cooperative"] = total
+    known = [total for total in totals if total is not None]
     return fields | {
+        "cooperative": problem.declared.combine(known) if known == totals else None,
         "status": "optimal" if is_optimal else "feasible",
         "message": message,
         "objective": objective,
@@ -114,9 +126,6 @@ def conclude(run: Run, baselines: Baselines, *, routes: bool = True) -> Record:
         "equilibrium_gap": best.gap,
         "evacuation_time": _evacuation_time(problem, best),
         "history": [*history, [run.clock.elapsed, objective, lower_bound]],
-        **(responder_fields(problem, best, traffic["scenarios"]) if routes else {}),
-        **(declared_fields(run.evaluator, best) if routes else {}),
-        **traffic,
     }
 
 

@@ -156,7 +156,7 @@ def _declared_block(problem: CompiledProblem, number: int) -> tuple[Any, list[An
     if problem.model is None:
         block = pyo.ConcreteModel()
         block.reserved = pyo.Var(range(declared.n_roads), bounds=(0, 1))
-        inner.declare_inner(block, declared, block.reserved)
+        inner.declare_inner(block, declared, block.reserved, evacuees=problem.evacuees)
         return block, list(block.reserved.values()), block.beckmann
     block, choices = (
         problem.model.inner[number],

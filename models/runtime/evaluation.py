@@ -9,6 +9,7 @@ from instances.errors import OptionError, UnsupportedError
 from instances.types import Floats, Mask
 from models.compiler import compile_problem
 from models.compiler.parts import Follower
+from models.equilibrium.cooperative import CooperativeSolver
 from models.equilibrium.curved import CurvedSolver
 from models.equilibrium.solver import (
     TIGHT,
@@ -69,7 +70,8 @@ class InnerSolver(Protocol):
 
 def _solver_of(follower: Follower) -> EquilibriumSolver:
     if follower.times is None or follower.perceived is None:
-        return EquilibriumSolver(follower.instance)
+        kind = CooperativeSolver if follower.is_cooperative else EquilibriumSolver
+        return kind(follower.instance)
     return CurvedSolver(follower.instance, follower.times, follower.perceived)
 
 
@@ -175,6 +177,26 @@ class Evaluator:
         known = known or self.traffic(np.zeros(self.problem.n_choices, dtype=bool))
         sizes = (known.size, self.problem.combine(known.totals))
         return max((size for size in sizes if size < np.inf), default=0.0)
+
+    def cooperative_totals(self, found: Evaluation, stop: Stop) -> list[float | None]:
+        """By scenario, the least total time that guided evacuees would take under a design.
+
+        None where that is not a plain convex problem, or was not solved before ``stop``.
+        """
+        totals: list[float | None] = []
+        scenarios = zip(self.problem.followers, self.compiled, found.equilibria, strict=True)
+        for follower, solver, own in scenarios:
+            if follower.is_cooperative:
+                totals.append(own.total)
+            elif follower.is_free and (follower.times is None or follower.times.convex.all()):
+                best = solver.balance(
+                    solver.marginal_delay(found.design), None, USABLE / 10, stop=stop
+                )
+                total = solver.in_true_times(found.design, best).total
+                totals.append(min(total, own.total) if best.gap <= USABLE else None)
+            else:
+                totals.append(None)
+        return totals
 
     def stranded(self, design: Mask) -> Mask:
         """The nodes whose evacuees a design cuts off, in any scenario."""

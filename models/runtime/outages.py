@@ -3,6 +3,7 @@
 import numpy as np
 
 from instances.types import Floats, Mask
+from models.equilibrium.graph import shortest_tree
 from models.equilibrium.solver import USABLE, Equilibrium, EquilibriumSolver, total_time
 from models.routing.dominators import dominators
 from models.runtime.clock import Stop
@@ -16,6 +17,7 @@ class Outages:
     def __init__(self, solver: EquilibriumSolver, design: Mask, intact: Equilibrium) -> None:
         self._solver, self._design, self._intact = solver, design, intact
         self._road_of, (graph, _, demand) = solver.instance.road_of, solver.network
+        self._former_times = shortest_tree(graph, intact.times).distance
         tree = dominators(graph, solver.delay(design).base < np.inf)
         reached, nodes = tree.first >= 0, np.flatnonzero(tree.bridge >= 0)
         before = np.bincount(tree.first[reached] + 1, demand[reached], len(demand) + 2).cumsum()
@@ -39,4 +41,5 @@ class Outages:
         found = solver.without(stranded).balance(delay, self._intact.flows, _TOLERANCE, stop=stop)
         if found.gap > USABLE:
             return None
-        return found.total + total_time(demand * stranded, self._intact.potentials)
+        total = solver.in_true_times(self._design, found).total
+        return total + total_time(demand * stranded, self._former_times)

@@ -45,6 +45,7 @@ class Result:
     edits: list[str] = field(default_factory=list)
     nothing_reserved: float | None = None
     shortest_paths: float | None = None
+    cooperative: float | None = None
     method: str
     seed: int | None = None
     seconds: float
@@ -86,7 +87,8 @@ class Result:
         stored = {one.name: getattr(self, one.name) for one in dataclasses.fields(self)}
         stored["instances"] = [instance.to_dict() for instance in self.instances]
         version = max(instance.format_version for instance in self.instances)
-        if self.objective_parts or self.variables or self.settings.get("backup"):
+        is_guided = self.settings.get("evacuees") == "cooperative"
+        if self.objective_parts or self.variables or self.settings.get("backup") or is_guided:
             version = FORMAT_VERSION
         return {"format_version": version} | stored
 
@@ -108,7 +110,7 @@ class Result:
         if stored["format_version"] == 1:
             later: Record = {"objective_parts": {}, "variables": {}, "edits": []}
             stored = {"evacuation_time": stored["objective"]} | later | stored
-        stored = {"weakest_road": None, "critical_roads": []} | stored
+        stored = {"weakest_road": None, "critical_roads": [], "cooperative": None} | stored
         known = {one.name: stored[one.name] for one in dataclasses.fields(cls)}
         known["instances"] = tuple(map(Instance.from_dict, stored["instances"]))
         for name, keys in _RECORD_KEYS.items():

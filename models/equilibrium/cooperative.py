@@ -1,0 +1,34 @@
+"""The compiled solver, for evacuees who are guided for the common good."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from instances.types import Floats, Mask
+from models.equilibrium.delay import Delay, link_times
+from models.equilibrium.solver import Equilibrium, EquilibriumSolver
+
+
+class CooperativeSolver(EquilibriumSolver):
+    """They go by marginal times, so their equilibrium is the system optimum."""
+
+    def delay(self, design: Mask | Floats | None, factor: Floats | float = 1.0) -> Delay:
+        return super().delay(design, factor * (self._power + 1.0))
+
+    def marginal_delay(self, design: Mask | Floats | None) -> Delay:
+        return self.delay(design)
+
+    def true_times(self, design: Mask | Floats | None, flows: Floats) -> Floats:
+        return link_times(super().delay(design), flows)
+
+    def attempt(
+        self, design: Mask, start: Floats | None, tolerance: float, stop: Callable[[], bool] | None
+    ) -> Equilibrium:
+        return self.in_true_times(design, super().attempt(design, start, tolerance, stop))
+
+    def _pressures(self, delay: Delay, flows: Floats, weight: float, tolls: Floats) -> Floats:
+        """At an optimum, rerouting changes the total by nothing to first order."""
+        with np.errstate(invalid="ignore"):
+            extra = np.where(flows > 0, link_times(delay, flows) - delay.base, 0.0)
+        own = weight * extra * self._power / (self._power + 1.0)
+        return own + super()._pressures(delay, flows, 0.0, tolls) if tolls.any() else own
