@@ -8,7 +8,9 @@ import math
 
 from exact.bb.method import bounding_search
 from exact.bb.portfolio import MAX_LINKS, Portfolio
+from exact.city import CityBound
 from exact.options import SolverOptions
+from heuristics.gaga.search import Search
 from instances.errors import UnsupportedError
 from models.compiler.compiled import CompiledProblem
 from models.runtime.run import Run
@@ -19,6 +21,7 @@ _FIRST_SHARE = 0.4  # of the time limit, at most
 _SEEDS_PER_TURN = 150
 _WORK_PER_TURN = 3.0
 _WIDE_GAP = 0.04
+_STEPS_PER_ROUND = 2  # of the walks, for each of a large network's bound; more for the selfish one
 _STALE_SEEDS = 1500  # after so many without progress, all the time goes to the bound
 _SMALL_ENOUGH_TO_EXHAUST = 14  # roads
 
@@ -46,11 +49,20 @@ def check(run: Run, options: Options) -> None:
         )
 
 
+def _without_branching(run: Run, walks: Search) -> None:
+    walks.advance(lambda: True)
+    bound = CityBound(run, walks.pricing)
+    while not (run.done() or bound.is_settled):
+        bound.advance()
+        steps = walks.steps + _STEPS_PER_ROUND * (6 if bound.is_selfish else 1)
+        walks.advance(lambda: walks.steps >= steps)  # noqa: B023 - used before the next turn
+    walks.advance(lambda: walks.stale_seeds > _STALE_SEEDS)
+
+
 def search(run: Run, options: Options) -> None:
     problem, solver, walks = run.problem, options.choice(), bounding_search(run)
     if not _branches(problem):
-        walks.advance(lambda: walks.stale_seeds > _STALE_SEEDS)
-        return
+        return _without_branching(run, walks)
     trees = Portfolio(run, solver)
     # The cost of a seed grows with the network, while a turn of branching has a fixed cost.
     per_turn = max(8, min(_SEEDS_PER_TURN, 40_000 // problem.network.n_links))

@@ -1,6 +1,7 @@
 """A lower bound that scales to whole cities: road prices, and dual ascent on the Steiner tree."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from heuristics.duality import LinearBound
 from instances.types import Floats, Ints, Mask
@@ -9,6 +10,7 @@ from models.equilibrium.graph import Graph, heap_drop, heap_push
 from models.equilibrium.jit import kernel
 
 _WORK_PER_LINK = 1500
+_ALL = np.zeros((0, 0), dtype=np.uint8)
 
 
 def least_value(
@@ -16,8 +18,14 @@ def least_value(
     bound: LinearBound,
     lower: Mask | None = None,
     upper: Mask | None = None,
+    *,
+    within_limits: bool = False,
 ) -> float:
-    """A value that ``bound`` reaches for every design between ``lower`` and ``upper``."""
+    """A value that ``bound`` reaches for every design between ``lower`` and ``upper``.
+
+    ``within_limits`` keeps each target to the links that its response limit allows, which takes
+    longer.
+    """
     lower = problem.required if lower is None else lower
     upper = problem.allowed if upper is None else upper
     taken = lower | (upper & (bound.prices < 0))
@@ -27,7 +35,9 @@ def least_value(
         cost = np.where(forest.shared, 0.0, prices[forest.road_of])
         if len(gate := forest.gate):  # One that opens several links cannot be charged to each.
             cost += np.where((gate >= 0) & (np.bincount(gate + 1)[gate + 1] == 1), prices[gate], 0)
-        total += dual_ascent(forest.graph, cost, forest.targets, 1e6 + _WORK_PER_LINK * len(cost))
+        admissible = forest.admissible if within_limits and forest.is_limited else _ALL
+        work = 1e6 + _WORK_PER_LINK * len(cost)
+        total += dual_ascent(forest.graph, cost, forest.targets, admissible, work)
         if len(problem.needs) > 1:  # The next forest is charged only what this one left unpaid.
             paid = ~forest.shared
             np.minimum.at(prices, forest.road_of[paid], 0.0 if len(gate) else cost[paid])
@@ -35,10 +45,13 @@ def least_value(
 
 
 @kernel
-def dual_ascent(graph: Graph, cost: Floats, targets: Ints, work: float) -> float:
+def dual_ascent(
+    graph: Graph, cost: Floats, targets: Ints, admissible: NDArray[np.uint8], work: float
+) -> float:
     """Wong's bound on connecting the targets: charge cuts, smallest first, until links are paid.
 
-    ``cost`` is used up. Stopping once ``work`` links have been scanned leaves a valid bound.
+    ``cost`` is used up. Stopping once ``work`` links have been scanned leaves a valid bound. A
+    target's cuts have only its ``admissible`` links, if those are given.
     """
     head, out_start, out_links = graph.head, graph.out_start, graph.out_links
     n = len(graph.is_root)
@@ -46,11 +59,13 @@ def dual_ascent(graph: Graph, cost: Floats, targets: Ints, work: float) -> float
     inside, cut = np.empty(n, np.int64), np.empty(len(out_links), np.int64)
     keys, heap = np.empty(len(targets) + 1), np.empty(len(targets) + 1, np.int64)
     size, total, visit = 0, 0.0, 0
-    for target in targets:
-        active[target] = True
-        size = heap_push(keys, heap, size, 0.0, target)
+    is_limited = len(admissible) > 0
+    for number in range(len(targets)):
+        active[targets[number]] = True
+        size = heap_push(keys, heap, size, 0.0, number)
     while size and work > 0:
-        target = heap[0]
+        number = heap[0]
+        target = targets[number]
         size = heap_drop(keys, heap, size)
         visit += 1
         inside[0], mark[target] = target, visit
@@ -59,11 +74,12 @@ def dual_ascent(graph: Graph, cost: Floats, targets: Ints, work: float) -> float
             while scanned < members and active[target]:
                 node = inside[scanned]
                 scanned += 1
-                if graph.is_root[node] or (active[node] and node != target):
+                if graph.is_root[node] or (active[node] and node != target and not is_limited):
                     active[target] = False  # It is connected, or follows another target.
                 for slot in range(out_start[node], out_start[node + 1]):
-                    cut[links] = out_links[slot]
-                    links += 1
+                    cut[links] = link = out_links[slot]
+                    if not is_limited or admissible[number, link >> 3] & (1 << (link & 7)):
+                        links += 1
             if not active[target]:
                 break
             work -= links
@@ -79,7 +95,7 @@ def dual_ascent(graph: Graph, cost: Floats, targets: Ints, work: float) -> float
             if scanned < members:
                 continue
             if size and links > 1.2 * keys[0]:
-                size = heap_push(keys, heap, size, 1.0 * links, target)
+                size = heap_push(keys, heap, size, 1.0 * links, number)
                 break
             if step == np.inf:
                 return np.inf

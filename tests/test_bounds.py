@@ -7,6 +7,7 @@ import frndp
 from exact.bb.lp_tree import LpTree
 from exact.bb.potential_tree import PotentialTree
 from exact.bb.potentials import PotentialBound
+from exact.bb.selfish_tree import SelfishTree
 from exact.bb.tree import Tree
 from exact.bounds import least_value
 from heuristics.duality import linear_bound
@@ -19,7 +20,7 @@ from models.runtime.feasibility import cut_offs
 from models.runtime.run import Run
 from models.solvers import Solver
 from tests import oracle
-from tests.networks import tiny
+from tests.networks import network, tiny
 
 
 def varied(seed):
@@ -57,10 +58,33 @@ def test_priced_and_comparison_bounds_are_below_every_design(seed):
         assert value <= min(inside) * (1 + 1e-8) + 1e-9
 
 
+def test_the_comparison_bound_steps_past_rounding():
+    """0.1 + 0.2 leaves a drop of 1e-17, and with it a slope that Newton's method cannot leave."""
+    links = [(0, 1, 0.1, 100, 2), (1, 2, 0.2, 100, 2), (3, 2, 1, 100, 2)]
+    instance = network(links, demand=[300, 0, 0, 0], is_exit={2}, is_target={0})
+    bound = PotentialBound(compile_problem(Problem(instance)), EquilibriumSolver(instance))
+    for idle_road_is_free in (False, True):
+        lower, upper = np.zeros(3, bool), np.array([False, False, idle_road_is_free])
+        value = bound.tighten(lower, upper, bound.start.copy(), 0.0, 2000)[0]
+        assert value == pytest.approx(1183.5, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_the_comparison_bound_is_exact_once_every_road_is_fixed(seed):
+    instance = varied(seed)
+    problem = compile_problem(Problem(instance))
+    bound = PotentialBound(problem, EquilibriumSolver(instance))
+    design = problem.allowed & (np.random.default_rng(seed).random(instance.n_roads) < 0.4)
+    if (total := oracle.total(instance, frozenset(np.flatnonzero(design).tolist()))) == np.inf:
+        design, total = design & False, oracle.total(instance, frozenset())
+    if total < np.inf:
+        assert bound.tighten(design, design, bound.start.copy(), 0.0, 9)[0] == pytest.approx(total)
+
+
 @pytest.mark.parametrize(
     "plant",
-    [Tree, PotentialTree, lambda run: LpTree(run, Solver())],
-    ids=["plain", "potential", "lp"],
+    [Tree, PotentialTree, SelfishTree, lambda run: LpTree(run, Solver())],
+    ids=["plain", "potential", "selfish", "lp"],
 )
 @pytest.mark.parametrize("seed", range(15))
 def test_each_tree_alone_reaches_the_optimum_with_no_first_design(seed, plant):

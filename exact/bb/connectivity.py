@@ -9,7 +9,7 @@ import numpy as np
 
 from exact.bb.cuts import Rows
 from instances.types import Floats, Ints
-from models.equilibrium.graph import Graph, reverse, shortest_tree
+from models.equilibrium.graph import Graph
 from models.equilibrium.jit import kernel
 from models.routing.forest import Forest
 
@@ -36,16 +36,11 @@ class DirectedCuts:
 
 def _weights(forest: Forest) -> Floats:
     """By target: what each link counts in a cut. Nothing, if no route within the limit takes it."""
-    graph, time = forest.graph, forest.time
-    weights = np.tile(1.0 * forest.links, (len(forest.targets), 1))
+    weights = 1.0 * np.unpackbits(forest.admissible, 1, len(forest.time), bitorder="little")
     if forest.unavoidable is not None:
         nodes, links = forest.critical
         weights /= 2
         weights[np.searchsorted(forest.targets, nodes), links] *= 2
-    for row, target in zip(weights, forest.targets.tolist(), strict=True):
-        if (limit := forest.limits[target]) < np.inf:
-            there = shortest_tree(reverse(graph, target), time).distance
-            row *= there[graph.tail] + time + forest.best_times[graph.head] <= limit
     return weights
 
 

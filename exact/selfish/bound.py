@@ -47,6 +47,11 @@ def applies(problem: CompiledProblem) -> bool:
     return problem.floor > -math.inf and all(one.is_bpr for one in problem.followers)
 
 
+def iteration_cost(network: Network) -> int:
+    """In links visited, with the factor's share."""
+    return len(network.graph.out_links) + int((np.diff(network.pattern.start) ** 2).sum()) // 40 + 1
+
+
 class ScenarioBound:
     """Its bounds hold for every design, and are strongest for those that were asked about."""
 
@@ -62,7 +67,7 @@ class ScenarioBound:
             entry_slots(graph, pattern),
             *(self._road_of, delay.base, delay.scale, delay.power, capacity),
         )
-        self.cost = len(graph.out_links) + int((np.diff(pattern.start) ** 2).sum()) // 40
+        self._cost = iteration_cost(solver.network)
         self._open = self._reached(delay.base)
 
     def _reached(self, times: Floats) -> tuple[Ints, Program]:
@@ -93,12 +98,12 @@ class ScenarioBound:
         if (closed := self._closable & (share == 1)).any():
             links, program = self._reached(np.where(closed, np.inf, program.base))
         may, count = upper[self._road_of], len(links)
-        at, work = self._iterate(links, share[links], may[links], start), 3 * self.cost
+        at, work = self._iterate(links, share[links], may[links], start), 3 * self._cost
         barrier = (_COLD if start.is_cold else _WARM) * start.value / max(count, 1)
-        left, chunk = _ITERATIONS * (1 + start.is_cold), _LINK_ITERATIONS_PER_CALL // self.cost + 3
+        left, chunk = _ITERATIONS * (1 + start.is_cold), _LINK_ITERATIONS_PER_CALL // self._cost + 3
         while left > 0 and count and not self._run.out_of_time():
             done = improve(program, at, barrier, goal, min(left, chunk))
-            work, left, barrier = work + done * self.cost, (left - chunk) * (done == chunk), 0.0
+            work, left, barrier = work + done * self._cost, (left - chunk) * (done == chunk), 0.0
         witness, slack = np.zeros((2, len(share)))
         witness[links], slack[links] = at.dual[:count, WITNESS], at.primal[:count, WITNESS]
         point = Point(at.price, at.primal[count:, 0].copy(), witness, float(at.state[0]))
@@ -145,11 +150,6 @@ class SelfishBound:
     def __init__(self, run: Run) -> None:
         self._run = run
         self._scenarios = [ScenarioBound(run, solver) for solver in run.evaluator.compiled]
-
-    @property
-    def cost(self) -> int:
-        """The work of one iteration."""
-        return sum(one.cost for one in self._scenarios)
 
     def tighten(
         self, least: Floats, upper: Mask, starts: Sequence[Start] | None, goal: float = math.inf

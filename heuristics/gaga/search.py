@@ -14,6 +14,7 @@ import numpy as np
 from heuristics.construction import connect
 from heuristics.duality import LinearBound
 from heuristics.gaga import seeds
+from heuristics.gaga.ranking import Lessons
 from heuristics.gaga.walk import TOLERANCE, Ingredients, Terrain, Trial, Walk
 from heuristics.paths.source import PathOptions
 from heuristics.pricing import Pricing
@@ -21,11 +22,12 @@ from instances.types import Mask
 from models.runtime.evaluation import Evaluation
 from models.runtime.run import Run
 
-_LARGE = 5000  # links: past this an evaluation is dear, so there are few walks and short batches
 _THREADED_NODES = 100  # below this a solve is over before a thread has been handed the GIL
 _PRICING_ROUNDS = 40
 _DEAR_PRICING_ROUNDS = 3  # on a large network with backups, where a seed costs several equilibria
 _FAILED_ROUNDS = 2  # with no feasible seed, after which the rounds only refine the prices
+# On a large network, pricing ends after so many rounds that narrow the gap by under such a share.
+_IDLE_ROUNDS, _LEAST_GAIN = 2, 0.03
 _ELITE = 6
 _STEPS_PER_MILP = 6
 
@@ -44,15 +46,15 @@ class Search:
         self._ingredients = ingredients or Ingredients()
         self._terrain = Terrain(run, self._ingredients)
         self._rng = np.random.default_rng(run.seed)
-        self._large = run.problem.network.n_links > _LARGE
-        self._width = 2 if self._large else 8
+        self._large = self._terrain.is_large
+        self._width = 1 if self._large else 8
         self._walks: list[Walk] = []
-        self._elite: list[tuple[Evaluation, dict[int, float]]] = []
+        self._elite: list[tuple[Evaluation, Lessons]] = []
         self._waiting: list[Evaluation] = []
         self._pricing: Pricing | None = None
         self._known: Evaluation | None = None
         self._has_basis = not (self._ingredients.basis_moves and len(run.problem.targets))
-        self.seeds = self.stale_seeds = self._steps = 0
+        self.seeds = self.stale_seeds = self.steps = 0
         self._accepted: Counter[str] = Counter()
         self._neighbourhood = None
         if (
@@ -71,6 +73,12 @@ class Search:
     @property
     def evaluations(self) -> int:
         return len(self._terrain.seen)
+
+    @property
+    def pricing(self) -> Pricing:
+        """Once the search has begun."""
+        assert self._pricing is not None
+        return self._pricing
 
     def advance(self, enough: Callable[[], bool], max_seeds: float = np.inf) -> None:
         """Search until ``enough()``, the end of the run, or the last of ``max_seeds`` walks."""
@@ -95,8 +103,8 @@ class Search:
                     if not self._start_walk():
                         break
                 self._step(each)
-                self._steps += 1
-                if self._steps % _STEPS_PER_MILP == 0:
+                self.steps += 1
+                if self.steps % _STEPS_PER_MILP == 0:
                     self._solve_nearby()
         sources = ("single", "priced", *self._terrain.bases, *["milp"] * bool(self._neighbourhood))
         run.details |= {"seeds": self.seeds, "evaluations": self.evaluations}
@@ -106,8 +114,8 @@ class Search:
         run, best, completer = self._run, self._run.best, self._run.problem.completer
         if self._neighbourhood is None or best is None or run.done():
             return
-        assert self._pricing is not None and completer is not None
-        design = self._neighbourhood.improve(best, self._pricing.bound.prices, self._rng)
+        assert completer is not None
+        design = self._neighbourhood.improve(best, self.pricing.bound.prices, self._rng)
         if design is not None and ((design != best.design).any() or not best.is_best):
             self._terrain.seen.add(self._terrain.key(design))
             run.consider(design)
@@ -131,12 +139,16 @@ class Search:
         def evaluate(design: Mask) -> Evaluation:
             return run.evaluator(design, None, TOLERANCE, run.out_of_time)
 
-        failures = 0
+        failures = idle = 0
+        gap = np.inf
         rounds = _DEAR_PRICING_ROUNDS if self._large and run.problem.backups else _PRICING_ROUNDS
         for _ in range(rounds if self._ingredients.priced_seeds else 0):
             if self._on_prices is not None:
                 self._on_prices(pricing.bound)
-            if run.done():
+            before, gap = gap, run.upper - (run.bound or 0.0)
+            least = _LEAST_GAIN * gap * (1 if self._on_prices else 0.01)
+            idle = idle + 1 if before - gap <= least else 0
+            if run.done() or (self._large and idle >= _IDLE_ROUNDS):
                 break
             noises = (0, 0.1) if failures < _FAILED_ROUNDS else ()
             built = [seeds.priced_seed(run, pricing.bound.prices, noise, rng) for noise in noises]
@@ -157,11 +169,10 @@ class Search:
         from heuristics.last_resort import cheapest_design, reserve_everything
 
         run = self._run
-        assert self._pricing is not None
         run.phase("solving the outer model")
         reserve_everything(run)
         if run.best is None and not (self._waiting and self._waiting[0].merit < np.inf):
-            cheapest_design(run, self._pricing.bound.prices)
+            cheapest_design(run, self.pricing.bound.prices)
 
     def _add_basis(self, options: PathOptions | None = None) -> None:
         from heuristics.gaga.basis import quick_bases, sampled_bases
@@ -179,7 +190,6 @@ class Search:
     def _start_walk(self) -> bool:
         """Start from the next seed. False if that gave nothing new."""
         run, rng, terrain = self._run, self._rng, self._terrain
-        assert self._pricing is not None
         self.seeds += 1
         self.stale_seeds += 1
         if run.best is not self._known and run.best is not None:  # found outside the walks
@@ -188,10 +198,10 @@ class Search:
         if self._waiting:
             self._walks.append(Walk.at(terrain, self._waiting.pop(0), rng.spawn(1)[0]))
             return True
-        prices, near = self._pricing.bound.prices, run.best
-        errors: dict[int, float] = {}
+        prices, near = self.pricing.bound.prices, run.best
+        lessons = None
         if self._elite and self._ingredients.restarts and rng.random() < 0.85:
-            near, errors = self._elite[int(len(self._elite) * rng.random() ** 2)]
+            near, lessons = self._elite[int(len(self._elite) * rng.random() ** 2)]
             seed = seeds.shaken_seed(run, near, prices, rng)
         elif self._ingredients.priced_seeds:
             seed = seeds.priced_seed(run, prices, rng.uniform(0.05, 0.6), rng)
@@ -199,7 +209,7 @@ class Search:
             seed = seeds.random_seed(run, rng)
         if seed is None or terrain.key(seed) in terrain.seen:
             return False
-        self._walks.append(Walk(terrain, seed, near, errors, rng.spawn(1)[0]))
+        self._walks.append(Walk(terrain, seed, near, lessons, rng.spawn(1)[0]))
         return True
 
     def _claim(self, trials: list[Trial]) -> list[Trial]:
@@ -211,9 +221,12 @@ class Search:
         return granted
 
     def _step(self, each: Callable[..., list[Any]]) -> None:
-        run, batch = self._run, 1 if self._large else 6
-        work = [(walk, self._claim(walk.trials)) for walk in self._walks]
-        each(lambda job: job[0].step(job[1], batch), work)
+        run, work = self._run, [(walk, self._claim(walk.trials)) for walk in self._walks]
+        if self._large:  # The threads share one walk's trials.
+            for walk, trials in work:
+                walk.step(trials, each(walk.evaluate, trials), 2)
+        else:
+            each(lambda job: job[0].step(job[1], [*map(job[0].evaluate, job[1])], 6), work)
         for walk in self._walks:
             before = run.upper
             found = walk.current if walk.current and walk.current.value < np.inf else walk.feasible
@@ -224,11 +237,12 @@ class Search:
             self._accepted += walk.accepted
             walk.accepted.clear()
             if walk.current is not None and not walk.trials:
-                self._remember(walk.current, walk.errors)
+                self._remember(walk.current, walk.lessons)
         self._walks = [walk for walk in self._walks if walk.trials]
 
-    def _remember(self, found: Evaluation, errors: dict[int, float]) -> None:
+    def _remember(self, found: Evaluation, lessons: Lessons) -> None:
         """Keep the best few local optima that differ in value."""
         if all(abs(found.merit - other.merit) > 1e-6 * found.size for other, _ in self._elite):
-            recent = dict(list(errors.items())[-5000:])
-            self._elite = sorted([*self._elite, (found, recent)], key=lambda e: e[0].merit)[:_ELITE]
+            self._elite = sorted([*self._elite, (found, lessons)], key=lambda e: e[0].merit)[
+                :_ELITE
+            ]

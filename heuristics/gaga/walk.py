@@ -2,24 +2,24 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from heuristics.construction import link_costs
 from heuristics.gaga.exchanges import exchanges
 from heuristics.gaga.moves import Ground, Moves, basis_moves, priced_moves
+from heuristics.gaga.ranking import Lessons, Move, Ranking
 from heuristics.graver.elements import Elements
-from instances.types import Floats, Ints, Mask
+from instances.types import Floats, Mask
 from models.runtime.evaluation import Evaluation
 from models.runtime.feasibility import admits, with_gates, without_spares
 from models.runtime.run import Run
 
 TOLERANCE = 1e-9
 _ROAD_COST = 2e-8  # of the objective: above the solver's noise, so that idle roads are dropped
-_TRUST = 0.8  # in what a move's last trial showed that its estimate had missed
-_BLIND_TRIALS = 2
+_LARGE = 5000  # links: past this an evaluation is dear
+_CAUTIONS = (1.0, 0.6, 0.3, 0.0)  # of the prices on a large network, from sure gains to all
+_PATIENCE = 20  # trials that fail, before a walk grows bolder
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +50,7 @@ class Terrain:
             problem.response_limits,
             problem.movable,
         )
+        self.is_large = network.n_links > _LARGE
         self.bases: dict[str, Elements] = {}  # by where their paths came from
         self.seen: set[int] = set()
         # A design's key is the wrapping sum of its roads' random keys.
@@ -57,15 +58,6 @@ class Terrain:
 
     def key(self, design: Mask) -> int:
         return int(self.road_keys[design].sum())
-
-
-class Move(NamedTuple):
-    """The choices that a move turns over, its estimated cost, and what proposed it."""
-
-    key: int
-    estimate: float
-    choices: Ints
-    source: str
 
 
 @dataclass
@@ -81,6 +73,7 @@ class Walk:
     """Evaluates the most promising moves exactly, and takes the best, until none helps.
 
     While estimates prove right, a trial bundles many moves, which is what makes a city feasible.
+    There trials are dear, so a walk starts from cautious prices and doubts the gains that failed.
     """
 
     def __init__(
@@ -88,38 +81,44 @@ class Walk:
         terrain: Terrain,
         seed: Mask,
         near: Evaluation | None,
-        errors: dict[int, float],
+        lessons: Lessons | None,
         rng: np.random.Generator,
     ) -> None:
         self._terrain, self._near, self._rng = terrain, near, rng
         self.current: Evaluation | None = None
         self.feasible: Evaluation | None = None  # the best that keeps the rows on flows too
         self.accepted: Counter[str] = Counter()
-        self.errors = dict(errors)
+        self.lessons = lessons.copy() if lessons else Lessons({}, np.ones(len(seed)))
         self.trials = [Trial(seed, terrain.key(seed), [])]
-        self._queue: list[Move] = []
-        self._bundle = 8
+        self._queue: Ranking
+        self._bundle, self._misses = 8, 0
+        self._cautions: tuple[float, ...] = _CAUTIONS if terrain.is_large else _CAUTIONS[-1:]
 
     @classmethod
     def at(cls, terrain: Terrain, found: Evaluation, rng: np.random.Generator) -> "Walk":
         """A walk from a design that is already evaluated."""
-        walk = cls(terrain, found.design, found, {}, rng)
-        walk.current, walk.trials, walk._queue = found, [], walk._ranked_moves(found)
+        walk = cls(terrain, found.design, found, None, rng)
+        walk.current, walk.trials = found, []
+        walk._rank(found)
         return walk
 
-    def step(self, trials: list[Trial], batch: int) -> None:
-        """Evaluate the trials granted to this walk, move on, and propose the next ones."""
-        terrain, run, origin = self._terrain, self._terrain.run, self.current
-        near = (origin or self._near) if terrain.ingredients.warm_starts else None
+    def evaluate(self, trial: Trial) -> Evaluation:
+        run, origin = self._terrain.run, self.current
+        near = (origin or self._near) if self._terrain.ingredients.warm_starts else None
+        return run.evaluator(trial.design, near, TOLERANCE, run.out_of_time)
+
+    def step(self, trials: list[Trial], results: list[Evaluation], batch: int) -> None:
+        """Learn from the trials granted to this walk, move on, and propose the next ones."""
+        origin, is_wary = self.current, self._terrain.is_large
         taken: list[Move] = []
-        for trial in trials:
-            found = run.evaluator(trial.design, near, TOLERANCE, run.out_of_time)
-            if origin is not None and len(trial.moves) == 1:
-                ((key, estimate, *_),) = trial.moves
-                self.errors[key] = _score(found) - _score(origin) - estimate
+        for trial, found in zip(trials, results, strict=True):
+            change = _score(found) - _score(origin) if origin else 0.0
+            if len(trial.moves) == 1:
+                self.lessons.errors[trial.moves[0].key] = change - trial.moves[0].estimate
+                if is_wary:
+                    self._queue.disbelieve(trial.moves[0], change, self.lessons)
             elif origin is not None:
-                helped = _score(found) < _score(origin)
-                self._bundle = 2 * len(trial.moves) if helped else len(trial.moves) // 3
+                self._bundle = 2 * len(trial.moves) if change < 0 else len(trial.moves) // 3
             if found.merit < np.inf and _score(found) + _ROAD_COST / 2 * found.size < _score(
                 self.current
             ):
@@ -127,50 +126,36 @@ class Walk:
             if found.value < (np.inf if self.feasible is None else self.feasible.value):
                 self.feasible = found
         self.accepted.update(move.source for move in taken)
-        if self.current is not origin and self.current is not None:
-            self._queue = self._ranked_moves(self.current)
-            self._bundle = max(self._bundle, 2)
-        self.trials = [] if self.current is None else self._propose(self.current.design, batch)
+        if (current := self.current) is None:
+            self.trials = []
+            return
+        if current is not origin:
+            for move in taken:
+                self.lessons.belief[move.choices] = 1.0
+            self._bundle, self._misses = max(self._bundle, 2), self._misses // 2
+            self._rank(current)
+        elif is_wary and self._terrain.ingredients.screening:
+            self._misses += len(trials)
+            self._queue.screen(self.lessons, current.size)
+        self.trials = self._propose(current.design, batch)
+        while self._cautions[1:] and (self._misses > _PATIENCE or not self.trials):
+            self._cautions, self._misses = self._cautions[1:], 0
+            self._rank(current)
+            self.trials = self._propose(current.design, batch)
 
-    def _ranked_moves(self, current: Evaluation) -> list[Move]:
-        """The moves worth a trial, the most promising last."""
+    def _rank(self, current: Evaluation) -> None:
         terrain, design = self._terrain, current.design
-        prices = terrain.run.evaluator.prices(current) + _ROAD_COST * current.size
+        prices = terrain.run.evaluator.prices(current, self._cautions[0])
+        prices += _ROAD_COST * current.size
         cost, prices = (
             link_costs(terrain.run.problem.routing, prices, design),
             self._with_gates(design, prices),
         )
-        parts = self._moves(design, prices, cost)
-        sizes: NDArray[np.int64] = np.concatenate(
-            [[0], *(np.diff(one.start) for one in parts.values())]
-        )
-        start, roads = sizes.cumsum(), np.concatenate([one.roads for one in parts.values()])
-        sources = [name for name, one in parts.items() for _ in range(len(one.start) - 1)]
-        if not len(roads):
-            return []
-        sign = np.where(design[roads], -1, 1)
-        keys, moves = np.unique(
-            np.add.reduceat(sign * terrain.road_keys[roads], start[:-1]), return_index=True
-        )
-        estimates = np.add.reduceat(sign * prices[roads], start[:-1])[moves]
-        errors = np.array([self.errors.get(key, np.nan) for key in keys.tolist()])
-        errors[np.isinf(errors)] = current.size
-        hopes = estimates + _TRUST * np.nan_to_num(errors)
+        self._queue = Ranking(self._moves(design, prices, cost), design, prices, terrain.road_keys)
         if terrain.ingredients.screening:
-            order = np.argsort(hopes, kind="stable")
-            doubtful = order[(hopes[order] >= 0) & np.isnan(errors[order])]
-            order = np.concatenate([order[hopes[order] < 0], doubtful[:_BLIND_TRIALS]])
+            self._queue.screen(self.lessons, current.size)
         else:
-            order = self._rng.permutation(len(keys))
-        return [
-            Move(
-                int(keys[k]),
-                float(estimates[k]),
-                roads[start[moves[k]] : start[moves[k] + 1]],
-                sources[moves[k]],
-            )
-            for k in order[::-1]
-        ]
+            self._queue.shuffle(self._rng)
 
     def _with_gates(self, design: Mask, prices: Floats) -> Floats:
         """A road comes and goes with its gates: those that are open, or else a typical one."""
@@ -204,7 +189,7 @@ class Walk:
     def _propose(self, design: Mask, batch: int) -> list[Trial]:
         trials = []
         if self._bundle > 1 and self._terrain.ingredients.screening:
-            trials += self._trial(design, self._queue[: -self._bundle - 1 : -1])
+            trials += self._trial(design, self._queue.best(self._bundle))
             if not trials or len(trials[0].moves) < 2:
                 trials, self._bundle = [], 0
         while self._queue and len(trials) < batch and not self._terrain.run.out_of_time():

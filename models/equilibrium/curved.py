@@ -53,8 +53,14 @@ class CurvedSolver(EquilibriumSolver):
         return link_times(_unfitted(self.times, self.times.states(design)), flows)
 
     def road_prices(
-        self, design: Mask, found: Equilibrium, weight: float = 1.0, tolls: Floats | None = None
+        self,
+        design: Mask,
+        found: Equilibrium,
+        weight: float = 1.0,
+        tolls: Floats | None = None,
+        caution: float = 0.0,
     ) -> Floats:
+        """These count the flow that a whole lane moves, so they need no caution."""
         curves, flows, graph = self.perceived, found.flows, self.network.graph
         states = curves.states(design)
         link_times(delay := self.delay_in(states), flows)

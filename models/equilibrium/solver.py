@@ -3,6 +3,7 @@
 import copy
 import warnings
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -204,19 +205,38 @@ class EquilibriumSolver:
         return other
 
     def road_prices(
-        self, design: Mask, found: Equilibrium, weight: float = 1.0, tolls: Floats | None = None
+        self,
+        design: Mask,
+        found: Equilibrium,
+        weight: float = 1.0,
+        tolls: Floats | None = None,
+        caution: float = 0.0,
     ) -> Floats:
         """To first order, what a lane of each road is worth in ``weight * total + tolls @ flows``.
 
-        It is negative under Braess's paradox.
+        It is negative under Braess's paradox. With a ``caution`` of 1, a positive price is that of
+        a link whose traffic has no other way: there a lane less costs more than the first order
+        says, and a lane more gains less.
         """
         road_of, delay, flows = self.instance.road_of, self.delay(design), found.flows
         tolls = np.zeros(len(flows)) if tolls is None else tolls
         lanes_left = self.instance.lanes - design[road_of]
         worth = self._pressures(delay, flows, weight, tolls) * flows
         worth /= np.where(lanes_left > 0, lanes_left, 1.0)
+        if caution:
+            worth *= (
+                np.where(worth > 0, np.where(design[road_of], *self._captive_factors[::-1]), 1)
+                ** caution
+            )
         worth += weight * reopening_worth(self.network, self._open, delay, found.potentials)
         return np.bincount(road_of, worth, len(design)).astype(float)
+
+    @cached_property
+    def _captive_factors(self) -> Floats:
+        """The change in queueing at a fixed flow, over its first order: to reserve, and to free."""
+        lanes, power = self.instance.lanes.clip(1.5), self._power.clip(1e-3)
+        left = (1 - 1 / lanes) ** power
+        return np.array([(1 / left - 1) * lanes, (1 - left) * (lanes - 1)]) / power
 
     def _pressures(self, delay: Delay, flows: Floats, weight: float, tolls: Floats) -> Floats:
         return pressures(self.network, delay, flows, weight, tolls)

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from instances.instance import Instance
 from instances.reach import LACKS, way_ends, way_links, ways
 from instances.scenarios import common_network
 from instances.types import Floats, Id, Ints, Mask
-from models.equilibrium.graph import Graph, Tree, graph_of, load_tree, shortest_tree
+from models.equilibrium.graph import Graph, Tree, graph_of, load_tree, reverse, shortest_tree
 from models.routing.cheapest import Timing
 from models.routing.dominators import Dominators, cutting_pairs, dominators
 
@@ -64,6 +65,23 @@ class Forest:
     @property
     def timing(self) -> Timing:
         return Timing(self.time, self.best_times)
+
+    @cached_property
+    def is_limited(self) -> bool:
+        return bool((self.limits[self.targets] < np.inf).any())
+
+    @cached_property
+    def admissible(self) -> NDArray[np.uint8]:
+        """A row of packed bits for each target: the links of its routes within its limit."""
+        graph, rows = self.graph, []
+        onward = self.time + self.best_times[graph.head]
+        for target in self.targets.tolist():
+            links = self.links
+            if (limit := self.limits[target]) < np.inf:
+                there = shortest_tree(reverse(graph, target), self.time).distance
+                links = links & (there[graph.tail] + onward <= limit)
+            rows.append(np.packbits(links, bitorder="little"))
+        return np.array(rows, dtype=np.uint8).reshape(len(rows), -(-len(self.time) // 8))
 
     @property
     def sign(self) -> int:

@@ -209,7 +209,7 @@ class Evaluator:
             near = (np.array(totals) / max(totals)) ** _SCENARIO_SHARPNESS
         return goal.weights + goal.worst * near / near.sum()
 
-    def prices(self, evaluation: Evaluation) -> Floats:
+    def prices(self, evaluation: Evaluation, caution: float = 0.0) -> Floats:
         """A first-order estimate of what each choice adds to the merit."""
         design, prices = evaluation.design, self.problem.choice_cost.copy()
         scenarios = zip(
@@ -224,7 +224,7 @@ class Evaluator:
                     0.0 if tolls is None else tolls
                 )
                 prices += costs.by_choice(costs.steps(states, found.flows), len(design))
-            prices += solver.road_prices(design, found, float(shares[number]), tolls)
+            prices += solver.road_prices(design, found, float(shares[number]), tolls, caution)
         return prices
 
     def _penalty_slopes(self, evaluation: Evaluation) -> Floats | None:
