@@ -1,5 +1,7 @@
 """A lower bound that scales to whole cities: road prices, and dual ascent on the Steiner tree."""
 
+from typing import Annotated
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -46,7 +48,11 @@ def least_value(
 
 @kernel
 def dual_ascent(
-    graph: Graph, cost: Floats, targets: Ints, admissible: NDArray[np.uint8], work: float
+    graph: Graph,
+    cost: Floats,
+    targets: Ints,
+    admissible: Annotated[NDArray[np.uint8], 2],
+    work: float,
 ) -> float:
     """Wong's bound on connecting the targets: charge cuts, smallest first, until links are paid.
 

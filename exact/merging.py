@@ -3,8 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from instances.types import Floats, Ints, Mask
 from models.equilibrium.graph import Graph, graph_of
@@ -22,8 +20,13 @@ class Merged(NamedTuple):
 def merge_instant_links(solver: EquilibriumSolver, closable: Mask) -> Merged:
     instance = solver.instance
     instant = (solver.delay(None).base == 0) & ~closable
-    edges = (np.ones(instant.sum()), (instance.tail[instant], instance.head[instant]))
-    group = connected_components(coo_array(edges, (instance.n_nodes,) * 2), connection="strong")[1]
+    group = np.arange(instance.n_nodes)
+    if instant.any():
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        edges = (np.ones(instant.sum()), (instance.tail[instant], instance.head[instant]))
+        group = connected_components(coo_array(edges, (len(group),) * 2), connection="strong")[1]
     tail, head = group[instance.tail].astype(np.int64), group[instance.head].astype(np.int64)
     is_root = np.bincount(group, instance.is_exit) > 0
     return Merged(

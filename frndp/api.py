@@ -17,6 +17,7 @@ from frndp.arguments import (
     method_options,
     plain,
 )
+from frndp.compiling import compiling_beside
 from frndp.methods import find_method
 from frndp.reports.words import rounded
 from frndp.result import Result
@@ -90,7 +91,7 @@ def solve(
     check_number("workers", workers, 1, whole=True)
     if gap >= 1:
         raise OptionError(f"gap is a fraction, such as 0.01 for 1%, and cannot be {gap:g}")
-    with clock.catching_interrupts(), verbosely(verbose):
+    with clock.catching_interrupts(), verbosely(verbose), compiling_beside(workers):
         problem = _with_its_minor_roads(make_problem(instance, options), start)
         options = {name: value for name, value in options.items() if value is not None}
         module, own = method_options(method, preset, options)

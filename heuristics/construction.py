@@ -122,8 +122,9 @@ def feasible_design(run: Run, prices: Floats, rng: np.random.Generator) -> Mask 
 
 
 def _rule_push(problem: CompiledProblem, design: Mask) -> Floats:
-    rows, push = problem.design_rows, np.zeros(len(design))
-    pulls = [rows.matrix.T @ rows.broken(design * 1.0)]
+    push, pulls = np.zeros(len(design)), []
+    if problem.has_design_rows:
+        pulls += [problem.design_rows.matrix.T @ problem.design_rows.broken(design * 1.0)]
     pulls += [] if problem.completer is None else [problem.completer.push(design)]
     for limit in problem.clearances:
         pulls += [-limit.rate(cut)[1]] if (cut := limit.broken_cut(design)) else []

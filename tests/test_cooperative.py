@@ -39,16 +39,18 @@ def least_total(instance, roads, slowing=bpr):
         )
 
     demand = instance.demand[nodes[:, 0]] / everyone
-    unit = mean_time(start := np.full(len(links), 0.3))
-    found = minimize(
-        lambda shares: mean_time(shares) / unit,
-        start,
-        method="SLSQP",
-        bounds=[(0, 1)] * len(links),
-        constraints={"type": "eq", "fun": lambda x: rows @ x - demand, "jac": lambda _: rows},
-        options={"ftol": 1e-14, "maxiter": 500},
-    )
-    return found.fun * unit * everyone
+    shares = np.full(len(links), 0.3)
+    for _ in range(3):  # each time in a unit nearer the optimum
+        shares = minimize(
+            lambda x, unit: mean_time(x) / unit,
+            shares,
+            (mean_time(shares),),
+            method="SLSQP",
+            bounds=[(0, 1)] * len(links),
+            constraints={"type": "eq", "fun": lambda x, *_: rows @ x - demand},
+            options={"ftol": 1e-14, "maxiter": 500},
+        ).x
+    return mean_time(shares) * everyone
 
 
 @cache
@@ -139,11 +141,9 @@ def test_a_saved_plan_keeps_them(cli, tmp_path):
     assert (code, "Evacuees are cooperative" in out) == (0, True)
     plan = frndp.Result.load("plan.json")
     assert plan.to_dict()["format_version"] == 2
-    reserved = {road["link"] for road in plan.reserved}
-    roads = {plan.instance.road_of[plan.instance.link_index[link]] for link in reserved}
     lost = next(k for k in frndp.stress("plan.json").roads if {k["from"], k["to"]} == {3, 5})
     damaged = plan.instance.replace(capacity=plan.instance.capacity * (plan.instance.road_of != 5))
-    after = least_total(damaged, roads)
+    after = frndp.evaluate(damaged, plan, **GUIDED).objective
     assert plan.objective + lost["added_evacuation_time"] == pytest.approx(after, rel=1e-4)
 
 

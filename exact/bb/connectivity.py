@@ -10,7 +10,7 @@ import numpy as np
 from exact.bb.cuts import Rows
 from instances.types import Floats, Ints
 from models.equilibrium.graph import Graph
-from models.equilibrium.jit import kernel
+from models.equilibrium.jit import Table, inner, kernel, lean
 from models.routing.forest import Forest
 
 _VIOLATION = 1e-3
@@ -46,7 +46,7 @@ def _weights(forest: Forest) -> Floats:
 
 @kernel
 def violated_cuts(
-    graph: Graph, targets: Ints, weights: Floats, arcs: Floats
+    graph: Graph, targets: Ints, weights: Table, arcs: Floats
 ) -> tuple[Ints, Ints, Floats]:
     """Cuts that carry less than one arc, in compressed rows; for each target, a few nested ones."""
     start, members, values = [0], [0][:0], [0.0][:0]
@@ -70,7 +70,7 @@ def violated_cuts(
     return np.array(start), np.array(members), np.array(values)
 
 
-@kernel
+@inner
 def _augmenting_path(graph: Graph, source: int, room: Floats, flow: Floats, via: Ints) -> int:
     """Breadth-first search for a root. ``via`` gets each node's link, or -2 - link if backwards."""
     tail, head, out_start, out_links, in_start, in_links, is_root = graph
@@ -96,7 +96,7 @@ def _augmenting_path(graph: Graph, source: int, room: Floats, flow: Floats, via:
     return -1
 
 
-@kernel
+@lean
 def _augment(graph: Graph, source: int, end: int, room: Floats, flow: Floats, via: Ints) -> float:
     amount = 1.0
     for sending in (False, True):

@@ -16,7 +16,7 @@ from instances.types import Floats, Ints, Mask
 from models.compiler.compiled import CompiledProblem
 from models.equilibrium.delay import Delay, ratio_at
 from models.equilibrium.graph import Graph, shortest_tree
-from models.equilibrium.jit import kernel
+from models.equilibrium.jit import inner, kernel
 from models.equilibrium.solver import TIGHT, EquilibriumSolver
 
 _LEAST_STEP = 1e-9
@@ -83,7 +83,7 @@ def _tighten(
     return total, lost, work
 
 
-@kernel
+@inner
 def _balance(
     graph: Graph, extremes: Extremes, demand: float, potential: Floats, node: int
 ) -> float:

@@ -216,7 +216,7 @@ class Tree:
         problem = self.run.problem
         if (lower & ~upper).any() or not serves(problem.needs, upper):
             return False
-        if problem.design_rows.names and rows_out_of_reach(problem, lower, upper).any():
+        if rows_out_of_reach(problem, lower, upper).any():
             return False
         if not all(limit.holds(lower, upper) for limit in problem.clearances):
             return False

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from instances.types import Floats, Ints
+from instances.types import Ints
 from models.equilibrium.graph import Graph
-from models.equilibrium.jit import inner
+from models.equilibrium.jit import Table, lean
 from models.equilibrium.laplacian import Pattern
 
 
@@ -17,8 +17,8 @@ def entry_slots(graph: Graph, pattern: Pattern) -> Ints:
     return np.searchsorted(columns * len(rank) + rows, wanted)
 
 
-@inner
-def solve_blocks(pattern: Pattern, diagonal: Floats, below: Floats, right: Floats) -> None:
+@lean
+def solve_blocks(pattern: Pattern, diagonal: Table, below: Table, right: Table) -> None:
     """Overwrite ``right``, which has two pairs of unknowns for each rank, with the solutions.
 
     ``diagonal`` and ``below`` have a row of four for each block, and are used up. The matrix is

@@ -16,7 +16,7 @@ from exact.selfish.blocks import solve_blocks
 from exact.selfish.links import fitzpatrick, touching_flow
 from exact.selfish.program import Program
 from instances.types import Floats, Ints
-from models.equilibrium.jit import inner, kernel
+from models.equilibrium.jit import Table, kernel, lean
 
 # The complementary pairs of a link, dual and primal: the slack and flow of each arc, from 0; the
 # value and idle weight of each share; the witness and its slack in time. A node has one pair: the
@@ -30,30 +30,31 @@ class Iterate(NamedTuple):
     """A row for each of the open ``links``; ``dual`` and ``primal`` go on with the nodes."""
 
     links: Ints
-    weight: Floats  # of each arc's share; 0 where there is no such arc
+    weight: Table  # of each arc's share; 0 where there is no such arc
     toll: Floats  # on the witness
     price: Floats
-    dual: Floats
-    primal: Floats
-    active: Floats  # the weight with which each arc carries flow
+    dual: Table
+    primal: Table
+    active: Table  # the weight with which each arc carries flow
     state: Floats  # s, the best estimate of the bound, and the share of infeasibility that is left
 
 
 class _Step(NamedTuple):
     """Newton's equations with the links' unknowns eliminated, and what brings those back."""
 
-    diagonal: Floats
-    below: Floats
-    right: Floats
+    diagonal: Table
+    below: Table
+    right: Table
     # Seven numbers for each arc. Its next flow is [0] + [1] (d slope - [2] dt - [3] db), and
     # dt = [4] + [5] d slope + [6] db stands with the last arc of its share.
-    arcs: Floats
-    witnesses: Floats  # db = [0] - [1] d slope + [2] d drop
-    dual: Floats
-    primal: Floats
+    arcs: Table
+    witnesses: Table  # db = [0] - [1] d slope + [2] d drop
+    price: Floats
+    dual: Table
+    primal: Table
 
 
-@inner
+@lean
 def _centre(program: Program, at: Iterate, barrier: float) -> None:
     """From prices, potentials and a witness, make every pair's product about ``barrier``."""
     (tail, head, _, _, _, _, is_root), _, demand = program.network
@@ -102,6 +103,7 @@ def improve(program: Program, at: Iterate, barrier: float, goal: float, iteratio
         np.zeros((n, 4)),
         np.zeros((m, 21)),
         np.zeros((m, 3)),
+        np.zeros(len(at.price)),
         np.zeros((len(at.dual), PAIRS)),
         np.zeros((len(at.dual), PAIRS)),
     )
@@ -131,7 +133,7 @@ def improve(program: Program, at: Iterate, barrier: float, goal: float, iteratio
     return iterations
 
 
-@inner
+@lean
 def _most_flow(demand: Floats) -> float:
     """Twice what any link carries, which leaves the program an interior."""
     total = 0.0
@@ -140,12 +142,12 @@ def _most_flow(demand: Floats) -> float:
     return total
 
 
-@inner
+@lean
 def _linearise(program: Program, at: Iterate, step: _Step, barrier: float) -> tuple[float, float]:
     """Fill in the equations. Returns ``(1 - s)`` times the bound, and how far off that may be."""
     (tail, head, _, _, _, _, _), (rank, _, _), demand = program.network
     links, weight, toll, price, dual, primal, active, state = at
-    diagonal, below, right, arcs, witnesses, _, _ = step
+    diagonal, below, right, arcs, witnesses, _, _, _ = step
     _, slots, _, base, scale, powers, capacity = program
     m, most, total, error = len(links), _most_flow(demand), 0.0, 0.0
     for slot in range(len(below)):
@@ -218,7 +220,7 @@ def _linearise(program: Program, at: Iterate, step: _Step, barrier: float) -> tu
     return total, error
 
 
-@inner
+@lean
 def _move(program: Program, at: Iterate, step: _Step, barrier: float) -> float:
     """Step as far as the pairs stay positive, and return the shorter of the two lengths.
 
@@ -226,7 +228,7 @@ def _move(program: Program, at: Iterate, step: _Step, barrier: float) -> float:
     """
     (tail, head, _, _, _, _, _), (rank, _, _), demand = program.network
     links, weight, _, price, dual, primal, _, state = at
-    _, _, right, arcs, witnesses, d_dual, d_primal = step
+    _, _, right, arcs, witnesses, d_price, d_dual, d_primal = step
     m, share = len(links), state[0]
     pull = state[1] + barrier / share - barrier / (1.0 - share)
     resistance = barrier / share**2 + barrier / (1.0 - share) ** 2
@@ -235,7 +237,6 @@ def _move(program: Program, at: Iterate, step: _Step, barrier: float) -> float:
             pull -= demand[node] * (primal[m + node, 0] + right[rank[node], 1])
             resistance += demand[node] * right[rank[node], 3]
     d_share = min(max(pull / resistance, -0.3 * share), 0.3 * (1.0 - share))
-    d_price = np.zeros(len(rank))
     for node in range(len(rank)):
         u = rank[node]
         if u >= 0:
@@ -272,14 +273,14 @@ def _move(program: Program, at: Iterate, step: _Step, barrier: float) -> float:
     return min(lengths[0], lengths[1])
 
 
-@inner
+@lean
 def _partner(barrier: float, own: float, other: float, change: float) -> float:
     """The change in one of a pair that, with the other's, brings their product to the barrier."""
     return (barrier - own * change) / other - own
 
 
-@inner
-def _length(values: Floats, changes: Floats) -> float:
+@lean
+def _length(values: Table, changes: Table) -> float:
     length = 1.0
     for row in range(len(values)):
         for pair in range(PAIRS):

@@ -8,15 +8,15 @@ F is Fitzpatrick's function of the delay. With no witness the inequality is a ta
 that holds for cooperative evacuees.
 """
 
-from models.equilibrium.jit import inner
+from models.equilibrium.jit import lean
 
 
-@inner
+@lean
 def _raised(ratio: float, power: float) -> float:
     return ratio * ratio * ratio if power == 3.0 else ratio**power
 
 
-@inner
+@lean
 def fitzpatrick(
     slope: float, witness: float, scale: float, capacity: float, power: float, most: float
 ) -> float:
@@ -50,7 +50,7 @@ def fitzpatrick(
     return 0.0 if value <= 0.0 else capacity * scale * value
 
 
-@inner
+@lean
 def touching_flow(
     value: float, witness: float, scale: float, capacity: float, power: float, most: float
 ) -> tuple[float, float]:

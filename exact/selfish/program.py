@@ -18,7 +18,7 @@ import numpy as np
 from exact.selfish.links import fitzpatrick
 from instances.types import Floats, Ints
 from models.equilibrium.graph import load_tree, shortest_tree
-from models.equilibrium.jit import kernel
+from models.equilibrium.jit import Table, kernel
 from models.equilibrium.newton import Network
 
 
@@ -31,7 +31,7 @@ class Program(NamedTuple):
     base: Floats
     scale: Floats
     power: Floats
-    capacity: Floats  # a column for a free road, and one for a reserved road
+    capacity: Table  # a column for a free road, and one for a reserved road
 
 
 class Point(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 from heuristics.graver.elements import Elements
 from instances.types import Floats, Ints, Mask
 from models.equilibrium.graph import Graph, Tree, load_tree
-from models.equilibrium.jit import kernel
+from models.equilibrium.jit import inner, kernel
 from models.routing.cheapest import Timing, cheapest_path
 
 
@@ -43,11 +43,10 @@ def priced_moves(ground: Ground, design: Mask, tree: Tree, prices: Floats, cost:
     graph, road_of, movable = ground.graph, ground.road_of, ground.movable
     head, next_link = graph.head, tree.next_link
     first, size, slack, branches = _subtrees(ground, tree)
-    onward = np.where(size > 0, tree.distance, np.inf)
-    by_rank = np.full(len(first), -1)
+    onward, by_rank = np.full(len(first), np.inf), np.full(len(first), -1)
     for node in tree.order:
         if size[node]:
-            by_rank[first[node]] = node
+            by_rank[first[node]], onward[node] = node, tree.distance[node]
     start, roads = [0], [0][:0]
     stretch, taken = np.empty(len(first), np.int64), np.zeros(len(design), np.bool_)
     for origin in tree.order:
@@ -98,7 +97,7 @@ def priced_moves(ground: Ground, design: Mask, tree: Tree, prices: Floats, cost:
     return Moves(np.array(start), np.array(roads))
 
 
-@kernel
+@inner
 def _subtrees(ground: Ground, tree: Tree) -> tuple[Ints, Ints, Floats, Ints]:
     """For each node on a route: its subtree's range in preorder, time to spare and branches."""
     head, next_link, n = ground.graph.head, tree.next_link, len(tree.distance)

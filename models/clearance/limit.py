@@ -1,14 +1,19 @@
 """A limit on one scenario's clearance, for any design."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from instances.instance import Instance
 from instances.types import Floats, Mask
 from models.clearance.cuts import Cut, slower_cut, tightest_cut
 from models.equilibrium.graph import Graph, evacuee_graph
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 @dataclass(eq=False)
@@ -24,8 +29,10 @@ class ClearanceLimit:
     _flow: Floats | None = field(default=None, repr=False)  # the last that fitted: a warm start
 
     @classmethod
-    def stock(cls, number: int, scenario: Instance, time: float) -> "ClearanceLimit":
+    def stock(cls, number: int, scenario: Instance, time: float) -> ClearanceLimit:
         """Reserving takes one lane."""
+        from scipy.sparse import csr_array
+
         base, links = scenario.capacity * scenario.evacuee_links, np.arange(scenario.n_links)
         gains = csr_array((-base / scenario.lanes, (links, scenario.road_of)))
         return cls(number, *evacuee_graph(scenario), base, gains, time)

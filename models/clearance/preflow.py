@@ -7,7 +7,7 @@ import numpy as np
 
 from instances.types import Floats, Ints, Mask
 from models.equilibrium.graph import Graph
-from models.equilibrium.jit import kernel
+from models.equilibrium.jit import kernel, lean
 
 _NOISE = 1e-13  # of all the demand
 
@@ -24,12 +24,14 @@ def drain(graph: Graph, demand: Floats, room: Floats, flow: Floats) -> Mask:
         flow[link] = min(flow[link], room[link])
         excess[tail[link]] -= flow[link]
         excess[head[link]] += flow[link]
-    moved, steps = True, np.zeros(len(demand), np.int64)
+    moved, steps, order = True, np.zeros(len(demand), np.int64), np.empty(len(demand), np.int64)
     while moved:
         moved = False
         # A node that sends on more than it gets can take that much in, as an exit does.
-        order = _steps_to_sinks(graph, is_exit | (excess < -noise), room, flow, noise, steps)
-        for node in order[::-1]:
+        for node in range(len(demand)):
+            steps[node] = 0 if is_exit[node] or excess[node] < -noise else -1
+        for place in range(_steps_to_sinks(graph, room, flow, noise, steps, order) - 1, -1, -1):
+            node = order[place]
             if not steps[node] or excess[node] <= noise:
                 continue
             moved = True
@@ -47,18 +49,25 @@ def drain(graph: Graph, demand: Floats, room: Floats, flow: Floats) -> Mask:
                     flow[link] -= amount
                     excess[node] -= amount
                     excess[tail[link]] += amount
-    return (steps < 0) & ((steps < 0) & (excess > noise)).any()
+    is_stuck, cut_off = False, np.zeros(len(demand), np.bool_)
+    for node in range(len(demand)):
+        is_stuck |= steps[node] < 0 and excess[node] > noise
+    for node in range(len(demand)):
+        cut_off[node] = is_stuck and steps[node] < 0
+    return cut_off
 
 
-@kernel
+@lean
 def _steps_to_sinks(
-    graph: Graph, is_sink: Mask, room: Floats, flow: Floats, noise: float, steps: Ints
-) -> Ints:
-    """Fills ``steps``, with -1 where no residual path leads. Returns the rest, nearest first."""
-    order, size = np.empty(len(steps), np.int64), 0
+    graph: Graph, room: Floats, flow: Floats, noise: float, steps: Ints, order: Ints
+) -> int:
+    """From 0 at the sinks, ``steps`` stays -1 where no residual path leads.
+
+    ``order`` gets the rest, nearest first, and their number is returned.
+    """
+    size = 0
     for node in range(len(steps)):
-        steps[node] = 0 if is_sink[node] else -1
-        if is_sink[node]:
+        if not steps[node]:
             order[size], size = node, size + 1
     for done in range(len(steps)):
         if done == size:
@@ -74,4 +83,4 @@ def _steps_to_sinks(
             if steps[graph.head[link]] < 0 and flow[link] > noise:
                 steps[graph.head[link]] = steps[node] + 1
                 order[size], size = graph.head[link], size + 1
-    return order[:size]
+    return size

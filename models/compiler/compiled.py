@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
 
 from instances.errors import some
 from instances.types import Floats, Ints, Mask
@@ -18,6 +17,8 @@ from models.problem import Problem
 from models.routing.forest import Forest
 
 if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
     from models.compiler.completion import Completer
 
 
@@ -93,9 +94,16 @@ class CompiledProblem(Problem):
             and (completer.needs_flows or completer.flow_parts or completer.flow_rows.names)
         )
 
+    @property
+    def has_design_rows(self) -> bool:
+        """Asked first, it spares a stock problem with no budget the import of SciPy."""
+        return bool(self.budgets if self.leader is None else self.design_rows.names)
+
     @cached_property
     def design_rows(self) -> Rows:
         """The rows on the choices alone."""
+        from scipy.sparse import csr_array
+
         uses = np.array([use for use, _ in self.budgets.values()]).reshape(-1, self.n_choices)
         limits = np.array([limit for _, limit in self.budgets.values()])
         return Rows(csr_array(uses), limits, list(self.budgets))
@@ -140,6 +148,8 @@ class CompiledProblem(Problem):
 
     def rules_of(self, target: int) -> tuple[Floats, Floats, csr_array, Floats]:
         """By link: the bounds of one target's route, and the rows ``a x <= b`` on it alone."""
+        from scipy.sparse import csr_array, vstack
+
         leader, time = self.leader, self.network.free_flow_time
         lower: Floats = np.zeros(len(time))
         upper: Floats = 1.0 * np.isin(np.arange(len(time)), self.graph.out_links)

@@ -1,14 +1,18 @@
 """What is read from a model. Nothing here needs Pyomo until an opaque part is valued."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from instances.instance import Instance
 from instances.types import Floats, Ints, Mask
 from models.equilibrium.curves import Curves
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 TOLERANCE = 1e-9  # by which a row may be exceeded, as a share of its terms
 
@@ -34,7 +38,7 @@ class Rows(NamedTuple):
         shares = over / self.sizes(values)
         return np.where(shares > TOLERANCE, shares, 0.0)
 
-    def pick(self, chosen: Mask) -> "Rows":
+    def pick(self, chosen: Mask) -> Rows:
         rows = np.flatnonzero(chosen)
         return Rows(self.matrix[rows], self.upper[rows], [self.names[k] for k in rows.tolist()])
 

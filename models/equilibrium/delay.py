@@ -3,12 +3,12 @@
 A time of another shape has a program too, and its power is fitted to touch it at the current flow.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from instances.types import Floats, Ints
-from models.equilibrium.jit import inlined, kernel
+from models.equilibrium.jit import Table, inlined, inner, kernel, lean
 from models.equilibrium.programs import HUGE, IDLE, MARGINAL, STRETCH, evaluate, make_stack
 
 
@@ -22,8 +22,8 @@ class Delay(NamedTuple):
     scale: Floats
     inverse_capacity: Floats
     power: Floats
-    code: Ints
-    constants: Floats
+    code: Annotated[Ints, 2]
+    constants: Table
 
 
 @kernel
@@ -57,7 +57,7 @@ def ratio_at(scale: float, extra: float, power: float) -> float:
     return np.sqrt(np.sqrt(extra / scale)) if power == 4.0 else (extra / scale) ** (1.0 / power)
 
 
-@kernel
+@lean
 def _exact(
     code: Ints, constants: Floats, link: int, flow: float, stack: Floats
 ) -> tuple[float, float]:
@@ -74,7 +74,7 @@ def _exact(
     return extra if extra > 0.0 else min(slope * flow, 1e-16 * time), slope
 
 
-@kernel
+@inner
 def refit(delay: Delay, links: Ints, flows: Floats) -> None:
     """Give the powers of some links their programs' times and slopes at these flows."""
     base, scale, inverse, power, code, constants = delay
@@ -99,7 +99,7 @@ def link_times(delay: Delay, flow: Floats) -> Floats:
     return times
 
 
-@kernel
+@inner
 def best_step(
     delay: Delay, flow: Floats, links: np.ndarray, move: Floats, limit: float, leak: float
 ) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from instances.instance import Instance
 from instances.types import Floats, Ints, Mask
-from models.equilibrium.jit import inlined, kernel
+from models.equilibrium.jit import kernel, lean
 
 
 class Graph(NamedTuple):
@@ -51,7 +51,7 @@ class Tree(NamedTuple):
     order: Ints
 
 
-@inlined
+@lean
 def heap_push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
     """Add to a binary min-heap and return its new size."""
     slot = size
@@ -63,7 +63,7 @@ def heap_push(keys: Floats, items: Ints, size: int, key: float, item: int) -> in
     return size + 1
 
 
-@inlined
+@lean
 def heap_drop(keys: Floats, items: Ints, size: int) -> int:
     """Remove the first entry of a binary min-heap and return its new size."""
     size -= 1

@@ -11,7 +11,7 @@ import numpy as np
 from instances.types import Floats, Ints
 from models.equilibrium.delay import Delay, congestion, ratio_at, refit
 from models.equilibrium.graph import load_tree, shortest_tree
-from models.equilibrium.jit import kernel
+from models.equilibrium.jit import inner, kernel
 from models.equilibrium.laplacian import solve_laplacian
 from models.equilibrium.newton import Network
 
@@ -94,7 +94,7 @@ def approach(
     return False
 
 
-@kernel
+@inner
 def _linearise(
     network: Network, delay: Delay, point: Interior, ridge: float, weight: Floats, residual: Floats
 ) -> tuple[float, float]:

@@ -10,7 +10,9 @@ import numpy as np
 
 from instances.types import Floats, Ints
 from models.equilibrium.graph import Graph
-from models.equilibrium.jit import kernel
+from models.equilibrium.jit import inner, kernel
+
+_FEW_LINKS = 1500
 
 
 class Pattern(NamedTuple):
@@ -23,26 +25,46 @@ class Pattern(NamedTuple):
 
 def make_pattern(graph: Graph) -> Pattern:
     """A minimum-degree order and its fill."""
-    from scipy.sparse import coo_array, diags_array
-    from scipy.sparse.linalg import splu
-
-    inner = np.flatnonzero(~graph.is_root)
+    free = np.flatnonzero(~graph.is_root)
     rank = np.full(len(graph.is_root), -1)
-    rank[inner] = np.arange(len(inner))
+    rank[free] = np.arange(len(free))
     u, v = rank[graph.tail[graph.out_links]], rank[graph.head[graph.out_links]]
     u, v = u[v >= 0], v[v >= 0]
     if len(u):
-        joined = coo_array((np.ones(len(u)), (u, v)), shape=(len(inner),) * 2)
-        joined = joined + joined.T
-        matrix = (diags_array(joined.sum(axis=0) + 1) - joined).tocsc()
-        options = {"SymmetricMode": True}
-        order = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).perm_c
-        rank[inner] = order
+        order = (_plain_order if len(u) < _FEW_LINKS else _superlu_order)(u, v, len(free))
+        rank[free] = order
         u, v = order[u].astype(np.int64), order[v].astype(np.int64)
     later, earlier = np.maximum(u, v), np.minimum(u, v)
     by_row = np.argsort(later, kind="stable")
-    row_start = np.searchsorted(later[by_row], np.arange(len(inner) + 1))
+    row_start = np.searchsorted(later[by_row], np.arange(len(free) + 1))
     return Pattern(rank, *_fill(row_start, earlier[by_row]))
+
+
+def _superlu_order(u: Ints, v: Ints, n: int) -> Ints:
+    from scipy.sparse import coo_array, diags_array
+    from scipy.sparse.linalg import splu
+
+    joined = coo_array((np.ones(len(u)), (u, v)), shape=(n, n))
+    joined = joined + joined.T
+    matrix = (diags_array(joined.sum(axis=0) + 1) - joined).tocsc()
+    options = {"SymmetricMode": True}
+    return np.asarray(splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).perm_c)
+
+
+def _plain_order(u: Ints, v: Ints, n: int) -> Ints:
+    """For a network that is solved in less time than it takes to import SciPy."""
+    near: list[set[int]] = [set() for _ in range(n)]
+    for a, b in zip(u.tolist(), v.tolist(), strict=True):
+        near[a].add(b)
+        near[b].add(a)
+    rank, degree = np.empty(n, np.int64), np.array([len(one) for one in near])
+    for place in range(n):
+        node = int(degree.argmin())
+        rank[node], degree[node] = place, n + 1
+        for other in near[node] - {node}:
+            near[other] = (near[other] | near[node]) - {node, other}
+            degree[other] = len(near[other])
+    return rank
 
 
 @kernel
@@ -71,7 +93,7 @@ def _fill(row_start: Ints, columns: Ints) -> tuple[Ints, Ints]:
     return start, rows
 
 
-@kernel
+@inner
 def solve_laplacian(
     graph: Graph, pattern: Pattern, links: Ints, weight: Floats, supply: Floats
 ) -> Floats:

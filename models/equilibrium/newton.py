@@ -7,7 +7,7 @@ import numpy as np
 from instances.types import Floats, Ints
 from models.equilibrium.delay import Delay, best_step, congestion, link_times, ratio_at
 from models.equilibrium.graph import Graph, Tree, load_tree, shortest_tree
-from models.equilibrium.jit import kernel
+from models.equilibrium.jit import inner, kernel, lean
 from models.equilibrium.laplacian import Pattern, solve_laplacian
 from models.equilibrium.shifts import rebalance, shift_sweep
 
@@ -43,7 +43,7 @@ def iterate(
         waiting = rebalance(graph, demand, flow)
         times = link_times(delay, flow)
         tree = shortest_tree(graph, times)
-        if waiting.max() > 0.0:
+        if _greatest(waiting) > 0.0:
             if not _send_waiting(graph, tree, demand, waiting, flow):
                 return np.inf, done, times, tree.distance
             continue
@@ -60,7 +60,15 @@ def iterate(
         done += 1
 
 
-@kernel
+@lean
+def _greatest(values: Floats) -> float:
+    found = 0.0
+    for value in values:
+        found = max(found, value)
+    return found
+
+
+@inner
 def _send_waiting(graph: Graph, tree: Tree, demand: Floats, waiting: Floats, flow: Floats) -> bool:
     """Route stuck evacuees by shortest path, and clear the dead ends. False if none exists."""
     for node in range(len(demand)):
@@ -72,7 +80,7 @@ def _send_waiting(graph: Graph, tree: Tree, demand: Floats, waiting: Floats, flo
     return True
 
 
-@kernel
+@lean
 def _relative_gap(graph: Graph, tree: Tree, times: Floats, flow: Floats) -> float:
     """The share of total time that evacuees would save by each taking a shortest path."""
     excess = total = 0.0
@@ -84,13 +92,13 @@ def _relative_gap(graph: Graph, tree: Tree, times: Floats, flow: Floats) -> floa
     return 0.0 if total == 0.0 else excess / total
 
 
-@kernel
+@inner
 def _linearise(
     network: Network, delay: Delay, tree: Tree, times: Floats, flow: Floats
 ) -> tuple[Ints, Floats, Floats]:
     """The used and the shortest links, with their reduced times and conductances 1 / t'(x)."""
     tail, head, candidates = network.graph.tail, network.graph.head, network.graph.out_links
-    _, scale, inverse, power = delay[:4]
+    _, scale, inverse, power, _, _ = delay
     distance, next_link, _ = tree
     links, reduced = np.empty(len(candidates), np.int64), np.empty(len(candidates))
     regret = np.zeros(len(distance))
@@ -101,7 +109,9 @@ def _linearise(
             reduced[count] = times[link] + distance[head[link]] - distance[tail[link]]
             regret[tail[link]] = max(regret[tail[link]], reduced[count])
             count += 1
-    floor = _DAMPING * max(regret.max(), 1e-12 * times[links[0]], 1e-100) / network.demand.sum()
+    floor = (
+        _DAMPING * max(_greatest(regret), 1e-12 * times[links[0]], 1e-100) / network.demand.sum()
+    )
     weight = np.empty(count)
     for k in range(count):
         link = links[k]
@@ -121,7 +131,7 @@ def _linearise(
     return links[:count], reduced[:count], weight
 
 
-@kernel
+@inner
 def _newton_step(network: Network, delay: Delay, tree: Tree, times: Floats, flow: Floats) -> bool:
     """Minimise the quadratic model, emptying links that would turn negative. False if no help."""
     graph = network.graph
@@ -155,7 +165,7 @@ def _newton_step(network: Network, delay: Delay, tree: Tree, times: Floats, flow
     return False
 
 
-@kernel
+@inner
 def _advance(
     delay: Delay, links: Ints, times: Floats, reduced: Floats, move: Floats, flow: Floats
 ) -> bool:

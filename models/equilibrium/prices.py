@@ -2,24 +2,31 @@
 
 import numpy as np
 
-from instances.types import Floats
+from instances.types import Floats, Ints
 from models.equilibrium.delay import Delay, congestion, ratio_at
 from models.equilibrium.jit import kernel
 from models.equilibrium.laplacian import solve_laplacian
 from models.equilibrium.newton import Network
 
 
-@kernel
 def pressures(network: Network, delay: Delay, flow: Floats, weight: float, tolls: Floats) -> Floats:
     """What it costs to push a vehicle off each used link, in ``weight * total + tolls @ flow``.
 
     Linearising the equilibrium gives ``p[tail] - p[head] - toll``, where p solves the Laplacian
     with conductances 1 / t'(x). Its supply is the weighted demand, and the flow that tolls drive.
     """
+    return _pressures(network, delay, flow, np.flatnonzero(flow), weight, tolls)
+
+
+@kernel
+def _pressures(
+    network: Network, delay: Delay, flow: Floats, used: Ints, weight: float, tolls: Floats
+) -> Floats:
     tail, head, vehicles = network.graph.tail, network.graph.head, network.demand.sum()
     _, scale, inverse, power = delay[:4]
-    used = np.flatnonzero(flow)
-    conductance, queueing, supply = np.empty(len(used)), 1e-100, weight * network.demand
+    conductance, queueing, supply = np.empty(len(used)), 1e-100, np.empty(len(network.demand))
+    for node in range(len(supply)):
+        supply[node] = weight * network.demand[node]
     for k, link in enumerate(used):
         extra = congestion(scale[link], flow[link] * inverse[link], power[link])
         conductance[k] = power[link] * extra / flow[link]

@@ -7,7 +7,7 @@ header, then the constants of its shape's operations in their order.
 import numpy as np
 
 from instances.types import Floats, Ints, Mask
-from models.equilibrium.jit import kernel
+from models.equilibrium.jit import inner, kernel, lean
 
 END = 0
 QUADRATIC = 1  # a + b x + c x^2
@@ -25,12 +25,12 @@ HUGE = 1e150
 _CELLS = 400
 
 
-@kernel
+@inner
 def make_stack(code: Ints) -> Floats:
     return np.empty((code.shape[1] + 1, 2))
 
 
-@kernel
+@lean
 def evaluate(
     code: Ints, constants: Floats, row: int, x: float, stack: Floats
 ) -> tuple[float, float]:

@@ -5,7 +5,7 @@ import numpy as np
 from instances.types import Floats, Ints
 from models.equilibrium.delay import Delay, best_step
 from models.equilibrium.graph import Graph, Tree
-from models.equilibrium.jit import kernel
+from models.equilibrium.jit import inner, kernel
 
 
 @kernel
@@ -46,7 +46,7 @@ def cancel_cycles(graph: Graph, flow: Floats) -> Ints:
     return order
 
 
-@kernel
+@inner
 def rebalance(graph: Graph, demand: Floats, flow: Floats) -> Floats:
     """Make flow conserve the demand, keeping each node's split between its links.
 
@@ -69,7 +69,7 @@ def rebalance(graph: Graph, demand: Floats, flow: Floats) -> Floats:
     return waiting
 
 
-@kernel
+@inner
 def shift_sweep(graph: Graph, delay: Delay, tree: Tree, times: Floats, flow: Floats) -> None:
     """Move flow from each used link that is too slow onto the shortest path from its tail."""
     tail, head, out_start, out_links = graph.tail, graph.head, graph.out_start, graph.out_links

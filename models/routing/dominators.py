@@ -6,7 +6,7 @@ import numpy as np
 
 from instances.types import Ints, Mask
 from models.equilibrium.graph import Graph
-from models.equilibrium.jit import inlined, kernel
+from models.equilibrium.jit import inlined, inner, kernel
 
 UNREACHED = 2**40
 
@@ -59,7 +59,7 @@ def dominators(graph: Graph, usable: Mask) -> Dominators:
     return tree
 
 
-@kernel
+@inner
 def _depth_first(graph: Graph, usable: Mask) -> tuple[Ints, Ints, Ints]:
     """Numbers nodes from 1, against the links. Number 0 stands for a node beyond all the roots."""
     n, room = len(graph.is_root), len(graph.is_root) + len(graph.in_links)
@@ -87,7 +87,7 @@ def _depth_first(graph: Graph, usable: Mask) -> tuple[Ints, Ints, Ints]:
     return number, node_at[:count], parent[:count]
 
 
-@kernel
+@inner
 def _nearest_dominators(
     graph: Graph, usable: Mask, number: Ints, node_at: Ints, parent: Ints
 ) -> Ints:

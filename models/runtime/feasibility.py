@@ -143,8 +143,8 @@ def _faults(problem: CompiledProblem, design: Mask, explain: bool) -> list[str]:
             )
     if problem.rules.no_spare:
         on_roads(spare_roads(problem, design) & ~problem.required, "roads {} are spare")
-    rows, completer = problem.design_rows, problem.completer
-    if rows.names and (broken := rows.broken(design * 1.0)).any():
+    completer = problem.completer
+    if problem.has_design_rows and (broken := problem.design_rows.broken(design * 1.0)).any():
         faults += _broken_rows(problem, design, broken, "the design uses") if explain else ["-"]
     for part in completer.design_parts if completer else ():
         if part.excess(design * 1.0):
@@ -162,6 +162,8 @@ def _broken_rows(problem: CompiledProblem, design: Mask, broken: Mask, uses: str
 
 def rows_out_of_reach(problem: CompiledProblem, lower: Mask, upper: Mask) -> Mask:
     """The rows on the choices that no design between two masks keeps."""
+    if not problem.has_design_rows:
+        return np.zeros(0, dtype=bool)
     rising, falling = problem.design_row_parts
     least, limits = rising @ lower + falling @ upper, problem.design_rows.upper
     return least - limits > TOLERANCE * (np.abs(limits) + rising @ upper - falling @ upper)
