@@ -12,6 +12,7 @@ import numpy as np
 from instances.types import Floats
 from models.equilibrium.curved import CurvedSolver
 from models.equilibrium.delay import Delay, congestion, ratio_at
+from models.equilibrium.graph import summed
 from models.equilibrium.jit import kernel
 from models.equilibrium.newton import Network
 from models.equilibrium.solver import EquilibriumSolver
@@ -58,7 +59,7 @@ def combined(evaluator: Evaluator, bounds: list[LinearBound], totals: list[float
 @kernel
 def _conjugate(network: Network, delay: Delay, potential: Floats) -> Floats:
     """max of (π_tail − π_head) x − ∫t over 0 <= x <= D; no link need carry more than everyone."""
-    graph, vehicles = network.graph, network.demand.sum()
+    graph, vehicles = network.graph, summed(network.demand)
     base, scale, inverse, power = delay[:4]
     value = np.zeros(len(base))
     for link in graph.out_links:

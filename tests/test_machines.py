@@ -9,6 +9,7 @@ import sys
 import pytest
 
 import frndp
+from frndp import compiling
 from instances.formats import files, table_files
 from tests.conftest import ROOT
 
@@ -83,3 +84,34 @@ def test_400_megabytes_in_a_small_file_under_a_cap(tmp_path, name, megabyte, com
     capped = ["bash", "-c", 'ulimit -v 2500000; exec "$@"', "-", sys.executable, "-m", "frndp"]
     ended = subprocess.run([*capped, *command], cwd=tmp_path, capture_output=True, text=True)
     assert (ended.returncode, message in ended.stderr) == (2, True), ended.stderr
+
+
+def test_a_first_plan_needs_neither_scipy_nor_pyomo_nor_the_compiler():
+    program = (
+        "import sys, frndp;"
+        "frndp.solve('demo', 'gaga', seeds=1, progress=lambda at: at.phase == 'walking' and "
+        "sys.exit(print(sorted({'scipy.sparse', 'pyomo', 'numba.np.linalg'} & set(sys.modules)))))"
+    )
+    frndp.solve("demo", "gaga", seeds=1)  # so that the kernels are cached
+    found = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (found.stdout, found.returncode) == ("[]\n", 0)
+
+
+def test_the_second_process_compiles_just_what_a_solve_calls():
+    frndp.solve("demo", "gaga", seeds=20)
+    frndp.solve("demo", "bb", solver="highs", gap=0.01)
+    for name in compiling.LATER_KERNELS:
+        kernel = compiling.kernel_named(name)
+        assert compiling.signature(kernel) in kernel.signatures, name
+
+
+@pytest.mark.slow
+def test_a_first_run_leaves_the_second_nothing_to_compile(tmp_path):
+    command = [sys.executable, "-m", "frndp", "solve", "demo", "--gap", "0.02", "--workers", "2"]
+    names = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        subprocess.run(command, env=names, capture_output=True, text=True, check=True)
+        for _ in range(2)
+    )
+    assert (first.stderr.count("Compiling"), second.stderr.count("Compiling")) == (1, 0)
+    assert first.stdout.splitlines()[1:] == second.stdout.splitlines()[1:]

@@ -16,6 +16,7 @@ from exact.selfish.blocks import solve_blocks
 from exact.selfish.links import fitzpatrick, touching_flow
 from exact.selfish.program import Program
 from instances.types import Floats, Ints
+from models.equilibrium.graph import summed
 from models.equilibrium.jit import Table, kernel, lean
 
 # The complementary pairs of a link, dual and primal: the slack and flow of each arc, from 0; the
@@ -24,6 +25,7 @@ from models.equilibrium.jit import Table, kernel, lean
 VALUE, WITNESS, PAIRS = 3, 5, 6
 _TO_BOUNDARY = 0.99
 _TOLERANCE = 2e-5
+_ROOM = 2.0  # times all the vehicles: the most on a link, so that the program has an interior
 
 
 class Iterate(NamedTuple):
@@ -59,7 +61,7 @@ def _centre(program: Program, at: Iterate, barrier: float) -> None:
     """From prices, potentials and a witness, make every pair's product about ``barrier``."""
     (tail, head, _, _, _, _, is_root), _, demand = program.network
     links, weight, toll, price, dual, primal, _, state = at
-    m, most = len(links), _most_flow(demand)
+    m, most = len(links), _ROOM * summed(demand)
     least_time = 2.0 * np.sqrt(barrier * state[1]) / most
     for node in range(len(price)):
         if not is_root[node]:
@@ -134,22 +136,13 @@ def improve(program: Program, at: Iterate, barrier: float, goal: float, iteratio
 
 
 @lean
-def _most_flow(demand: Floats) -> float:
-    """Twice what any link carries, which leaves the program an interior."""
-    total = 0.0
-    for node in range(len(demand)):
-        total += 2.0 * demand[node]
-    return total
-
-
-@lean
 def _linearise(program: Program, at: Iterate, step: _Step, barrier: float) -> tuple[float, float]:
     """Fill in the equations. Returns ``(1 - s)`` times the bound, and how far off that may be."""
     (tail, head, _, _, _, _, _), (rank, _, _), demand = program.network
     links, weight, toll, price, dual, primal, active, state = at
     diagonal, below, right, arcs, witnesses, _, _, _ = step
     _, slots, _, base, scale, powers, capacity = program
-    m, most, total, error = len(links), _most_flow(demand), 0.0, 0.0
+    m, most, total, error = len(links), _ROOM * summed(demand), 0.0, 0.0
     for slot in range(len(below)):
         below[slot, 0] = below[slot, 1] = below[slot, 2] = below[slot, 3] = 0.0
     for node in range(len(rank)):

@@ -1,5 +1,6 @@
 """The command line. Nothing heavy is imported until the arguments have been parsed."""
 
+import gc
 import os
 import sys
 import time
@@ -12,6 +13,7 @@ from frndp.cli.parser import build_parser
 __all__ = ["main"]
 
 BAD_INPUT, INTERRUPTED = 2, 130
+_OBJECTS_PER_COLLECTION = 100_000  # Imports make many that all live on, and looking is slow.
 
 
 def main(argv: Sequence[str] | None = None, *, module: str | None = None) -> int:
@@ -24,6 +26,8 @@ def main(argv: Sequence[str] | None = None, *, module: str | None = None) -> int
     ):  # A name that the console lacks letters for is no error.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
         return _run(arguments, started)
     except KeyboardInterrupt:
@@ -32,6 +36,8 @@ def main(argv: Sequence[str] | None = None, *, module: str | None = None) -> int
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def _run(arguments: dict[str, Any], started: float) -> int:

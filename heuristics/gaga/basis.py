@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from heuristics.construction import link_costs
-from heuristics.graver.elements import Elements, link_basis, without
+from heuristics.elements import Elements, link_basis, without
 from heuristics.paths.annealing import PathAnnealer, keeps_rows
 from heuristics.paths.samplers import QuboSampler
 from heuristics.paths.sampling import Sampling

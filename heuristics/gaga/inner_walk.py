@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from heuristics.graver.elements import Elements
+from heuristics.elements import Elements
 from heuristics.paths.yen import Path
 from instances.types import Floats, Ints, Mask
 from models.equilibrium.delay import Delay, congestion, link_times

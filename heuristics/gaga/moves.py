@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heuristics.graver.elements import Elements
+from heuristics.elements import Elements
 from instances.types import Floats, Ints, Mask
 from models.equilibrium.graph import Graph, Tree, load_tree
 from models.equilibrium.jit import inner, kernel

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from heuristics.elements import link_basis
 from heuristics.gaga.inner_walk import InnerWalk
 from heuristics.gama.responders import End, OuterWalks, check_published_scope, timed
-from heuristics.graver.elements import link_basis
 from heuristics.leblanc import leblanc
 from heuristics.paths.source import PathOptions, PathSource
 from instances.errors import OptionError

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from heuristics.construction import link_costs
+from heuristics.elements import Elements
 from heuristics.gaga.exchanges import exchanges
 from heuristics.gaga.moves import Ground, Moves, basis_moves, priced_moves
 from heuristics.gaga.ranking import Lessons, Move, Ranking
-from heuristics.graver.elements import Elements
 from instances.types import Floats, Mask
 from models.runtime.evaluation import Evaluation
 from models.runtime.feasibility import admits, with_gates, without_spares

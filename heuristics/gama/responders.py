@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from heuristics.construction import feasible_design, with_further_routes
-from heuristics.graver.elements import NO_ELEMENTS, Elements, link_basis
+from heuristics.elements import NO_ELEMENTS, Elements, link_basis
 from heuristics.paths.source import PathSource
 from heuristics.paths.yen import Path
 from instances.errors import UnsupportedError

@@ -6,7 +6,7 @@ SciPy's takes whole numbers only, and cannot start from an earlier flow.
 import numpy as np
 
 from instances.types import Floats, Ints, Mask
-from models.equilibrium.graph import Graph
+from models.equilibrium.graph import Graph, summed
 from models.equilibrium.jit import kernel, lean
 
 _NOISE = 1e-13  # of all the demand
@@ -19,7 +19,7 @@ def drain(graph: Graph, demand: Floats, room: Floats, flow: Floats) -> Mask:
     Returns the nodes that are left with no way to an exit, if they hold vehicles; else none.
     """
     tail, head, out_start, out_links, in_start, in_links, is_exit = graph
-    excess, noise = demand.copy(), _NOISE * demand.sum()
+    excess, noise = demand.copy(), _NOISE * summed(demand)
     for link in out_links:
         flow[link] = min(flow[link], room[link])
         excess[tail[link]] -= flow[link]

@@ -80,6 +80,15 @@ def heap_drop(keys: Floats, items: Ints, size: int) -> int:
     return size
 
 
+@lean
+def summed(values: Floats) -> float:
+    """Numba's own sum would make every run import its array library, and SciPy with that."""
+    total = 0.0
+    for value in values:
+        total += value
+    return total
+
+
 @kernel
 def shortest_tree(graph: Graph, cost: Floats) -> Tree:
     """Dijkstra's algorithm backwards from the roots. A link of infinite cost is closed."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from instances.types import Floats, Ints
 from models.equilibrium.delay import Delay, congestion, ratio_at, refit
-from models.equilibrium.graph import load_tree, shortest_tree
+from models.equilibrium.graph import load_tree, shortest_tree, summed
 from models.equilibrium.jit import inner, kernel
 from models.equilibrium.laplacian import solve_laplacian
 from models.equilibrium.newton import Network
@@ -39,7 +39,7 @@ def first_point(network: Network, delay: Delay) -> Interior:
         if delay.base[link] + tree.distance[graph.head[link]] < np.inf:
             links[count] = link
             count += 1
-    level, typical = loads.sum() / count, 1e-100
+    level, typical = summed(loads) / count, 1e-100
     for link in links[:count]:
         ratio = level * delay.inverse_capacity[link]
         extra = congestion(delay.scale[link], ratio, delay.power[link])
@@ -59,7 +59,7 @@ def approach(
     """Advance ``point`` in place. True once its error is that small a share of total time."""
     tail, head = network.graph.tail, network.graph.head
     links, demand, flow, slack, potential = point
-    m, vehicles = len(links), demand.sum()
+    m, vehicles = len(links), summed(demand)
     weight, residual, move, shift = np.empty(m), np.empty(m), np.empty(m), np.empty(m)
     centring = 0.3
     for _ in range(iterations):
@@ -128,7 +128,7 @@ def _linearise(
 def used_flows(network: Network, point: Interior) -> Floats:
     """The iterate's flows, less the traces that it keeps on unused links."""
     links, demand, flow, slack, potential = point
-    flows, vehicles = np.zeros(len(network.graph.tail)), demand.sum()
+    flows, vehicles = np.zeros(len(network.graph.tail)), summed(demand)
     for k, link in enumerate(links):
         if 1e-8 * vehicles < flow[k] < np.inf and (
             flow[k] * abs(potential[network.graph.tail[link]]) > 1e-2 * slack[k] * vehicles

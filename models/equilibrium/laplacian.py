@@ -10,7 +10,7 @@ import numpy as np
 
 from instances.types import Floats, Ints
 from models.equilibrium.graph import Graph
-from models.equilibrium.jit import inner, kernel
+from models.equilibrium.jit import kernel
 
 _FEW_LINKS = 1500
 
@@ -93,7 +93,7 @@ def _fill(row_start: Ints, columns: Ints) -> tuple[Ints, Ints]:
     return start, rows
 
 
-@inner
+@kernel
 def solve_laplacian(
     graph: Graph, pattern: Pattern, links: Ints, weight: Floats, supply: Floats
 ) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from instances.types import Floats, Ints
 from models.equilibrium.delay import Delay, best_step, congestion, link_times, ratio_at
-from models.equilibrium.graph import Graph, Tree, load_tree, shortest_tree
+from models.equilibrium.graph import Graph, Tree, load_tree, shortest_tree, summed
 from models.equilibrium.jit import inner, kernel, lean
 from models.equilibrium.laplacian import Pattern, solve_laplacian
 from models.equilibrium.shifts import rebalance, shift_sweep
@@ -110,7 +110,7 @@ def _linearise(
             regret[tail[link]] = max(regret[tail[link]], reduced[count])
             count += 1
     floor = (
-        _DAMPING * max(_greatest(regret), 1e-12 * times[links[0]], 1e-100) / network.demand.sum()
+        _DAMPING * max(_greatest(regret), 1e-12 * times[links[0]], 1e-100) / summed(network.demand)
     )
     weight = np.empty(count)
     for k in range(count):
@@ -138,7 +138,7 @@ def _newton_step(network: Network, delay: Delay, tree: Tree, times: Floats, flow
     tail, head = graph.tail, graph.head
     links, reduced, weight = _linearise(network, delay, tree, times, flow)
     move = np.zeros(len(links))
-    noise = 1e-13 * network.demand.sum()
+    noise = 1e-13 * summed(network.demand)
     for _ in range(_ACTIVE_SET_ROUNDS):
         supply = np.zeros(len(tree.distance))
         for k in range(len(links)):

@@ -4,6 +4,7 @@ import numpy as np
 
 from instances.types import Floats, Ints
 from models.equilibrium.delay import Delay, congestion, ratio_at
+from models.equilibrium.graph import summed
 from models.equilibrium.jit import kernel
 from models.equilibrium.laplacian import solve_laplacian
 from models.equilibrium.newton import Network
@@ -22,7 +23,7 @@ def pressures(network: Network, delay: Delay, flow: Floats, weight: float, tolls
 def _pressures(
     network: Network, delay: Delay, flow: Floats, used: Ints, weight: float, tolls: Floats
 ) -> Floats:
-    tail, head, vehicles = network.graph.tail, network.graph.head, network.demand.sum()
+    tail, head, vehicles = network.graph.tail, network.graph.head, summed(network.demand)
     _, scale, inverse, power = delay[:4]
     conductance, queueing, supply = np.empty(len(used)), 1e-100, np.empty(len(network.demand))
     for node in range(len(supply)):
@@ -45,7 +46,7 @@ def _pressures(
 @kernel
 def reopening_worth(network: Network, full: Delay, delay: Delay, potential: Floats) -> Floats:
     """A closed link has no derivative: it is valued by the traffic that it would draw at once."""
-    tail, head, vehicles = network.graph.tail, network.graph.head, network.demand.sum()
+    tail, head, vehicles = network.graph.tail, network.graph.head, summed(network.demand)
     worth = np.zeros(len(tail))
     for link in network.graph.out_links:
         if delay.base[link] == np.inf:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from heuristics.graver.partial import CycleBasis
 from instances.types import Ints
 
 if TYPE_CHECKING:
@@ -30,6 +29,8 @@ def link_basis(
     system: PathSystem, groups: Iterable[Sequence[Sequence[int]]], stop: Callable[[], bool]
 ) -> Elements:
     """The partial Graver basis of an extracted matrix, from groups of paths with one source."""
+    from heuristics.graver.partial import CycleBasis  # and SciPy, which a first plan does without
+
     columns = ([np.searchsorted(system.links, path).tolist() for path in paths] for paths in groups)
     basis = CycleBasis(system.conservation).of(columns, stop)
     return Elements(basis.indptr.astype(np.int64), system.links[basis.indices], basis.data)
