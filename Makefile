@@ -28,10 +28,10 @@ lint: .venv/.test
 wheel: .venv/.test
 	bash .ci/check-wheel
 
-# DATA is the folder with reference.csv; see docs/benchmarks.md.
+# DATA is optional; see docs/benchmarks.md.
 benchmark: .venv/.core
 	$(INSTALL) --editable ".[benchmark]"
-	$(BIN)/python -m benchmarks --data "$(DATA)" --record
+	$(BIN)/python -m benchmarks $(if $(DATA),--data "$(DATA)") --jobs 2 --record
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

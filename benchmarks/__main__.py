@@ -4,19 +4,27 @@ import argparse
 import re
 from pathlib import Path
 
-from benchmarks import clearance, damage, edits, extracts, reading, speed, suites
+from benchmarks import clearance, damage, edits, extracts, proofs, reading, speed, startup, suites
 from benchmarks.harness import Bench, run_frndp
 
 SUITES = {
     suite.__name__: suite
     for suite in (
-        *(suites.gaga, suites.bb, suites.auto, suites.kkt, suites.scip, suites.paper),
-        *(suites.ingredients, suites.rules, suites.cities, suites.jams, suites.towns),
+        *(
+            proofs.auto,
+            proofs.bb,
+            proofs.cities,
+            proofs.gaps,
+            proofs.cooperative,
+            proofs.city_rules,
+        ),
+        *(suites.gaga, suites.kkt, suites.scip, suites.paper),
+        *(suites.ingredients, suites.rules, suites.jams, suites.towns),
         *(edits.edits, edits.examples, edits.delays, edits.sources),
         *(damage.backups, damage.closures, damage.stress),
         *(clearance.clearance, clearance.simulations),
         *(reading.centrelines, extracts.extracts),
-        *(suites.published, speed.speed, speed.peers),
+        *(suites.published, startup.startup, speed.speed, speed.peers),
     )
 }
 HERE = Path(__file__).parent
@@ -25,16 +33,20 @@ HERE = Path(__file__).parent
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)} (all)")
-    parser.add_argument("--data", type=Path, required=True, help="the folder with reference.csv")
+    parser.add_argument(
+        "--data", type=Path, help="copies of the downloads, and the optional inputs"
+    )
     parser.add_argument(
         "--results", type=Path, default=HERE / "results", help="finished runs are reused from here"
     )
-    parser.add_argument("--jobs", type=int, default=1, help="runs at a time, each on one core")
-    parser.add_argument("--record", action="store_true", help="rewrite the tables in the docs")
+    parser.add_argument("--jobs", type=int, default=1, help="how many one-core runs go at a time")
+    parser.add_argument(
+        "--record", action="store_true", help="rewrite the docs' tables, and keep better designs"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.suites) - set(SUITES):
         parser.error(f"no such suite: {', '.join(unknown)}")
-    bench = Bench(arguments.data, arguments.results, arguments.jobs)
+    bench = Bench(arguments.data, arguments.results, arguments.jobs, arguments.record)
     for method in ("auto", "gaga --preset paper", "gama"):  # Compile before anything is timed.
         run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--method", *method.split())
     run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--delay", "conical")
@@ -43,6 +55,7 @@ def main() -> None:
         text = SUITES[name](bench)
         print(f"\n## {name}\n\n{text}", flush=True)
         if arguments.record:
+            bench.best_known.save()
             page = HERE.parent / "docs" / "benchmarks.md"
             between = rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
             page.write_text(

@@ -15,7 +15,7 @@ from models.runtime.clearance import clearance_fields
 
 def clearance(bench: Bench) -> str:
     rows = []
-    for name in ("istanbul-1", "chicago", "berlin"):
+    for name in bench.present(["istanbul-1", "winnipeg", "chicago", "berlin"]):
         plan = frndp.solve(bench.path(name), time_limit=10, workers=1)
         scenario, roads = plan.scenarios[0], read_design(plan.instance, plan)
         seconds = median_seconds(partial(clearance_fields, plan.instance, scenario, roads), 5)
@@ -26,12 +26,14 @@ def clearance(bench: Bench) -> str:
 
 
 def simulations(bench: Bench) -> str:
-    monaco = [bench.data / "osm" / "monaco.osm.pbf", "--area", "all", "--population", 15_000]
+    monaco = [bench.path("monaco"), "--area", "all", "--population", 15_000]
     cases = {
         "demo": ["demo", "--max-detour", 2],
         "Istanbul 1": [bench.path("istanbul-1"), "--time-unit", "min"],
         "Monaco": [*monaco, "--find-targets", "hospital,school", "--max-detour", 2],
     }
+    if not bench.present(["monaco"]):
+        del cases["Monaco"]
     rows = []
     for label, arguments in cases.items():
         with tempfile.TemporaryDirectory() as folder:

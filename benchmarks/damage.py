@@ -12,7 +12,7 @@ _CLOSURE_PROBABILITY = 0.05
 
 
 def backups(bench: Bench) -> str:
-    limits = {"istanbul-1": 58, "istanbul-2": 58, "istanbul-3": 58, "berlin": 112}
+    limits = bench.among({"istanbul-1": 58, "istanbul-2": 58, "istanbul-3": 58, "berlin": 112})
     runs = bench.solve(f"{name} --backup --time-limit {limit}" for name, limit in limits.items())
     rows = [
         [
@@ -55,6 +55,8 @@ def stress(bench: Bench) -> str:
         ("istanbul-1", ("--backup",), 10),
         ("berlin", ("--backup",), 112),
     ):
+        if not bench.present([name]):
+            continue
         with tempfile.TemporaryDirectory() as folder:
             plan, out = Path(folder, "plan.json"), Path(folder, "stress.json")
             measure(

@@ -19,7 +19,6 @@ from models.problem import Problem
 from models.runtime.evaluation import Evaluator
 
 _ISTANBUL = "istanbul-1 --time-limit 28"
-_BERLIN = "berlin --time-limit 112"
 _READ = """
 import runpy, sys, time
 import instances
@@ -38,22 +37,21 @@ def _with(command: str, example: str) -> str:
 
 
 def edits(bench: Bench) -> str:
-    stock, hooks = bench.known("istanbul-1"), f"{_ISTANBUL} --customize benchmarks/hooks"
-    cases = {
-        "none": (_ISTANBUL, stock),
-        "a comment": (f"{_ISTANBUL} | models/outer.py | return model | return model  # a", stock),
-        "an empty hook": (f"{hooks}/empty.py", stock),
-        "0.5 for BPR's 0.15": (
-            f"{_ISTANBUL} | models/delays.py | (1 + link.alpha * | (1 + 0.5 *",
-            2_973_173,
-        ),
-        "conical delay": (_with(_ISTANBUL, "conical_delay"), 1_320_360),
-        "cost per road": (_with(_ISTANBUL, "cost_per_road"), 1_237_840),
-        "response time at most 50, as a constraint": (f"{hooks}/response_limit.py", 1_207_898),
+    hooks = f"{_ISTANBUL} --customize benchmarks/hooks"
+    stock = {
+        "none": _ISTANBUL,
+        "a comment": f"{_ISTANBUL} | models/outer.py | return model | return model  # a",
+        "an empty hook": f"{hooks}/empty.py",
     }
-    runs = bench.solve(command for command, _ in cases.values())
+    cases = stock | {
+        "0.5 for BPR's 0.15": f"{_ISTANBUL} | models/delays.py | (1 + link.alpha * | (1 + 0.5 *",
+        "conical delay": _with(_ISTANBUL, "conical_delay"),
+        "cost per road": _with(_ISTANBUL, "cost_per_road"),
+        "response time at most 50, as a constraint": f"{hooks}/response_limit.py",
+    }
     rows = []
-    for (label, (_, known)), run in zip(cases.items(), runs, strict=True):
+    for (label, command), run in zip(cases.items(), bench.solve(cases.values()), strict=True):
+        known = bench.known(_ISTANBUL if label in stock else command)
         reached = seconds_to(run, 1.002 * known)
         rows.append(
             [
@@ -68,7 +66,9 @@ def edits(bench: Bench) -> str:
 def examples(bench: Bench) -> str:
     names = sorted(path.stem for path in ROOT.glob("examples/*.py"))
     cases = [("istanbul-1", _ISTANBUL, name) for name in names]
-    cases += [("berlin", _BERLIN, name) for name in ("conical_delay", "cost_per_road")]
+    for city, limit in bench.among({"winnipeg": 28, "berlin": 112}).items():
+        command = f"{city} --time-limit {limit}"
+        cases += [(city, command, name) for name in ("conical_delay", "cost_per_road")]
     runs = bench.solve(_with(command, name) for _, command, name in cases)
     rows = [
         [
@@ -90,7 +90,9 @@ def _reading_seconds(bench: Bench, city: str, example: str) -> float:
 
 def delays(bench: Bench) -> str:
     rows = []
-    for name, repeats in (("istanbul-1", 200), ("istanbul-3", 200), ("berlin", 5)):
+    for name, repeats in bench.among(
+        {"istanbul-1": 200, "istanbul-3": 200, "winnipeg": 20, "berlin": 5}
+    ).items():
         instance, seconds = instances.read(bench.path(name)), []
         for delay in ("bpr", "conical", "akcelik"):
             evaluator = Evaluator(Problem(instance, delay=delay))

@@ -13,10 +13,9 @@ _RULES = ("--find-targets", "hospital,school", "--max-detour", 2)
 
 
 def extracts(bench: Bench) -> str:
-    monaco = [bench.data / "osm/monaco.osm.pbf", "--area", "all", "--population", 38_000]
-    cases = {
-        "a district of Monaco": [monaco[0], *_monaco_district(bench)],
-        "all of Monaco": monaco,
+    monaco = [bench.path("monaco"), "--area", "all", "--population", 38_000]
+    real = {"a district of Monaco": [monaco[0], *_monaco_district(bench)], "all of Monaco": monaco}
+    cases = (real if bench.present(["monaco"]) else {}) | {
         "nearly all of 100,000 ways": _generated(bench, 100_000, 1.5, None),
         "16 km² of 1,000,000 ways": _generated(bench, 1_000_000, 300.5, 340.5),
     }

@@ -13,12 +13,20 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import instances
+from benchmarks import winnipeg
+from benchmarks.best_known import BestKnown
+from instances.datasets import locate
+
 Record = dict[str, Any]
 ROOT = Path(__file__).resolve().parent.parent
 _KEPT = (
     *("status", "objective", "lower_bound", "gap", "equilibrium_gap", "shortest_paths"),
-    *("history", "details", "evacuation_time"),
+    *("history", "details", "evacuation_time", "cooperative"),
 )
+ISTANBUL = ["istanbul-1", "istanbul-2", "istanbul-3"]
+FAMILIES = [f"{n}_{p}_" for n in (10, 20, 30) for p in (0.5, 0.75)]
+_OPTIONAL = {"chicago": "cities/chicago", "berlin": "cities/berlin", "monaco": "osm/monaco.osm.pbf"}
 # A child's peak memory is never reported under its parent's, so its parent must be small.
 _LAUNCHER = """
 import resource, subprocess, sys
@@ -28,33 +36,74 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 
 
 class Bench:
-    """Measures each command once: a finished one is read back from the results folder."""
+    """Measures each command once: a finished one is read back from the results folder.
 
-    def __init__(self, data: Path, results: Path, jobs: int) -> None:
-        self.data, self.results, self._jobs = data.resolve(), results.resolve(), jobs
+    ``data`` may hold copies of what is otherwise downloaded, and the inputs of optional rows.
+    """
+
+    def __init__(self, data: Path | None, results: Path, jobs: int, records: bool = False) -> None:
+        self.results, self._jobs, self.records = results.resolve(), jobs, records
+        self.data = (data or results / "no-data").resolve()
         results.mkdir(parents=True, exist_ok=True)
-        with (data / "reference.csv").open() as file:
-            self.reference = {short_name(row["instance"]): row for row in csv.DictReader(file)}
+        self.best_known = BestKnown()
+        with Path(__file__).with_name("published.csv").open() as file:
+            self.published = {
+                row.pop("instance"): {key: float(value) for key, value in row.items()}
+                for row in csv.DictReader(file)
+            }
 
     def names(self, *prefixes: str) -> list[str]:
-        return [name for name in self.reference if name.startswith(prefixes)]
+        """Of the paper's instances."""
+        return [name for name in self.published if name.startswith(prefixes)]
 
-    def known(self, name: str, column: str = "best_known") -> float:
-        return float(self.reference[name][column])
+    def known(self, command: str) -> float:
+        """The best known objective of a command's problem."""
+        return self.best_known.value(command)
+
+    def present(self, names: Iterable[str]) -> list[str]:
+        """Those that are not optional, or are in the data folder."""
+        return [name for name in names if name not in _OPTIONAL or self.path(name).exists()]
+
+    def among(self, by_name: dict[str, Any]) -> dict[str, Any]:
+        return {name: by_name[name] for name in self.present(by_name)}
 
     def path(self, name: str) -> Path:
-        """Of a reference instance, a folder in the data, or one that a suite generates."""
-        if name in self.reference:
-            return self.data / self.reference[name]["instance"]
-        return (self.data if "/" in name else self.results) / name
+        """Of an instance, which is fetched or built if need be. Any other name is a suite's own."""
+        if name in _OPTIONAL:
+            return self.data / _OPTIONAL[name]
+        if name in self.published:
+            return self._paper_instance(name)
+        if name == "Winnipeg.tntp":
+            return winnipeg.published(self.data / "tntp/Winnipeg")
+        if not (path := self.results / name).exists():
+            if name == "winnipeg":
+                instances.write(winnipeg.build(self.path("Winnipeg.tntp")), path)
+            elif name.startswith("town-"):
+                run_frndp("generate", "town", "--nodes", name[5:], "--out", path)
+        return path
+
+    def _paper_instance(self, name: str) -> Path:
+        kind, number = ("istanbul", name[-1]) if name in ISTANBUL else ("random", name)
+        if (copy := self.data / "paper" / kind / f"nodes_{number}.csv").exists():
+            return copy
+        instances.fetch("paper")
+        return locate(name if name in ISTANBUL else f"paper-{name.replace('_', '-')}")
 
     def solve(self, commands: Iterable[str]) -> list[Record]:
-        """Run ``frndp solve`` on one core each. A command is instance names, then flags.
+        """Run ``frndp solve``. A command is instance names, then flags.
 
-        It may end in `` | file | old | new``, an edit to make in a copy of the model files.
+        It has one core, unless it sets ``--workers``: then it has the machine to itself. It may end
+        in `` | file | old | new``, an edit to make in a copy of the model files.
         """
-        with ThreadPoolExecutor(self._jobs) as threads:
-            return list(threads.map(self._solve, commands))
+        commands = list(commands)
+        for name in {name for one in commands for name in one.partition(" --")[0].split()}:
+            self.path(name)
+        jobs = 1 if any("--workers" in command for command in commands) else self._jobs
+        with ThreadPoolExecutor(jobs) as threads:
+            records = list(threads.map(self._solve, commands))
+        for record in records:
+            self.best_known.note(record["command"], record["objective"], record["links"])
+        return records
 
     def _solve(self, command: str) -> Record:
         file = self.results / f"{hashlib.sha256(command.encode()).hexdigest()[:16]}.json"
@@ -63,13 +112,14 @@ class Bench:
             names, _, flags = words.partition(" --")
             with tempfile.TemporaryDirectory() as folder:
                 out = Path(folder, "result.json")
-                arguments = [*map(self.path, names.split()), *f"--{flags}".split()]
-                arguments += ["--workers", "1", "--quiet", "--out", out]
+                arguments = [*map(self.path, names.split()), "--workers", "1"]
+                arguments += [*f"--{flags}".split(), "--quiet", "--out", out]
                 record = measure(
                     "solve", *arguments, home=_edited(Path(folder), *edit) if edit else ROOT
                 )
                 result = json.loads(out.read_text())
             record |= {"command": command} | {key: result[key] for key in _KEPT}
+            record["links"] = [road["link"] for road in result["reserved"]]
             file.write_text(json.dumps(record))
             print(
                 f"{command}: {result['objective']}, gap {result['gap']}, {record['seconds']:.1f} s",
@@ -102,10 +152,9 @@ def measure(*arguments: object, home: Path = ROOT) -> Record:
     return {"seconds": time.perf_counter() - started, "megabytes": megabytes}
 
 
-def short_name(path: str) -> str:
-    """``istanbul-1``, ``10_0.5_0`` or ``berlin``."""
-    name = Path(path).name.removeprefix("nodes_").removesuffix(".csv")
-    return f"istanbul-{name}" if "istanbul" in path else name
+def groups(bench: Bench) -> dict[str, list[str]]:
+    families = {"n={} p={}".format(*one.split("_")): bench.names(one) for one in FAMILIES}
+    return {"Istanbul": ISTANBUL} | families
 
 
 def seconds_to(record: Record, value: float) -> float | None:

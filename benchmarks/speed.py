@@ -10,7 +10,10 @@ import numpy as np
 import instances
 from benchmarks.harness import Bench, run_frndp, table
 from benchmarks.peers import aequilibrae_solver, ipopt_solver, relative_gap
+from models.compiler import compile_problem
 from models.equilibrium import EquilibriumSolver
+from models.problem import Problem
+from models.runtime.feasibility import shortest_path_design
 
 _EQUAL_GAP = 1e-6
 
@@ -26,12 +29,8 @@ def median_seconds(task: Callable[[], Any], repeats: int) -> float:
 
 
 def speed(bench: Bench) -> str:
-    istanbul, berlin = (
-        EquilibriumSolver(instances.read(bench.path(name))) for name in ("istanbul-1", "berlin")
-    )
-    design = instances.read_design(
-        istanbul.instance, bench.data / "designs/istanbul_1_shortest_paths.csv"
-    )
+    istanbul = EquilibriumSolver(instances.read(bench.path("istanbul-1")))
+    design = shortest_path_design(compile_problem(Problem(istanbul.instance)))
     flows, road_of = istanbul.solve(design).flows, istanbul.instance.road_of
     neighbours = [
         design ^ (np.arange(len(design)) == road) for road in np.unique(road_of[flows > 0])
@@ -45,14 +44,11 @@ def speed(bench: Bench) -> str:
             f"{1e3 * median_seconds(istanbul.solve, 200):.2f} ms",
         ],
         ["the same, warm, after changing one used road", f"{1 / warm:,.0f} a second"],
-        [
-            "Berlin equilibrium to 1e-8, cold",
-            f"{median_seconds(lambda: berlin.solve(tolerance=1e-8), 5):.2f} s",
-        ],
-        [
-            "reading Berlin",
-            f"{median_seconds(lambda: instances.read(bench.path('berlin')), 5):.2f} s",
-        ],
+        *(
+            row
+            for name in bench.present(["town-10000", "berlin"])
+            for row in _city_rows(bench, name)
+        ),
         ["`frndp --help`", f"{median_seconds(lambda: run_frndp('--help'), 9):.2f} s"],
         [
             "`frndp evaluate` of Istanbul 1",
@@ -60,6 +56,15 @@ def speed(bench: Bench) -> str:
         ],
     ]
     return table(["step", "median"], rows)
+
+
+def _city_rows(bench: Bench, name: str) -> list[list[str]]:
+    solver = EquilibriumSolver(instances.read(path := bench.path(name)))
+    tasks = {
+        f"{name}: equilibrium to 1e-8, cold": lambda: solver.solve(tolerance=1e-8),
+        f"{name}: reading": lambda: instances.read(path),
+    }
+    return [[label, f"{median_seconds(task, 5):.2f} s"] for label, task in tasks.items()]
 
 
 def peers(bench: Bench) -> str:

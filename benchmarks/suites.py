@@ -1,19 +1,23 @@
-"""The benchmarks of whole solves. Each returns its table."""
+"""The benchmarks of the methods. Each returns its table."""
 
 from statistics import mean, median
 
-from benchmarks.harness import Bench, Record, above, peak_memory, run_frndp, seconds_to, table
+from benchmarks.harness import (
+    FAMILIES,
+    ISTANBUL,
+    Bench,
+    Record,
+    above,
+    gap_time_memory,
+    groups,
+    peak_memory,
+    seconds_to,
+    table,
+)
+from benchmarks.proofs import auto_runs
 
-ISTANBUL = ["istanbul-1", "istanbul-2", "istanbul-3"]
-FAMILIES = [f"{n}_{p}_" for n in (10, 20, 30) for p in (0.5, 0.75)]
 SEEDS = (0, 1, 2)
 PAPER = "--method gaga --preset paper"
-
-
-def _groups(bench: Bench) -> dict[str, list[str]]:
-    return {"Istanbul": ISTANBUL} | {
-        "n={} p={}".format(*f.split("_")): bench.names(f) for f in FAMILIES
-    }
 
 
 def _gaga_runs(bench: Bench, names: list[str]) -> dict[str, list[Record]]:
@@ -26,7 +30,7 @@ def _gaga_runs(bench: Bench, names: list[str]) -> dict[str, list[Record]]:
 def gaga(bench: Bench) -> str:
     rows = []
     runs = _gaga_runs(bench, bench.names("istanbul", *FAMILIES))
-    for group, names in _groups(bench).items():
+    for group, names in groups(bench).items():
         records = [one for name in names for one in runs[name]]
         ratios = [one["objective"] / bench.known(name) for name in names for one in runs[name]]
         spread = (above(f(ratios), 1) for f in (min, mean, max))
@@ -34,58 +38,6 @@ def gaga(bench: Bench) -> str:
             [group, *spread, f"{max(one['seconds'] for one in records):.1f}", peak_memory(records)]
         )
     return table(["instances", "best", "mean", "worst", "longest (s)", "peak MB"], rows)
-
-
-def bb(bench: Bench) -> str:
-    runs = bench.solve(f"{name} --method bb --time-limit 120" for name in ISTANBUL)
-    rows = [
-        [
-            name,
-            f"{one['objective']:,.0f}",
-            f"{one['lower_bound']:,.0f}",
-            f"{one['gap']:.3%}",
-            f"{one['seconds']:.0f}",
-            peak_memory([one]),
-        ]
-        for name, one in zip(ISTANBUL, runs, strict=True)
-    ]
-    return table(["instance", "objective", "bound", "gap", "seconds", "peak MB"], rows)
-
-
-def _auto_runs(bench: Bench, names: list[str]) -> dict[str, Record]:
-    return dict(zip(names, bench.solve(f"{name} --time-limit 60" for name in names), strict=True))
-
-
-def auto(bench: Bench) -> str:
-    groups = _groups(bench) | {"all 60 random": bench.names(*FAMILIES)}
-    runs, rows = _auto_runs(bench, bench.names("istanbul", *FAMILIES)), []
-    for group, names in groups.items():
-        records = [runs[name] for name in names]
-        rows.append(
-            [
-                group,
-                f"{sum(one['status'] == 'optimal' for one in records)} of {len(names)}",
-                f"{mean(one['gap'] for one in records):.2%}",
-                f"{1 - mean(bench.known(k, 'lower_bound') / bench.known(k) for k in names):.2%}",
-                above(
-                    min(
-                        runs[name]["lower_bound"] / bench.known(name, "lower_bound")
-                        for name in names
-                    ),
-                    1,
-                ),
-                peak_memory(records),
-            ]
-        )
-    header = [
-        "instances",
-        "proven to 0.1%",
-        "mean gap",
-        "reference's gap",
-        "weakest bound against reference",
-        "peak MB",
-    ]
-    return table(header, rows)
 
 
 def kkt(bench: Bench) -> str:
@@ -123,7 +75,7 @@ def scip(bench: Bench) -> str:
             "none" if one["gap"] is None else f"{one['gap']:.2%}",
             f"{one['seconds']:.0f}",
         ]
-        for (name, ours), other in zip(_auto_runs(bench, names).items(), theirs, strict=True)
+        for (name, ours), other in zip(auto_runs(bench, names).items(), theirs, strict=True)
         for label, one in (("auto", ours), ("SCIP on KKT", other))
     ]
     return table(["instance", "method", "against best known", "gap", "seconds"], rows)
@@ -139,7 +91,7 @@ def paper(bench: Bench) -> str:
     runs = bench.solve(_paper_commands(names, 600, 60))
     rows, ratios = [], []
     for name, one in zip(names, runs, strict=True):
-        details, published = one["details"], bench.known(name, "paper_gaga")
+        details, published = one["details"], bench.published[name]["gaga"]
         ratios.append(details["gaga_leblanc"] / published)
         values = (published, details["gaga_only"], details["gaga_leblanc"], one["objective"])
         rows.append(
@@ -201,51 +153,32 @@ def ingredients(bench: Bench) -> str:
 
 def rules(bench: Bench) -> str:
     cases = {
-        "Istanbul 1, response time at most 60": ("istanbul-1 --max-response-time 60", 1_191_758),
-        "Istanbul 1, response time at most 45": ("istanbul-1 --max-response-time 45", 1_310_296),
-        "one plan for Istanbul 1, 2 and 3": (" ".join(ISTANBUL), 34_105_106),
+        "Istanbul 1, response time at most 60": "istanbul-1 --max-response-time 60",
+        "Istanbul 1, response time at most 45": "istanbul-1 --max-response-time 45",
+        "one plan for Istanbul 1, 2 and 3": " ".join(ISTANBUL),
     }
-    runs = bench.solve(f"{command} --time-limit 60" for command, _ in cases.values())
+    runs = bench.solve(f"{command} --time-limit 60" for command in cases.values())
     rows = [
         [
-            label,
-            f"{one['objective']:,.0f}",
-            f"{known:,}",
-            above(one["objective"], known),
-            f"{one['gap']:.2%}",
+            *(label, f"{run['objective']:,.0f}", above(run["objective"], bench.known(command))),
+            *gap_time_memory(run),
         ]
-        for (label, (_, known)), one in zip(cases.items(), runs, strict=True)
+        for (label, command), run in zip(cases.items(), runs, strict=True)
     ]
-    return table(["problem", "objective", "best known", "difference", "gap"], rows)
-
-
-def cities(bench: Bench) -> str:
-    limits = {"chicago": 30, "berlin": 120}
-    runs = bench.solve(f"{name} --time-limit {limit}" for name, limit in limits.items())
-    rows = [
-        [
-            name,
-            f"{one['objective']:,.0f}",
-            above(one["objective"], bench.known(name)),
-            f"{one['gap']:.2%}",
-            f"{one['seconds']:.0f}",
-            peak_memory([one]),
-        ]
-        for name, one in zip(limits, runs, strict=True)
-    ]
-    return table(["city", "objective", "against best known", "gap", "seconds", "peak MB"], rows)
+    return table(["problem", "objective", "against best known", "gap", "seconds", "peak MB"], rows)
 
 
 def jams(bench: Bench) -> str:
     cases = {
         "Winnipeg, 30 times its trips, 5 s": (
-            "tntp/Winnipeg --demand-scale 30 --exits 226,398,973,721 "
+            "Winnipeg.tntp --demand-scale 30 --exits 226,398,973,721 "
             "--targets 908,432,609,610,315,737,196,174,882,701 --time-limit 5"
         ),
         "Berlin, 5 times its demand, 4 exits, 40 s": (
             "berlin --demand-scale 5 --exits 2000,4000,6000,8000 --time-limit 40"
         ),
     }
+    cases = {label: one for label, one in cases.items() if bench.present(one.split()[:1])}
     rows = [
         [
             label,
@@ -261,9 +194,6 @@ def jams(bench: Bench) -> str:
 
 def towns(bench: Bench) -> str:
     sizes = (1_000, 10_000, 100_000)
-    for size in sizes:
-        if not bench.path(f"town-{size}").exists():
-            run_frndp("generate", "town", "--nodes", size, "--out", bench.path(f"town-{size}"))
     runs = bench.solve(f"town-{size} --gap 0.1 --time-limit 300" for size in sizes)
     rows = [
         [
@@ -280,11 +210,11 @@ def towns(bench: Bench) -> str:
 
 def published(bench: Bench) -> str:
     names, rows = bench.names("istanbul", *FAMILIES), []
-    gagas, autos = _gaga_runs(bench, names), _auto_runs(bench, names)
+    gagas, autos = _gaga_runs(bench, names), auto_runs(bench, names)
     walks = bench.solve(_paper_commands(names, 120, 10))
     trees = bench.solve(f"{name} --method bb --preset paper --time-limit 3" for name in names)
     for name, walk, tree in zip(names, walks, trees, strict=True):
-        theirs = [bench.known(name, column) for column in ("paper_gaga", "paper_bb")]
+        theirs = [bench.published[name][method] for method in ("gaga", "bb")]
         # Published values have three digits, so one is reached when ours rounds to it or less.
         goal = min(theirs) + 0.5 * 10 ** (len(str(int(min(theirs)))) - 3)
         times = [seconds_to(one, goal) for one in gagas[name]]
@@ -292,8 +222,8 @@ def published(bench: Bench) -> str:
         rows.append(
             [
                 name,
-                f"{theirs[0]:.3g} ({bench.known(name, 'paper_gaga_seconds'):,.0f})",
-                f"{theirs[1]:.3g} ({bench.known(name, 'paper_bb_seconds'):,.0f})",
+                f"{theirs[0]:.3g} ({bench.published[name]['gaga_seconds']:,.0f})",
+                f"{theirs[1]:.3g} ({bench.published[name]['bb_seconds']:,.0f})",
                 "-" if "fallback" in walk["details"] else f"{walk['objective']:.3g}",
                 f"{tree['objective']:.3g}",
                 *(

@@ -10,6 +10,7 @@ import pytest
 
 import frndp
 from frndp import compiling
+from instances import random_instance
 from instances.formats import files, table_files
 from tests.conftest import ROOT
 
@@ -99,7 +100,7 @@ def test_a_first_plan_needs_neither_scipy_nor_pyomo_nor_the_compiler():
 
 def test_the_second_process_compiles_just_what_a_solve_calls():
     frndp.solve("demo", "gaga", seeds=20)
-    frndp.solve("demo", "bb", solver="highs", gap=0.01)
+    frndp.solve(random_instance(10, 0.9), "bb", solver="highs")
     for name in compiling.LATER_KERNELS:
         kernel = compiling.kernel_named(name)
         assert compiling.signature(kernel) in kernel.signatures, name

@@ -1,0 +1,35 @@
+"""The benchmark of how long a user waits for the first plan."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+
+from benchmarks.harness import ROOT, Bench, seconds_to, table
+
+
+def startup(bench: Bench) -> str:
+    goal, rows = bench.published["istanbul-1"]["gaga"], []
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder, "plan.json")
+
+        def solve(workers: int, cache: str) -> tuple[float, float]:
+            """The seconds of compiling, which a result leaves out, and those to the goal."""
+            command = [sys.executable, "-m", "frndp", "solve", bench.path("istanbul-1"), "--quiet"]
+            command += ["--time-limit", "5", "--workers", str(workers), "--out", out]
+            names = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder, cache))}
+            started = time.perf_counter()
+            subprocess.run(command, env=names, cwd=ROOT, capture_output=True, check=True)
+            whole, result = time.perf_counter() - started, json.loads(out.read_text())
+            return whole - result["seconds"], seconds_to(result, goal)
+
+        for workers, cores in ((2, "two cores"), (1, "one core")):
+            wait = median(solve(workers, f"{workers}-{k}")[0] for k in range(3))
+            rows.append([f"a first run's wait for compilation, on {cores}", f"{wait:.0f}"])
+        reached = median(solve(2, "1-0")[1] for _ in range(7))
+    rows.append(["later runs, until the plan beats the paper's best", f"{reached:.2f}"])
+    return table(["Istanbul 1", "median (s)"], rows)
