@@ -20,7 +20,7 @@ _NODES_PER_DESIGN = 20
 class SelfishTree(Tree):
     """It branches on the roads that the bound has both ways, and on those that routes pay for."""
 
-    least_gain = 0.01
+    least_gain = 0.1
 
     def __init__(self, run: Run) -> None:
         network, count = run.problem.network, len(run.problem.scenarios)
