@@ -26,7 +26,7 @@ from models.runtime.feasibility import cut_offs, impossibilities
 from models.runtime.run import Run
 from models.solvers import Solver
 from tests import oracle
-from tests.networks import braess, one_way_town, ordinary, tiny, village
+from tests.networks import braess, network, one_way_town, ordinary, tiny, village
 from tests.test_bounds import varied
 
 NETWORKS = [varied, tiny, ordinary]
@@ -115,6 +115,25 @@ def test_it_is_never_below_the_system_optimum_and_nears_the_total_of_a_fixed_des
     constant, prices = SelfishBound(run).tighten(np.zeros(6), np.ones(6, bool), None).bound
     cooperative = frndp.evaluate(instance).cooperative
     assert constant + prices.clip(max=0).sum() >= cooperative * (1 - 1e-4)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_dead_ends_and_odd_links_do_not_weaken_it(seed):
+    """A one-way street leads to a node that has no way out, as at the rim of any clipped map."""
+    town = varied(seed).replace(lanes=2)
+    links = zip(town.tail, town.head, town.free_flow_time, town.capacity, town.lanes, strict=True)
+    instance = network(
+        [*links, (0, 6, 1, 50, 2), (6, 7, 1, 50, 2), (7, 6, 1, 50, 2)],
+        power=[*town.power, 4, 4, 4],
+        alpha=[*town.alpha, 0.15, 0.15, 0.15],
+        demand=[*town.demand, 0, 0],
+        is_exit={4, 5},
+    )
+    run = fresh_run(Problem(instance))
+    constant, prices = (
+        SelfishBound(run).tighten(0.0 * run.problem.allowed, run.problem.allowed, None).bound
+    )
+    assert constant + prices.clip(max=0).sum() >= frndp.evaluate(instance).cooperative * (1 - 1e-3)
 
 
 def test_it_knows_of_braesss_paradox():

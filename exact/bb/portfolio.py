@@ -1,6 +1,5 @@
 """Trees with different bounds; most of the effort goes to the one that leads."""
 
-import math
 from collections.abc import Callable
 
 from exact.bb.pair import Pair
@@ -16,6 +15,7 @@ _BEFORE_THE_LP = 1.0
 # What a tree that lags may have of the leader's work. The LP's nodes are dear, so it earns more
 # than a little only while its root is being cut, or if that root is clearly the strongest.
 _LAGGING, _UNTRIED, _PROMISING = 0.05, 0.25, 1.0
+_CLEARLY = 0.7  # times the gap of any other root
 _HOPELESS = 3.0  # times the leader's gap
 _SECONDS_TO_START, _SECONDS_PER_LINK = 1.0, 4e-4
 _RESCALE = 30.0
@@ -90,15 +90,12 @@ class Portfolio:
 
     def _share(self, pair: Pair, leader: Pair) -> float:
         upper, root = self._run.upper, pair.tree.root_bound
-        if pair is self._lp and root is None:
-            return _UNTRIED
-        is_strongest = root is not None and all(
-            2 * (upper - root) < upper - (other.tree.root_bound or -math.inf)
-            for other in self._pairs
-            if other is not pair
-        )
-        if pair is self._lp and is_strongest:
-            return _PROMISING
+        if pair is self._lp:
+            rival = max(one.tree.root_bound or one.bound for one in self._pairs if one is not pair)
+            if upper - (root or pair.bound) < _CLEARLY * (upper - rival):
+                return _PROMISING
+            if root is None:
+                return _UNTRIED
         return _LAGGING * (upper - pair.bound < _HOPELESS * (upper - leader.bound))
 
 

@@ -19,6 +19,7 @@ from models.relaxation import build_relaxation, units_for
 from models.runtime.run import Run
 from models.solvers.request import Solver, SolverError
 
+_SELFISH_GAIN = 0.03  # of the way to the cutoff; such a cut is dense, and slows every solve
 _IDLE_SOLVES = 12  # a cut that has not been binding for this long is dropped
 
 
@@ -26,6 +27,15 @@ def _has_few_routes(problem: CompiledProblem) -> bool:
     """Whether the model says more of routes than the tree can, and they fit into the LP."""
     completer = problem.completer
     return completer is not None and completer.has_routes and completer.is_small
+
+
+def _selfishness_matters(run: Run) -> bool:
+    """False if guiding the best design's evacuees would save under half of the wanted gap."""
+    if run.best is None:
+        return True
+    guided = run.evaluator.cooperative_totals(run.best, run.out_of_time)
+    saving = run.problem.combine(run.best.totals) - run.problem.combine([k or 0.0 for k in guided])
+    return saving > run.gap / 2 * run.best.size
 
 
 class RelaxedProblem:
@@ -58,11 +68,12 @@ class RelaxedProblem:
             self._connections.append(DirectedCuts(forest, columns))
         self._tangents: list[TrafficCuts | CurveCuts] = []
         self._selfish: list[SelfishCuts] = []
+        is_selfish = _selfishness_matters(run)
         for number, block in model.traffic.items():
             compiled, times = run.evaluator.compiled[number], problem.followers[number].times
             if times is None:
                 self._tangents.append(TrafficCuts(compiled, block, matrices, self._roads, units))
-            if problem.followers[number].is_bpr:
+            if problem.followers[number].is_bpr and is_selfish:
                 total = int(matrices.positions([block.least_total])[0])
                 self._selfish.append(
                     SelfishCuts(ScenarioBound(run, compiled), total, self._roads, units)
@@ -120,7 +131,7 @@ class RelaxedProblem:
             if distance <= 0 or not remaining or slow > 1:
                 break
             tolerance = max(patience * distance, 1e-6) / 10
-            if not self._separate(found.columns, upper, tolerance):
+            if not self._separate(found.columns, upper, tolerance, _SELFISH_GAIN * distance):
                 break
         return self._for_user(best)
 
@@ -148,11 +159,11 @@ class RelaxedProblem:
             None if found.reduced_costs is None else found.reduced_costs[roads] * cost,
         )
 
-    def _separate(self, point: Floats, upper: Mask, tolerance: float) -> bool:
+    def _separate(self, point: Floats, upper: Mask, tolerance: float, gain: float) -> bool:
         """Add the cuts that the point violates. False if there are none worth adding."""
         batches = [cuts.violated(point) for cuts in self._connections]
         batches += [cuts.tangents(point, tolerance) for cuts in self._tangents]
-        batches += [cuts.violated(point, upper, tolerance) for cuts in self._selfish]
+        batches += [cuts.violated(point, upper, max(gain, tolerance)) for cuts in self._selfish]
         sizes, columns, values, lower = (
             np.concatenate(part) for part in zip(*batches, strict=True)
         )

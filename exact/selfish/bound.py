@@ -104,6 +104,10 @@ class ScenarioBound:
         while left > 0 and count and not self._run.out_of_time():
             done = improve(program, at, barrier, goal, min(left, chunk))
             work, left, barrier = work + done * self._cost, (left - chunk) * (done == chunk), 0.0
+        # Any price is valid at a dead end, and a high one makes the links into it cost nothing.
+        is_dead_end = program.network.demand == 0
+        at.price[is_dead_end] = at.price[~is_dead_end].max()
+        at.primal[count:, 0][is_dead_end] = 0.0
         witness, slack = np.zeros((2, len(share)))
         witness[links], slack[links] = at.dual[:count, WITNESS], at.primal[:count, WITNESS]
         point = Point(at.price, at.primal[count:, 0].copy(), witness, float(at.state[0]))
