@@ -35,8 +35,12 @@ def _branches(problem: CompiledProblem) -> bool:
 
 
 def _worth_searching(run: Run) -> float:
-    """The narrower the gap, the less a better plan could gain, and the fewer seeds a turn has."""
-    if run.best is None or run.bound is None:
+    """The narrower the gap, the less a better plan could gain, and the fewer seeds a turn has.
+
+    Under a budget or an edit, good plans can come late, so the search keeps its whole share.
+    """
+    is_hard = run.problem.has_design_rows or run.problem.leader is not None
+    if run.best is None or run.bound is None or is_hard:
         return 1.0
     return min((run.upper - run.bound) / (_WIDE_GAP * run.best.size or 1.0), 1.0)
 
