@@ -81,8 +81,8 @@ def cooperative(bench: Bench) -> str:
 
 def city_rules(bench: Bench) -> str:
     cases = [
-        *(("town-10000", rule) for rule in ("", "--max-detour 1.1", "--max-roads 800")),
-        *(("berlin", rule) for rule in ("", "--max-detour 1.1", "--max-roads 1800")),
+        *(("town-10000", rule) for rule in ("", "--max-detour 1.1", "--max-roads 2600")),
+        *(("berlin", rule) for rule in ("", "--max-detour 1.1", "--max-roads 2000")),
     ]
     cases = [case for case in cases if bench.present(case[:1])]
     runs = bench.solve(

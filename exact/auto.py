@@ -21,7 +21,7 @@ _FIRST_SHARE = 0.4  # of the time limit, at most
 _SEEDS_PER_TURN = 150
 _WORK_PER_TURN = 3.0
 _WIDE_GAP = 0.04
-_STEPS_PER_ROUND = 2  # of the walks, for each of a large network's bound; more for the selfish one
+_STEPS, _SELFISH_STEPS = 2, 12  # of a large network's walk, for each round of its bound
 _STALE_SEEDS = 1500  # after so many without progress, all the time goes to the bound
 _SMALL_ENOUGH_TO_EXHAUST = 14  # roads
 
@@ -58,7 +58,7 @@ def _without_branching(run: Run, walks: Search) -> None:
     bound = CityBound(run, walks.pricing)
     while not (run.done() or bound.is_settled):
         bound.advance()
-        steps = walks.steps + _STEPS_PER_ROUND * (6 if bound.is_selfish else 1)
+        steps = walks.steps + (_SELFISH_STEPS if bound.is_selfish else _STEPS)
         walks.advance(lambda: walks.steps >= steps)  # noqa: B023 - used before the next turn
     walks.advance(lambda: walks.stale_seeds > _STALE_SEEDS)
 

@@ -16,6 +16,7 @@ from models.runtime.run import Run
 _LEAST_GAIN = 0.003  # of the gap, for a round to count as progress
 _PATIENCE, _SELFISH_PATIENCE = 12, 3  # rounds without progress
 _SECONDS_PER_COST = 3e-5  # of the selfish bound's first solve
+_SECONDS_PER_PAIR, _MOST_PAIRS = 6e-8, 2e9  # of a target and a link, for finding the admissible
 _MULTIPLIER_TRIALS = 7
 
 
@@ -31,6 +32,10 @@ class CityBound:
         self._multipliers: Floats = np.zeros(len(run.problem.design_rows.upper))
         self._idle, self._rounds, self._best = 0, 0, -math.inf
         self._is_selfish_due = applies(run.problem)
+        pairs = sum(len(one.targets) * len(one.time) for one in run.problem.needs if one.is_limited)
+        self._heeds_limits = (
+            0 < pairs < min(_MOST_PAIRS, run.clock.remaining / 4 / _SECONDS_PER_PAIR)
+        )
         self.is_settled = bool(run.problem.unbounded)
 
     @property
@@ -89,7 +94,7 @@ class CityBound:
                 bound.constant - float(trial @ rows.upper), bound.prices + rows.matrix.T @ trial
             )
             value = least_value(problem, priced)
-            if any(forest.is_limited for forest in problem.needs) and not run.out_of_time():
+            if self._heeds_limits and not run.out_of_time():
                 value = max(value, least_value(problem, priced, within_limits=True))
             design = connect(problem, priced.prices, self._rng)
             if value > best[0]:
