@@ -10,6 +10,7 @@ from exact.bb.method import bounding_search
 from exact.bb.portfolio import MAX_LINKS, Portfolio
 from exact.city import CityBound
 from exact.options import SolverOptions
+from exact.selfish.bound import applies
 from heuristics.gaga.search import Search
 from instances.errors import UnsupportedError
 from models.compiler.compiled import CompiledProblem
@@ -17,6 +18,7 @@ from models.runtime.run import Run
 
 Options = SolverOptions
 _FIRST_SEEDS = 16
+_SLOW_SEEDS = 1000  # links: past this the first seeds take seconds, so a bound comes before them
 _FIRST_SHARE = 0.4  # of the time limit, at most
 _SEEDS_PER_TURN = 150
 _WORK_PER_TURN = 3.0
@@ -68,6 +70,10 @@ def search(run: Run, options: Options) -> None:
     if not _branches(problem):
         return _without_branching(run, walks)
     trees = Portfolio(run, solver)
+    if problem.network.n_links > _SLOW_SEEDS and applies(problem) and not problem.unbounded:
+        walks.advance(lambda: True)
+        if not run.done():
+            CityBound(run, walks.pricing).advance()
     # The cost of a seed grows with the network, while a turn of branching has a fixed cost.
     per_turn = max(8, min(_SEEDS_PER_TURN, 40_000 // problem.network.n_links))
     # Where Ipopt or a MILP values each design, the first seeds could take all of the time.

@@ -15,6 +15,11 @@ _WORK_PER_LINK = 1500
 _ALL = np.zeros((0, 0), dtype=np.uint8)
 
 
+def room(bound: float, goal: float) -> float:
+    """The scale of a bound's progress: the way to its goal, or its own size if that is less."""
+    return min(goal - bound, abs(bound))
+
+
 def least_value(
     problem: CompiledProblem,
     bound: LinearBound,

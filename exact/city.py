@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from exact.bounds import least_value
+from exact.bounds import least_value, room
 from exact.selfish.bound import SelfishBound, Start, applies, iteration_cost
 from heuristics.construction import connect
 from heuristics.duality import LinearBound
@@ -56,7 +56,7 @@ class CityBound:
             source, bound, self._starts = "the selfish bound", found.bound, found.starts
         value, design = self._within_rules(bound)
         run.prove(value, source)
-        gained = value - self._best > _LEAST_GAIN * min(run.upper - value, abs(value))
+        gained = value - self._best > _LEAST_GAIN * room(value, run.upper)
         self._idle, self._best = 0 if gained else self._idle + 1, max(self._best, value)
         self._rounds += 1
         if self._selfish is None:

@@ -21,12 +21,13 @@ def merge_instant_links(solver: EquilibriumSolver, closable: Mask) -> Merged:
     instance = solver.instance
     instant = (solver.delay(None).base == 0) & ~closable
     group = np.arange(instance.n_nodes)
-    if instant.any():
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
+    if not instant.any():
+        return Merged(solver.network.graph, solver.network.demand, group)
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
 
-        edges = (np.ones(instant.sum()), (instance.tail[instant], instance.head[instant]))
-        group = connected_components(coo_array(edges, (len(group),) * 2), connection="strong")[1]
+    edges = (np.ones(instant.sum()), (instance.tail[instant], instance.head[instant]))
+    group = connected_components(coo_array(edges, (len(group),) * 2), connection="strong")[1]
     tail, head = group[instance.tail].astype(np.int64), group[instance.head].astype(np.int64)
     is_root = np.bincount(group, instance.is_exit) > 0
     return Merged(

@@ -98,7 +98,8 @@ def solve(
         if time_limit is not None:
             links = problem.network.n_links * len(problem.scenarios)
             links *= _BACKUP_CLOSING if problem.rules.backup else 1
-            clock.limit = time_limit - min(_CLOSING_SECONDS_PER_LINK * links, time_limit / 4)
+            clock.limit = time_limit
+            clock.keep_back(_CLOSING_SECONDS_PER_LINK * links)
         compiled, reasons = _compile(problem)
         settings = {"preset": preset, "time_limit": time_limit, "gap": gap, "workers": workers}
         settings |= {"inner": "compiled"} | describe_problem(problem, compiled)

@@ -39,10 +39,10 @@ def compiling_beside(workers: int) -> Iterator[None]:
     def start() -> None:
         # In a program that embeds Python, sys.executable may be that program.
         if workers > 1 and Path(sys.executable or "").name.lower().startswith("python"):
-            with suppress(OSError):
+            with suppress(OSError):  # With -P, it has this process's path and no other.
                 started.append(
                     subprocess.Popen(
-                        [sys.executable, "-m", __name__],
+                        [sys.executable, "-P", "-m", __name__],
                         env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
                         stdin=subprocess.DEVNULL,
                         stdout=subprocess.DEVNULL,

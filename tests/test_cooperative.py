@@ -1,6 +1,7 @@
 """Evacuees who are guided for the common good."""
 
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -8,9 +9,12 @@ import pytest
 from scipy.optimize import minimize
 
 import frndp
+from frndp import api
 from models.compiler import compile_problem
 from models.inner import build_inner
 from models.problem import Problem
+from models.runtime import clock
+from models.runtime.evaluation import Evaluator
 from models.solvers import solve_model
 from tests import oracle
 from tests.networks import braess, village
@@ -145,6 +149,24 @@ def test_a_saved_plan_keeps_them(cli, tmp_path):
     damaged = plan.instance.replace(capacity=plan.instance.capacity * (plan.instance.road_of != 5))
     after = frndp.evaluate(damaged, plan, **GUIDED).objective
     assert plan.objective + lost["added_evacuation_time"] == pytest.approx(after, rel=1e-4)
+
+
+@pytest.mark.parametrize(("seconds", "is_given"), [(62, True), (66, False)])
+def test_their_total_has_the_time_that_a_large_network_keeps_back(seconds, is_given, monkeypatch):
+    """The solve begins so many seconds into a limit of 60, of which 15 were kept back."""
+    monkeypatch.setattr(api, "_CLOSING_SECONDS_PER_LINK", 1e3)
+    now, totals, stopped = [0.0], Evaluator.cooperative_totals, []
+
+    def late(self, found, stop):
+        now[0] = seconds
+        stopped.append(stop())
+        return totals(self, found, stop)
+
+    monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    monkeypatch.setattr(clock, "compile_seconds", lambda: 0.0)
+    monkeypatch.setattr(Evaluator, "cooperative_totals", late)
+    frndp.solve(village(0), "enumerate", time_limit=60)
+    assert stopped == [not is_given]
 
 
 def test_what_cannot_follow_them_says_so():

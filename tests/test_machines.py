@@ -5,6 +5,8 @@ import os
 import shutil
 import subprocess
 import sys
+from contextlib import nullcontext
+from unittest.mock import Mock
 
 import pytest
 
@@ -104,6 +106,21 @@ def test_the_second_process_compiles_just_what_a_solve_calls():
     for name in compiling.LATER_KERNELS:
         kernel = compiling.kernel_named(name)
         assert compiling.signature(kernel) in kernel.signatures, name
+
+
+def test_the_second_process_imports_nothing_from_the_working_folder(tmp_path, monkeypatch):
+    for package in ("frndp", "models"):
+        (tmp_path / package).mkdir()
+        (tmp_path / package / "__init__.py").write_text("raise SystemExit(7)")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [os.path.abspath(one or ROOT) for one in sys.path])
+    commands = []
+    with monkeypatch.context() as patch:
+        patch.setattr(compiling, "on_first_compilation", lambda start: nullcontext(start()))
+        patch.setattr(subprocess, "Popen", lambda *a, **k: commands.append((a, k)) or Mock())
+        with compiling.compiling_beside(2):
+            ((arguments, options),) = commands
+    assert subprocess.call(*arguments, **options) == 0
 
 
 @pytest.mark.slow

@@ -196,6 +196,20 @@ def test_a_citys_bound_heeds_the_rules(rules, monkeypatch):
     assert free.objective < ruled.lower_bound <= ruled.objective
 
 
+def test_where_seeds_are_slow_the_selfish_bound_comes_before_them(monkeypatch):
+    def before_the_trees(slow):
+        monkeypatch.setattr(auto, "_SLOW_SEEDS", slow)
+        monkeypatch.setattr(auto.Portfolio, "advance", lambda self, _: stop(self._run.clock))
+        return frndp.solve("demo")
+
+    def stop(clock):
+        clock.interrupted = True
+
+    late, early = map(before_the_trees, (10**9, 0))
+    guided = frndp.evaluate("demo", early, evacuees="cooperative").objective
+    assert late.lower_bound < guided < early.lower_bound < early.objective
+
+
 @pytest.mark.parametrize(
     "plant", [SelfishTree, lambda run: LpTree(run, Solver())], ids=["own", "lp"]
 )

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from exact.bounds import room
 from instances.types import Floats, Mask
 
 _PROBES = 6
@@ -55,14 +56,14 @@ class PseudoCosts:
         overall = (self._sum.sum(axis=1) + 1e-9) / (self._count.sum(axis=1) + 1e-9)
         counts = self._count[:, roads]
         unit = np.where(counts > 0, self._sum[:, roads] / np.maximum(counts, 1), overall[:, None])
-        room = min(cutoff - value, abs(value))
-        gains, bounds = np.minimum(unit * change, room), np.full((2, len(roads)), value)
-        floor = self._floor * room + 1e-100
+        most = room(value, cutoff)
+        gains, bounds = np.minimum(unit * change, most), np.full((2, len(roads)), value)
+        floor = self._floor * most + 1e-100
         order = np.argsort(-(gains + floor).prod(axis=0), kind="stable")
         for k in order[counts.min(axis=0)[order] < _RELIABLE][:_PROBES].tolist():
             for side in (0, 1):
                 bounds[side, k] = max(value, probe(int(roads[k]), side))
-                gains[side, k] = min(bounds[side, k] - value, room)
+                gains[side, k] = min(bounds[side, k] - value, most)
                 self.record(Branch(roads[k], side, change[side, k], value), value + gains[side, k])
             if bounds[:, k].max() >= cutoff:
                 return int(roads[k]), bounds[:, k].tolist()

@@ -6,6 +6,7 @@ import numpy as np
 
 from exact.bb.relaxed import RelaxedProblem
 from exact.bb.tree import Node, Tree, child
+from exact.bounds import room
 from heuristics.construction import connect
 from instances.types import Floats, Mask
 from models.runtime.run import Run
@@ -66,9 +67,7 @@ class LpTree(Tree):
         if reduced is not None:
             lower, upper = self.fix(lower, upper, value, reduced)
         narrowed = self.node(bound, lower, upper)
-        self._is_cutting_root &= value - node.bound > _ROOT_GAIN * min(
-            run.cutoff - value, abs(value)
-        )
+        self._is_cutting_root &= value - node.bound > _ROOT_GAIN * room(value, run.cutoff)
         if self._is_cutting_root:  # It comes back, so that other trees have their turns meanwhile.
             return [narrowed]
         change = np.zeros((2, len(lower))) if point is None else np.array([point, 1 - point])

@@ -32,7 +32,7 @@ class Portfolio:
         self._run, self._solver, problem = run, solver, run.problem
         self._pairs: list[Pair] = []
         self._lp: Pair | None = None
-        self._lost_work, self._retried = 0.0, False
+        self._lost_work, self._is_planted, self._retried = 0.0, False, False
         self._is_lp_due = not problem.unbounded
 
     @property
@@ -56,8 +56,8 @@ class Portfolio:
     def _plant(self) -> bool:
         """Add the trees that are due. False if there are none."""
         run, problem = self._run, self._run.problem
-        if not self._pairs and not self._lost_work:
-            self._pairs = [Pair(tree) for tree in _own_trees(run)]
+        if not self._is_planted:
+            self._pairs, self._is_planted = [Pair(tree) for tree in _own_trees(run)], True
         can_wait = applies(problem) and problem.completer is None and not run.chosen
         if self._is_lp_due and not (can_wait and self._pairs and self.work < _BEFORE_THE_LP):
             self._is_lp_due = False
@@ -77,7 +77,7 @@ class Portfolio:
     def _replace(self, failed: Pair) -> None:
         """A solver gets one more chance, in other units. The other trees go on regardless."""
         self._pairs.remove(failed)
-        self._lost_work += failed.work + 1e-9
+        self._lost_work += failed.work
         if failed is self._lp and not self._retried:
             self._retried = True
             self._plant_lp(_RESCALE)

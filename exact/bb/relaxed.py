@@ -68,7 +68,7 @@ class RelaxedProblem:
             self._connections.append(DirectedCuts(forest, columns))
         self._tangents: list[TrafficCuts | CurveCuts] = []
         self._selfish: list[SelfishCuts] = []
-        is_selfish = _selfishness_matters(run)
+        is_selfish = any(one.is_bpr for one in problem.followers) and _selfishness_matters(run)
         for number, block in model.traffic.items():
             compiled, times = run.evaluator.compiled[number], problem.followers[number].times
             if times is None:

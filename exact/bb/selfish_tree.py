@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from exact.bb.tree import Node, Tree, child
-from exact.bounds import least_value
+from exact.bounds import least_value, room
 from exact.selfish.bound import Found, SelfishBound, Start
 from heuristics.construction import connect
 from instances.types import Mask
@@ -37,7 +37,7 @@ class SelfishTree(Tree):
         constant, prices = found.bound
         unconnected = constant + prices[lower | (upper & (prices < 0))].sum()
         lower, upper = self.fix(lower, upper, unconnected, prices)
-        free, worth = upper & ~lower, _WORTH_PAYING * min(run.cutoff - value, abs(value))
+        free, worth = upper & ~lower, _WORTH_PAYING * room(value, run.cutoff)
         chosen = free & (found.usage.min(axis=0) > _IN_USE)
         change = found.usage[::-1].clip(0.01) ** _FLATTENING
         is_due = self.nodes % _NODES_PER_DESIGN == 1 or not chosen.any()

@@ -58,7 +58,8 @@ class ScenarioBound:
     def __init__(self, run: Run, solver: EquilibriumSolver) -> None:
         self._run, self._solver = run, solver
         graph, self._demand, self._first = merge_instant_links(solver, run.problem.closable)
-        pattern, delay = make_pattern(graph), solver.delay(None)
+        pattern = solver.network.pattern if graph is solver.network.graph else make_pattern(graph)
+        delay = solver.delay(None)
         capacity = np.column_stack([solver.capacity(None), solver.capacity(run.problem.allowed)])
         self._closable = (capacity[:, 0] > 0) & (capacity[:, 1] == 0)
         self._road_of, self._vehicles = solver.instance.road_of.copy(), float(self._demand.sum())

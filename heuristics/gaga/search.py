@@ -46,8 +46,7 @@ class Search:
         self._ingredients = ingredients or Ingredients()
         self._terrain = Terrain(run, self._ingredients)
         self._rng = np.random.default_rng(run.seed)
-        self._large = self._terrain.is_large
-        self._width = 1 if self._large else 8
+        self._width = 1 if self._terrain.is_large else 8
         self._walks: list[Walk] = []
         self._elite: list[tuple[Evaluation, Lessons]] = []
         self._waiting: list[Evaluation] = []
@@ -141,14 +140,15 @@ class Search:
 
         failures = idle = 0
         gap = np.inf
-        rounds = _DEAR_PRICING_ROUNDS if self._large and run.problem.backups else _PRICING_ROUNDS
+        is_dear = terrain.is_large and run.problem.backups
+        rounds = _DEAR_PRICING_ROUNDS if is_dear else _PRICING_ROUNDS
         for _ in range(rounds if self._ingredients.priced_seeds else 0):
             if self._on_prices is not None:
                 self._on_prices(pricing.bound)
             before, gap = gap, run.upper - (run.bound or 0.0)
             least = _LEAST_GAIN * gap * (1 if self._on_prices else 0.01)
             idle = idle + 1 if before - gap <= least else 0
-            if run.done() or (self._large and idle >= _IDLE_ROUNDS):
+            if run.done() or (terrain.is_large and idle >= _IDLE_ROUNDS):
                 break
             noises = (0, 0.1) if failures < _FAILED_ROUNDS else ()
             built = [seeds.priced_seed(run, pricing.bound.prices, noise, rng) for noise in noises]
@@ -222,7 +222,7 @@ class Search:
 
     def _step(self, each: Callable[..., list[Any]]) -> None:
         run, work = self._run, [(walk, self._claim(walk.trials)) for walk in self._walks]
-        if self._large:  # The threads share one walk's trials.
+        if self._terrain.is_large:  # The threads share one walk's trials.
             for walk, trials in work:
                 walk.step(trials, each(walk.evaluate, trials), 2)
         else:

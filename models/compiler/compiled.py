@@ -30,16 +30,9 @@ class CompiledProblem(Problem):
     """
 
     def __init__(self, declared: Problem) -> None:
-        kept = ("scenarios", "network", "rules", "objective", "customize", "delay", "weights")
         for name in (
-            *kept,
-            "evacuees",
-            "instances",
-            "opened",
-            "required",
-            "forbidden",
-            "allowed",
-            "movable",
+            *("scenarios", "network", "instances", "weights", "objective", "customize", "delay"),
+            *("evacuees", "rules", "opened", "required", "forbidden", "allowed", "movable"),
         ):
             setattr(self, name, getattr(declared, name))
         self.declared, self.forests, self.backups = declared, declared.forests, declared.backups

@@ -18,6 +18,7 @@ class Clock:
 
     def __init__(self, limit: float | None = None, started: float | None = None) -> None:
         self.limit = math.inf if limit is None else limit
+        self.kept_back = 0.0  # from the user's limit, for what follows the search
         self.interrupted = False
         self._origin = (time.monotonic() if started is None else started) - compile_seconds()
 
@@ -28,6 +29,11 @@ class Clock:
     @property
     def remaining(self) -> float:
         return 0.0 if self.interrupted else max(self.limit - self.elapsed, 0.0)
+
+    def keep_back(self, seconds: float) -> None:
+        """End the search so much sooner, but by at most a quarter of the limit."""
+        self.kept_back = min(seconds, self.limit / 4)
+        self.limit -= self.kept_back
 
     def grace(self, seconds: float = 1.0) -> Stop:
         """A stop for work that must not be lost: so long after the limit, or after now if later."""

@@ -24,7 +24,7 @@ from models.runtime.variables import declared_capacities, declared_fields
 
 _PACKAGES = ("frndp", "numpy", "numba", "pyomo", "highspy", "casadi", "dwave-samplers")
 _NOISE = 1e-9
-_GRACE = 1.0  # seconds past the limit, for the total of cooperative evacuees
+_GUIDED_OVERRUN = 0.06  # of the limit, for the total of cooperative evacuees
 NO_DESIGN = "no design connects the targets within the rules and leaves every evacuee a way out"
 
 
@@ -106,8 +106,10 @@ def conclude(run: Run, baselines: Baselines, *, routes: bool = True) -> Record:
         best = best._replace(columns=problem.completer.straighten(best.columns, run.clock.grace()))
     objective, lower_bound = problem.as_declared(best.value, bound)
     is_optimal = gap is not None and gap <= max(run.gap, 2 * ROUNDING)
+    clock = run.clock
+    grace = 1.0 if clock.interrupted else max(1.0, clock.kept_back + _GUIDED_OVERRUN * clock.limit)
     with ThreadPoolExecutor(1) as beside:
-        solving = beside.submit(run.evaluator.cooperative_totals, best, run.clock.grace(_GRACE))
+        solving = beside.submit(run.evaluator.cooperative_totals, best, clock.grace(grace))
         fields |= _traffic_fields(run.evaluator, best, baselines)
         if routes:
             fields |= responder_fields(problem, best, fields["scenarios"])
