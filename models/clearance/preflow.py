@@ -1,4 +1,4 @@
-"""A maximum flow from all origins to the exits, by waves of pushes.
+"""A maximum flow from all origins to the exits, by pushing and relabelling.
 
 SciPy's takes whole numbers only, and cannot start from an earlier flow.
 """
@@ -10,6 +10,7 @@ from models.equilibrium.graph import Graph, summed
 from models.equilibrium.jit import kernel, lean
 
 _NOISE = 1e-13  # of all the demand
+_VISITS = 3  # for each node, before the steps to the sinks are counted afresh
 
 
 @kernel
@@ -25,30 +26,48 @@ def drain(graph: Graph, demand: Floats, room: Floats, flow: Floats) -> Mask:
         excess[tail[link]] -= flow[link]
         excess[head[link]] += flow[link]
     moved, steps, order = True, np.zeros(len(demand), np.int64), np.empty(len(demand), np.int64)
+    is_queued = np.zeros(len(demand), np.bool_)
     while moved:
         moved = False
         # A node that sends on more than it gets can take that much in, as an exit does.
         for node in range(len(demand)):
             steps[node] = 0 if is_exit[node] or excess[node] < -noise else -1
-        for place in range(_steps_to_sinks(graph, room, flow, noise, steps, order) - 1, -1, -1):
-            node = order[place]
-            if not steps[node] or excess[node] <= noise:
+        reached = _steps_to_sinks(graph, room, flow, noise, steps, order)
+        for node in range(len(demand)):
+            is_queued[node] = steps[node] >= 0
+        # The queue is a ring in ``order``, read backwards, so a wave starts at the farthest node.
+        first, last = reached - 1, reached - 1
+        for _ in range(_VISITS * reached):
+            node = order[first]
+            if not is_queued[node]:
+                break
+            first, is_queued[node] = (first or reached) - 1, False
+            if is_exit[node] or excess[node] <= noise:
                 continue
-            moved = True
-            for slot in range(out_start[node], out_start[node + 1]):
-                link = out_links[slot]
-                if steps[head[link]] == steps[node] - 1:
-                    amount = min(excess[node], room[link] - flow[link])
-                    flow[link] += amount
-                    excess[node] -= amount
-                    excess[head[link]] += amount
-            for slot in range(in_start[node], in_start[node + 1]):
-                link = in_links[slot]
-                if steps[tail[link]] == steps[node] - 1:
-                    amount = min(excess[node], flow[link])
-                    flow[link] -= amount
-                    excess[node] -= amount
-                    excess[tail[link]] += amount
+            moved, nearest, leaving = True, reached, out_start[node + 1] - out_start[node]
+            for slot in range(leaving + in_start[node + 1] - in_start[node]):
+                if slot < leaving:
+                    link = out_links[out_start[node] + slot]
+                    other, sign, free = head[link], 1.0, room[link] - flow[link]
+                else:
+                    link = in_links[in_start[node] + slot - leaving]
+                    other, sign, free = tail[link], -1.0, flow[link]
+                if steps[other] < 0 or free <= noise:
+                    continue
+                if steps[other] >= steps[node]:
+                    nearest = min(nearest, steps[other])
+                    continue
+                amount = min(excess[node], free)
+                flow[link] += sign * amount
+                excess[node] -= amount
+                excess[other] += amount
+                if not is_queued[other]:
+                    order[last], last, is_queued[other] = other, (last or reached) - 1, True
+                if excess[node] <= 0:
+                    break
+            if excess[node] > noise and nearest < reached:
+                steps[node] = nearest + 1
+                order[last], last, is_queued[node] = node, (last or reached) - 1, True
     is_stuck, cut_off = False, np.zeros(len(demand), np.bool_)
     for node in range(len(demand)):
         is_stuck |= steps[node] < 0 and excess[node] > noise
