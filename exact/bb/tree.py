@@ -17,6 +17,7 @@ from models.runtime.run import Run
 
 _MAX_OPEN_BYTES = 3e8
 _DEALT = 1000
+_SOLVER_WORK = 0.02  # of an equilibrium that may take Ipopt
 
 
 class Node(NamedTuple):
@@ -182,6 +183,7 @@ class Tree:
         run, (bound, _, lower, upper, inherited) = self.run, node
         problem, free = run.problem, upper & ~lower
         self._last = found = run.evaluator.traffic(lower, self._last, stop=run.out_of_time)
+        self.work += _SOLVER_WORK * any(not one.is_free for one in problem.followers)
         if run.out_of_time():
             return [node]
         if admits(problem, lower):
