@@ -104,12 +104,12 @@ def delays(bench: Bench) -> str:
 
 
 def sources(bench: Bench) -> str:
-    search = "istanbul-1 --method gaga --time-limit 10"
+    search, longer = (f"istanbul-1 --method gaga --time-limit {limit}" for limit in (10, 28))
     cases = {
         "the default": f"{search} --seed 0",
         "`--without priced_moves`": f"{search} --without priced_moves",
-        "`hop_limit`": _with(search, "hop_limit"),
-        "`sharing_limit`": _with(search, "sharing_limit"),
+        "`hop_limit`": _with(longer, "hop_limit"),
+        "`sharing_limit`": _with(longer, "sharing_limit"),
     }
     kinds = ["single", "priced", "yen", "annealed", "milp"]
     rows = [

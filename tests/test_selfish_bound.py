@@ -2,6 +2,7 @@
 
 import numba
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,6 +12,7 @@ from exact import auto
 from exact.bb import pair
 from exact.bb.lp_tree import LpTree
 from exact.bb.selfish_tree import SelfishTree
+from exact.bb.tree import Tree
 from exact.bounds import least_value
 from exact.city import CityBound
 from exact.selfish.bound import ScenarioBound, SelfishBound
@@ -19,6 +21,7 @@ from exact.selfish.program import Point
 from heuristics.duality import LinearBound
 from heuristics.pricing import Pricing
 from instances import random_instance
+from models.compiler import compile_problem
 from models.problem import Problem, Rules
 from models.runtime.clock import Clock
 from models.runtime.evaluation import Evaluator
@@ -194,6 +197,22 @@ def test_a_citys_bound_heeds_the_rules(rules, monkeypatch):
     monkeypatch.setattr(auto, "_STALE_SEEDS", 8)
     free, ruled = (frndp.solve("demo", evacuees="cooperative", **one) for one in ({}, rules))
     assert free.objective < ruled.lower_bound <= ruled.objective
+
+
+def test_a_tree_counts_the_work_of_equilibria_that_may_take_ipopt():
+    """Or one slice of it could outlast the time limit, while a tree with a bound waits."""
+
+    def with_a_row(model):
+        block = model.inner[0]
+        block.cap = pyo.Constraint(expr=sum(block.flow.values()) <= 1e9)
+
+    def nodes_in_a_slice(customize):
+        problem = compile_problem(Problem(frndp.read("demo"), customize=customize))
+        trees = pair.Pair(Tree(fresh_run(problem)))
+        trees.advance(0.1)
+        return trees.nodes
+
+    assert 10 * nodes_in_a_slice(with_a_row) < nodes_in_a_slice(None)
 
 
 def test_where_seeds_are_slow_the_selfish_bound_comes_before_them(monkeypatch):

@@ -92,7 +92,9 @@ class Walk:
         self.trials = [Trial(seed, terrain.key(seed), [])]
         self._queue: Ranking
         self._bundle, self._misses = 8, 0
-        self._cautions: tuple[float, ...] = _CAUTIONS if terrain.is_large else _CAUTIONS[-1:]
+        # Backups leave many roads to shed, which cautious prices would keep.
+        is_cautious = terrain.is_large and not terrain.run.problem.backups
+        self._cautions: tuple[float, ...] = _CAUTIONS if is_cautious else _CAUTIONS[-1:]
 
     @classmethod
     def at(cls, terrain: Terrain, found: Evaluation, rng: np.random.Generator) -> "Walk":
