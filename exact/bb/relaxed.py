@@ -131,7 +131,8 @@ class RelaxedProblem:
             if distance <= 0 or not remaining or slow > 1:
                 break
             tolerance = max(patience * distance, 1e-6) / 10
-            if not self._separate(found.columns, upper, tolerance, _SELFISH_GAIN * distance):
+            worth = _SELFISH_GAIN * distance
+            if not self._separate(found.columns, upper, tolerance, worth, is_rising=gain > worth):
                 break
         return self._for_user(best)
 
@@ -159,11 +160,17 @@ class RelaxedProblem:
             None if found.reduced_costs is None else found.reduced_costs[roads] * cost,
         )
 
-    def _separate(self, point: Floats, upper: Mask, tolerance: float, gain: float) -> bool:
-        """Add the cuts that the point violates. False if there are none worth adding."""
+    def _separate(
+        self, point: Floats, upper: Mask, tolerance: float, gain: float, is_rising: bool
+    ) -> bool:
+        """Add the cuts that the point violates. False if there are none worth adding.
+
+        The dense cuts of several scenarios wait while the others still raise the bound.
+        """
         batches = [cuts.violated(point) for cuts in self._connections]
         batches += [cuts.tangents(point, tolerance) for cuts in self._tangents]
-        batches += [cuts.violated(point, upper, max(gain, tolerance)) for cuts in self._selfish]
+        if not (is_rising and len(self._selfish) > 1 and any(len(one[0]) for one in batches)):
+            batches += [cuts.violated(point, upper, max(gain, tolerance)) for cuts in self._selfish]
         sizes, columns, values, lower = (
             np.concatenate(part) for part in zip(*batches, strict=True)
         )
