@@ -15,6 +15,7 @@ from models.equilibrium.delay import Delay, congestion, ratio_at
 from models.equilibrium.graph import summed
 from models.equilibrium.jit import kernel
 from models.equilibrium.newton import Network
+from models.equilibrium.rounding import rounding_share
 from models.equilibrium.solver import EquilibriumSolver
 from models.runtime.evaluation import Evaluator
 
@@ -27,7 +28,10 @@ class LinearBound(NamedTuple):
 
 
 def linear_bound(solver: EquilibriumSolver, potentials: Floats, near: Floats) -> LinearBound:
-    """The bound that some potentials give. At ``near``, those of its system optimum are best."""
+    """The bound that some potentials give, less what rounding could have added to it.
+
+    At the design ``near``, the potentials of its system optimum give the best bound.
+    """
     instance, network = solver.instance, solver.network
     # Nodes that reach no exit carry no flow; any finite potential is valid for them.
     finite = np.isfinite(potentials)
@@ -35,15 +39,16 @@ def linear_bound(solver: EquilibriumSolver, potentials: Floats, near: Floats) ->
     worth = float((network.demand * potentials).sum())
     if isinstance(solver, CurvedSolver):
         times, drops = solver.times, potentials[instance.tail] - potentials[instance.head]
-        constants, gains = times.linear_conjugate(drops, times.states(near))
-        return LinearBound(worth - constants.sum(), -times.by_choice(gains, len(near)))
-    # The integral of the marginal times is the total time.
-    free = _conjugate(network, solver.marginal_delay(None), potentials)
-    everything = np.ones(instance.n_roads, dtype=bool)
-    reserved = _conjugate(network, solver.marginal_delay(everything), potentials)
-    return LinearBound(
-        worth - free.sum(), np.bincount(instance.road_of, free - reserved, len(near)).astype(float)
-    )
+        free, gains = times.linear_conjugate(drops, times.states(near))
+        prices = -times.by_choice(gains, len(near))
+    else:  # The integral of the marginal times is the total time.
+        free = _conjugate(network, solver.marginal_delay(None), potentials)
+        everything = np.ones(instance.n_roads, dtype=bool)
+        gains = _conjugate(network, solver.marginal_delay(everything), potentials) - free
+        prices = np.bincount(instance.road_of, -gains, len(near)).astype(float)
+    size = abs(worth) + np.abs(free).sum() + np.abs(gains).sum()
+    rounding = rounding_share(instance.n_links + instance.n_nodes) * size
+    return LinearBound(worth - free.sum() - rounding, prices)
 
 
 def combined(evaluator: Evaluator, bounds: list[LinearBound], totals: list[float]) -> LinearBound:

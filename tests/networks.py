@@ -159,3 +159,26 @@ def links_of(instance):
     """Each link's ends, lanes, capacity and time, in an order that no reader decides."""
     rows = zip(instance.lanes, instance.capacity, instance.free_flow_time.round(2), strict=True)
     return sorted(((*instance.ends(k), *map(float, row)) for k, row in enumerate(rows)), key=str)
+
+
+def with_instant_lanes(seed, nodes=6, roads=8):
+    """Two-way roads, of which a third are single lanes that take no time, or next to none."""
+    rng = np.random.default_rng(seed)
+    pairs = {(int(rng.integers(max(node - 3, 0), node)), node) for node in range(1, nodes)}
+    while len(pairs) < roads:
+        pairs.add(tuple(sorted(rng.choice(nodes, 2, replace=False).tolist())))
+    links = []
+    for u, v in sorted(pairs):
+        time, lanes = rng.integers(1, 10), rng.choice([1, 2, 2, 2, 3])
+        if rng.random() < 1 / 3:
+            time, lanes = rng.choice([0, 0, 0, 1e-18, 1e-9]), 1
+        road = time, rng.integers(10, 130), lanes
+        links += [(u, v, *road), (v, u, *road)]
+    exits = set(range(nodes - rng.integers(1, 3), nodes))
+    return network(
+        links,
+        name=f"instant-{seed}",
+        demand=[0 if node in exits else rng.choice([0, 5, 20, 40, 40]) for node in range(nodes)],
+        is_exit=exits,
+        is_target=set(rng.choice(nodes - 2, nodes // 3, replace=False).tolist()),
+    )

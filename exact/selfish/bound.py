@@ -16,6 +16,7 @@ from models.compiler.compiled import CompiledProblem
 from models.equilibrium.graph import shortest_tree
 from models.equilibrium.laplacian import make_pattern
 from models.equilibrium.newton import Network
+from models.equilibrium.rounding import rounding_share
 from models.equilibrium.solver import USABLE, EquilibriumSolver
 from models.runtime.run import Run
 
@@ -23,6 +24,7 @@ _COLD, _WARM = 0.2, 0.015  # the first barrier, in total time for each link
 _ITERATIONS = 60
 _LINK_ITERATIONS_PER_CALL = 300_000  # between looks at the clock
 _TOLL = 30.0  # mean evacuation times, which keep the witness off a link that may be closed
+_LEAST_TIME = 1e-6  # the same, for any link: on a cycle of no time the witness would grow forever
 
 
 class Start(NamedTuple):
@@ -114,7 +116,8 @@ class ScenarioBound:
         point = Point(at.price, at.primal[count:, 0].copy(), witness, float(at.state[0]))
         bound = self.bound_at(point, may & self._closable, slack)
         free, reserved = at.active[:, 0], at.active[:, 1] + at.active[:, 2]
-        reserved = np.where(at.toll > 0, free, reserved)  # The toll stands for its being closed.
+        is_tolled = (may & self._closable)[links]  # The toll stands for the link's being closed.
+        reserved = np.where(is_tolled, free, reserved)
         roads = self._road_of[links]
         usage = np.array([np.bincount(roads, one, len(upper)) for one in (free, reserved)])
         value = bound.constant + float(bound.prices @ np.where(bound.prices < 0, upper, least))
@@ -129,7 +132,9 @@ class ScenarioBound:
         weight[:, 1] = weight[:, 0] * (may & ~closable)
         dual, primal = np.zeros((2, count + len(point.price), PAIRS))
         dual[:count, WITNESS], primal[count:, 0] = point.witness[links], point.potential
-        toll = (closable & may) * (_TOLL * start.value / self._vehicles)
+        mean_time = start.value / self._vehicles
+        toll = (closable & may) * (_TOLL * mean_time)
+        toll = np.maximum(toll, _LEAST_TIME * mean_time - self._program.base[links])
         state = np.array([min(max(point.share, 0.05), 0.97), start.value, 1.0])
         return Iterate(links, weight, toll, point.price.copy(), dual, primal, 0 * weight, state)
 
@@ -145,7 +150,9 @@ class ScenarioBound:
         if not math.isfinite(constant + prices.sum() + slack.sum()):
             return LinearBound(0.0, np.zeros(len(prices)))
         if (voiding := self._closable & (witness > 0)).any():
-            prices[self._road_of[voiding]] = -max(constant + prices.clip(0).sum(), 0.0)
+            gains = prices.clip(0).sum()
+            most = constant + gains + rounding_share(len(prices)) * (abs(constant) + gains)
+            prices[self._road_of[voiding]] = -max(most, 0.0)
         return LinearBound(constant, prices)
 
 

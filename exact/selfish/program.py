@@ -1,9 +1,9 @@
 """The convex program whose every point is a bound, and the bound that a point gives.
 
-Take any node prices λ, and a witness flow b that carries at least a share s of each node's demand.
-At an equilibrium with potentials π, no link's time is below its drop in π, so the witness would
-take at least ``s Σ d π``: that share of the total time. Summing the inequality of ``links.py``
-with the slopes ``λ_tail - λ_head - T`` then gives
+Take any node prices λ that are 0 at the exits, and a witness flow b that carries at least a share s
+of each node's demand. At an equilibrium with potentials π, no link's time is below its drop in π,
+so the witness would take at least ``s Σ d π``: that share of the total time. Summing the inequality
+of ``links.py`` with the slopes ``λ_tail - λ_head - T`` then gives
 
     (1 - s) total >= Σ d λ - Σ (T b + F).
 
@@ -17,9 +17,10 @@ import numpy as np
 
 from exact.selfish.links import fitzpatrick
 from instances.types import Floats, Ints
-from models.equilibrium.graph import load_tree, shortest_tree
-from models.equilibrium.jit import Table, kernel
+from models.equilibrium.graph import load_tree, shortest_tree, summed
+from models.equilibrium.jit import Table, inner, kernel
 from models.equilibrium.newton import Network
+from models.equilibrium.rounding import FEW_ROUNDINGS, rounding_share
 
 
 class Program(NamedTuple):
@@ -45,29 +46,62 @@ class Point(NamedTuple):
 
 @kernel
 def bound_of(program: Program, point: Point, slack: Floats, prices: Floats) -> float:
-    """The constant of any point's bound. Each road's price is added to ``prices``.
+    """Return the constant of any point's bound, and add each road's price to ``prices``.
 
     The witness is first made to carry its share of every demand, along the links of least
     ``slack``. It is changed in place. A closed link adds nothing: the caller must see to those.
+
+    Every rounding error is charged against the bound. F rises with the slope and the witness, so
+    both are rounded up, and each sum loses what rounding could have added to it.
     """
-    (graph, _, demand), (price, _, witness, share) = program.network, point
-    missing, worth, vehicles = np.zeros(len(demand)), 0.0, 0.0
-    for link in graph.out_links:
-        missing[graph.tail[link]] -= witness[link]
-        missing[graph.head[link]] += witness[link]
+    graph, _, demand = program.network
+    price, _, witness, share = point
+    if not 0.0 <= share < 1.0:
+        return -np.inf
+    rounding = rounding_share(len(graph.out_links) + len(demand))
+    _mend_witness(program.network, witness, share, slack, rounding)
+    vehicles = summed(demand) * (1.0 + rounding)
+    worth = 0.0
+    size = 0.0
     for node in range(len(demand)):
-        missing[node] = max(missing[node] + share * demand[node], 0.0)
-        worth += demand[node] * price[node]
-        vehicles += demand[node]
+        if not graph.is_root[node]:
+            worth += demand[node] * price[node]
+            size += demand[node] * abs(price[node])
+    for link in graph.out_links:
+        behind = price[graph.tail[link]]
+        ahead = 0.0 if graph.is_root[graph.head[link]] else price[graph.head[link]]
+        base = program.base[link]
+        scale = program.scale[link]
+        power = program.power[link]
+        slope = behind - ahead - base + FEW_ROUNDINGS * (abs(behind) + abs(ahead) + base)
+        flow = witness[link] * (1.0 + rounding)
+        free = fitzpatrick(slope, flow, scale, program.capacity[link, 0], power, vehicles)
+        reserved = 0.0
+        if program.capacity[link, 1] > 0.0:
+            reserved = fitzpatrick(slope, flow, scale, program.capacity[link, 1], power, vehicles)
+        worth -= base * flow + free
+        size += base * flow + free + reserved
+        prices[program.road_of[link]] += (free - reserved) / (1.0 - share)
+    return (worth - rounding * size) / (1.0 - share)
+
+
+@inner
+def _mend_witness(
+    network: Network, witness: Floats, share: float, slack: Floats, rounding: float
+) -> None:
+    """Add to the witness until each node surely sends on its share of the demand.
+
+    Where a large flow circles through a node, its balance may be lost in the rounding. So each
+    node also sends what the rounding could hide.
+    """
+    graph, _, demand = network
+    missing = np.zeros(len(demand))
+    for link in graph.out_links:
+        witness[link] = max(witness[link], 0.0)
+        missing[graph.tail[link]] -= witness[link] * (1.0 - rounding)
+        missing[graph.head[link]] += witness[link] * (1.0 + rounding)
+    for node in range(len(demand)):
+        missing[node] = max(missing[node] + share * demand[node] * (1.0 + rounding), 0.0)
     added = load_tree(graph, shortest_tree(graph, slack), missing)
     for link in graph.out_links:
         witness[link] += added[link]
-        slope = price[graph.tail[link]] - price[graph.head[link]] - program.base[link]
-        scale, power = program.scale[link], program.power[link]
-        free, reserved = program.capacity[link, 0], program.capacity[link, 1]
-        free = fitzpatrick(slope, witness[link], scale, free, power, vehicles)
-        if reserved > 0.0:
-            reserved = fitzpatrick(slope, witness[link], scale, reserved, power, vehicles)
-        worth -= program.base[link] * witness[link] + free
-        prices[program.road_of[link]] += (free - reserved) / (1.0 - share)
-    return worth / (1.0 - share)
