@@ -44,8 +44,9 @@ def search(run: Run, options: Options) -> None:
             design[: problem.network.n_roads], problem.allowed[problem.network.n_roads :]
         )
         for one in _with_switches(run, design.copy(), upper):
-            found = run.consider(one, last, thorough=True)
-            last, least = found or last, min(least, run.least_value(found))
+            found, floor = run.examine(one, last)
+            last = found or last
+            least = min(least, floor)
         if run.out_of_time():
             return
     run.prove(least, "enumeration")

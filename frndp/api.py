@@ -104,7 +104,7 @@ def solve(
         settings = {"preset": preset, "time_limit": time_limit, "gap": gap, "workers": workers}
         settings |= {"inner": "compiled"} | describe_problem(problem, compiled)
         settings |= {field.name: getattr(own, field.name) for field in dataclasses.fields(own)}
-        if compiled is not None and not reasons:
+        if not reasons:
             evaluator = Evaluator(compiled, inner)
             run = Run(evaluator, clock, gap=gap, seed=int(seed), workers=workers, progress=progress)
             run.chosen, settings["inner"] = set(options), evaluator.inner
@@ -120,12 +120,11 @@ def solve(
     )
 
 
-def _compile(problem: Problem, responders: bool = True) -> tuple[CompiledProblem | None, list[str]]:
-    """What the models declare, if they can be built; and any plain reason for having no design."""
-    if reasons := cut_offs(problem, responders=responders):
-        return None, reasons
+def _compile(problem: Problem, responders: bool = True) -> tuple[CompiledProblem, list[str]]:
+    """What the models declare, and any plain reason for their having no design."""
     compiled = compile_problem(problem, mirror=True)
-    return compiled, impossibilities(compiled) if responders else []
+    reasons = cut_offs(compiled, responders=responders)
+    return compiled, reasons or (impossibilities(compiled) if responders else [])
 
 
 def _clearance_conflicts(run: Run) -> list[str]:
@@ -160,7 +159,7 @@ def _search(
     if start is not None:
         run.start = _read(problem, start, {})
         found, faults = _judge(run.evaluator, run.start)
-        if found is None:
+        if faults or found is None:
             raise InputError([f"the start design is infeasible: {fault}" for fault in faults])
         run.offer(found)
     run.phase("valuing the baselines")
@@ -202,16 +201,15 @@ def evaluate(
     problem = _with_its_minor_roads(problem, design)
     compiled, reasons = _compile(problem, responders=design is not None)
     settings = {"inner": "compiled"} | describe_problem(problem, compiled)
-    if compiled is None:
-        read_design(problem.network, () if design is None else design)
-    else:
-        mask = _read(compiled, () if design is None else design, variables or {})
-    if compiled is not None and not reasons:
+    mask = _read(compiled, () if design is None else design, variables or {})
+    found = None
+    if not reasons:
         run = Run(Evaluator(compiled, inner), clock)
         settings["inner"] = run.evaluator.inner
         found, reasons = _judge(run.evaluator, mask, responders=design is not None)
     if reasons or found is None:
         fields = _infeasible(problem, clock, reasons)
+        fields |= {"status": "unknown"} if found is not None and found.doubt else {}
     else:
         _warn_if_trivial(run.problem)
         run.offer(found)
@@ -248,7 +246,7 @@ def _read(problem: CompiledProblem, design: DesignLike, given: Mapping[str, floa
 def _judge(
     evaluator: Evaluator, design: Mask, responders: bool = True
 ) -> tuple[Evaluation | None, list[str]]:
-    """The evaluation of a feasible design, or else what is wrong with it."""
+    """A design's evaluation, if it came to one, and what is wrong with the design."""
     problem, completer = evaluator.problem, evaluator.problem.completer
     faults = violations(problem, design) if responders else []
     if (stranded := evaluator.stranded(design)).any():
@@ -259,9 +257,13 @@ def _judge(
     if found.value < math.inf:
         return found, []
     if completer is None or math.inf in found.totals:
-        return None, ["it leaves the evacuees no flow that keeps their own constraints"]
-    broken = completer.faults(design, found.columns) or ["the rows on its routes"]
-    return None, [f"the edited model rules the design out: it breaks {some(broken, 5)}"]
+        fault = "it leaves the evacuees no flow that keeps their own constraints"
+    else:
+        broken = completer.faults(design, found.columns) or ["the rows on its routes"]
+        fault = f"the edited model rules the design out: it breaks {some(broken, 5)}"
+    return found, [
+        f"{fault}; but this is not proven, since {found.doubt}" if found.doubt else fault
+    ]
 
 
 def _baselines(run: Run, grace: float = math.inf) -> Baselines:
@@ -272,9 +274,9 @@ def _baselines(run: Run, grace: float = math.inf) -> Baselines:
     return Baselines(*(one if one.value < math.inf else None for one in (nothing, direct)))
 
 
-def _warn_if_trivial(problem: Problem) -> None:
+def _warn_if_trivial(problem: CompiledProblem) -> None:
     name = problem.network.name
-    if not any(scenario.demand.any() for scenario in problem.scenarios):
+    if not any(one.instance.demand.any() or not one.is_free for one in problem.followers):
         message = (
             f"{name} has no evacuees, so every plan costs nothing; give --population or --demand"
         )

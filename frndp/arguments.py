@@ -109,7 +109,7 @@ def method_options(name: str, preset: str, given: Mapping[str, Any]) -> tuple[An
     return module, module.Options(**given)
 
 
-def describe_problem(problem: Problem, compiled: CompiledProblem | None) -> dict[str, Any]:
+def describe_problem(problem: Problem, compiled: CompiledProblem) -> dict[str, Any]:
     """The rules as JSON, for the result's settings."""
     network, hook = problem.network, problem.customize
     rules = {name: plain(getattr(problem.rules, name)) for name in _RULES}
@@ -126,7 +126,7 @@ def describe_problem(problem: Problem, compiled: CompiledProblem | None) -> dict
         "delay": problem.delay,
         "evacuees": problem.evacuees,
         "edited_model": hook is not None or not is_stock(),
-        "edited_travel_time": compiled is not None and "the link times" in compiled.edits,
+        "edited_travel_time": "the link times" in compiled.edits,
     }
 
 

@@ -68,9 +68,9 @@ def export(
     declared = make_problem(instance, rules)
     if rules:
         raise OptionError(f"export has no option {some(sorted(rules))}")
-    if reasons := cut_offs(declared, responders=model != "inner"):
-        raise InputError(reasons)
     problem = compile_problem(declared)
+    if reasons := cut_offs(problem, responders=model != "inner"):
+        raise InputError(reasons)
     if model != "inner" and (reasons := impossibilities(problem)):
         raise InputError(reasons)
     if model == "qubo":

@@ -139,7 +139,9 @@ def _stranding_push(run: Run, design: Mask) -> Floats:
     problem, push = run.problem, np.zeros(len(design))
     road_of = problem.network.road_of
     closed = problem.closable & design[road_of]
-    for solver in run.evaluator.compiled if closed.any() else ():
+    for follower, solver in zip(problem.followers, run.evaluator.compiled, strict=True):
+        if not (follower.conserves and closed.any()):
+            continue
         graph = solver.network.graph
         stranded = solver.stranded(solver.delay(design))
         reopened = load_tree(graph, shortest_tree(graph, closed + 1e-9), 1.0 * stranded)

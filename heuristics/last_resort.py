@@ -6,12 +6,13 @@ import numpy as np
 
 from heuristics.construction import with_further_routes
 from instances.types import Floats
-from models.compiler.building import build_declared, linear_outer_rows
+from models.compiler.building import linear_outer_rows
 from models.matrices import extract
 from models.problem import MAX_ROUTE_VARIABLES
 from models.runtime.run import Run
 from models.solvers import highs
 from models.solvers.request import Limits
+from models.solvers.scaling import Rescaling
 
 _SECONDS_PER_ROUTE_VARIABLE = 6e-5  # to build and extract
 _TRIES_ON_FLOWS = 10  # designs, where rows that the outer model cannot see may reject them all
@@ -27,8 +28,8 @@ def reserve_everything(run: Run) -> None:
     )
     design |= problem.required
     if completer.needs_flows:
-        run.consider(design, thorough=True)
-    elif found := completer.complete(design, None, thorough=True, stop=run.out_of_time):
+        run.examine(design)
+    elif found := completer.complete(design, None, thorough=True, stop=run.out_of_time).found:
         completer.hint = found.values
         used = (completer.leader.by_target(found.values) > 0.5).sum(axis=0) > 0
         bare = problem.routing.needs(used, len(design)) | problem.required
@@ -44,13 +45,15 @@ def cheapest_design(run: Run, prices: Floats) -> None:
         MAX_ROUTE_VARIABLES, run.clock.remaining / _SECONDS_PER_ROUTE_VARIABLE
     ):
         return
-    model = build_declared(problem.declared)
+    model = problem.rebuild()
     rows = linear_outer_rows(model)
-    matrices = extract(rows, problem.choices_in(model)).balanced()
+    Rescaling().rows(rows)
+    matrices = extract(rows, problem.choices_in(model))
     cost = np.zeros(len(matrices.columns))
     cost[:count] = prices + 1e-4 * (np.abs(prices).mean() or 1.0)
     solver, presolve = highs.load(matrices, cost / np.abs(cost).max(), {}), True
     tries = _TRIES_ON_FLOWS if problem.depends_on_flows else math.inf
+    least = math.inf  # of the designs that have been cut off
     while tries and not run.out_of_time():
         limits = Limits(run.clock.remaining, 0.5, run.out_of_time, presolve)
         outcome, values = highs.run(solver, limits)
@@ -58,9 +61,14 @@ def cheapest_design(run: Run, prices: Floats) -> None:
             presolve = False
             solver.clearSolver()
             continue
-        if outcome.status == "infeasible" and problem.is_exact:
-            run.prove(math.inf, "HiGHS on the outer model")
-        if values is None or run.consider(design := values[:count] > 0.5, late=True, thorough=True):
+        if outcome.status == "infeasible":
+            run.prove(least, "HiGHS on the outer model")
+        if values is None:
             return
+        design = values[:count] > 0.5
+        found, floor = run.examine(design, late=True)
+        if found is not None:
+            return
+        least = min(least, floor)
         solver.addRow(1.0 - design.sum(), math.inf, count, np.arange(count), 1.0 - 2 * design)
         tries -= 1

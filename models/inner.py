@@ -51,7 +51,8 @@ def declare_inner(
     evacuees: str = "selfish",
 ) -> None:
     """Declare the inner model on a block. ``reserved[road]`` is a number or an outer variable."""
-    declare_network(block, instance, np.flatnonzero(instance.evacuee_links), instance.is_exit)
+    links = np.flatnonzero(instance.evacuee_links)
+    declare_network(block, instance, links, instance.is_exit, sources=instance.demand > 0)
     road_of, lanes = instance.road_of.tolist(), instance.lanes.tolist()
     check_evacuees(evacuees)
     data, vehicles = link_data(instance, delay), float(instance.demand.sum())

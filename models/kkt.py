@@ -16,7 +16,7 @@ from pyomo.core.expr import identify_variables, replace_expressions
 from instances.errors import UnsupportedError
 from instances.types import Id
 from models.compiler import compile_problem
-from models.compiler.building import build_declared, hold_by_bounds
+from models.compiler.building import hold_by_bounds
 from models.compiler.steering import Steering, read_steering
 from models.problem import Problem
 
@@ -46,7 +46,7 @@ def build_kkt(problem: Problem) -> pyo.ConcreteModel:
         raise UnsupportedError(
             "the KKT model takes evacuees with linear constraints on their flows only"
         )
-    model = build_declared(problem.declared)
+    model = problem.rebuild()
     hold_by_bounds(model.outer.reserved)
     for block, declared in zip(model.inner.values(), problem.declared.scenarios, strict=True):
         block.perceived, block.pairs = {link: block.time[link] for link in block.flow}, []

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from instances.types import Floats, Ints, Mask
 __all__ = ["Matrices", "extract"]
 
 _SPREAD = 1e6  # a coefficient further than this below its row's largest has no say in the scale
+_BIG = 1e3  # a binary's coefficient is a big-M if it is so many times what its row needs
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +68,8 @@ class Matrices:
 
     def balanced(self) -> Matrices:
         """The same rows, each divided by the size of its coefficients."""
-        matrix, values = self.matrix.copy(), self.matrix.data.tolist()
-        units = np.array([row_unit(values[a:b]) for a, b in pairwise(matrix.indptr.tolist())])
+        matrix = self.matrix.copy()
+        units = row_units(matrix)
         matrix.data /= np.repeat(units, np.diff(matrix.indptr))
         return replace(
             self, matrix=matrix, row_lower=self.row_lower / units, row_upper=self.row_upper / units
@@ -125,6 +126,51 @@ def row_unit(coefficients: Iterable[float]) -> float:
     sizes = [abs(value) for value in coefficients if value]
     most = max(sizes, default=1.0)
     return float(most * max(min(sizes, default=1.0) / most, 1 / _SPREAD) ** 0.5)
+
+
+def row_units(matrix: csr_array) -> Floats:
+    """Return :func:`row_unit` for each row of a matrix."""
+    sizes = abs(matrix)
+    sizes.eliminate_zeros()
+    filled = np.flatnonzero(np.diff(sizes.indptr))
+    units = np.ones(matrix.shape[0])
+    if len(filled):
+        most = np.maximum.reduceat(sizes.data, sizes.indptr[filled])
+        least = np.minimum.reduceat(sizes.data, sizes.indptr[filled])
+        units[filled] = most * np.maximum(least / most, 1 / _SPREAD) ** 0.5
+    return units
+
+
+def is_binary(variable: Any) -> bool:
+    lower, upper = variable.bounds
+    return variable.is_integer() and None not in (lower, upper) and lower > -1 and upper < 2
+
+
+def without_big_m(
+    coefficients: Sequence[float], variables: Sequence[Any], limit: float
+) -> tuple[Sequence[float], float]:
+    """Restate ``coefficients @ variables <= limit`` with each big-M cut down to what it needs.
+
+    The row allows the same points as before. No coefficient of a binary need be larger than the
+    most by which the row can be exceeded, if the variables' bounds limit that.
+    """
+    sizes = [abs(value) for value in coefficients if value]
+    if not sizes or max(sizes) <= _BIG * min(sizes):
+        return coefficients, limit
+    are_binary = [is_binary(variable) for variable in variables]
+    peaks = []
+    for value, variable, binary in zip(coefficients, variables, are_binary, strict=True):
+        ends = (0, 1) if binary else _finite_or_not(*variable.bounds)
+        peaks.append(max(value * end for end in ends) if value else 0.0)
+    needed = max(math.fsum([*peaks, -limit]), min(sizes))
+    shrunk = list(coefficients)
+    changes = [limit]
+    for place, value in enumerate(coefficients):
+        if are_binary[place] and abs(value) > _BIG * needed:
+            shrunk[place] = math.copysign(needed, value)
+            changes += [needed, -value] if value > 0 else []
+    rounding = math.ulp(limit) * (len(changes) > 1)  # that the big-M brought into the limit
+    return shrunk, math.fsum(changes) + rounding
 
 
 def _finite_or_not(lower: float | None, upper: float | None) -> tuple[float, float]:

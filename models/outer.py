@@ -51,8 +51,9 @@ def declare_outer(block: pyo.Block, problem: Problem) -> None:
 
 def declare_design(block: pyo.Block, problem: Problem) -> None:
     """The variables y_ij (4), one for both directions of a road, and the budgets on them."""
-    declare_network(block, problem.network, problem.graph.out_links, problem.network.is_entry)
-    block.roads = pyo.Set(initialize=range(problem.network.n_roads))
+    network, links = problem.network, problem.graph.out_links
+    declare_network(block, network, links, network.is_entry, sources=problem.routing.is_target)
+    block.roads = pyo.Set(initialize=range(network.n_roads))
     block.reserved = pyo.Var(
         block.roads,
         domain=pyo.Binary,

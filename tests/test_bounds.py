@@ -7,10 +7,13 @@ import frndp
 from exact.bb.lp_tree import LpTree
 from exact.bb.potential_tree import PotentialTree
 from exact.bb.potentials import PotentialBound
+from exact.bb.relaxed import RelaxedProblem
 from exact.bb.selfish_tree import SelfishTree
 from exact.bb.tree import Tree
 from exact.bounds import least_value
+from exact.selfish.bound import SelfishBound
 from heuristics.duality import linear_bound
+from heuristics.pricing import Pricing
 from models.compiler import compile_problem
 from models.equilibrium import EquilibriumSolver
 from models.problem import Problem
@@ -20,7 +23,7 @@ from models.runtime.feasibility import cut_offs
 from models.runtime.run import Run
 from models.solvers import Solver
 from tests import oracle
-from tests.networks import network, tiny
+from tests.networks import network, tiny, with_instant_lanes
 
 
 def varied(seed):
@@ -123,3 +126,43 @@ def test_published_instances_are_proven_within_the_reference_values(data, refere
 def test_gaga_reaches_the_best_known_plan_for_istanbul(data):
     result = frndp.solve(data / "paper/istanbul/nodes_1.csv", "gaga", seeds=8)
     assert 1.1006e6 < result.objective <= 1_125_796.9 * 1.002
+
+
+@pytest.mark.parametrize("seed", [*range(16), 37, 67, 116])
+def test_every_bound_holds_under_partial_fixings_where_single_lanes_take_no_time(seed):
+    """In the last three, nearly all evacuees take no time until a lane closes."""
+    instance, rng = with_instant_lanes(seed, nodes=7, roads=9), np.random.default_rng(seed)
+    run = Run(Evaluator(Problem(instance)), Clock())
+    problem = run.problem
+    totals = {roads: oracle.total(instance, roads) for roads in oracle.subsets(instance)}
+    values = {roads: oracle.value([instance], roads) for roads in totals}
+    selfish, pricing, starts = SelfishBound(run), Pricing(run), None
+    comparison = PotentialBound(problem, run.evaluator.compiled[0])
+    relaxed = RelaxedProblem(run, Solver(), "the relaxation", 1.0)
+    for _ in range(10):
+        upper = problem.allowed & (rng.random(instance.n_roads) < 0.6)
+        lower = upper & (rng.random(instance.n_roads) < 0.3)
+        lower &= not run.evaluator.stranded(lower).any()
+        inside = [k for k in totals if {*np.flatnonzero(lower)} <= k <= {*np.flatnonzero(upper)}]
+        found = selfish.tighten(lower * 1.0, upper, starts)
+        starts = found.starts
+        pricing.add([lower])
+        best = min(values[roads] for roads in inside)
+        for bound in (found.bound, pricing.bound):
+            for roads, total in totals.items():
+                assert bound.constant + bound.prices[list(roads)].sum() <= total * (1 + 1e-8)
+            assert least_value(problem, bound, lower, upper) <= best * (1 + 1e-8)
+        least = comparison.tighten(lower, upper, comparison.start.copy(), 0.0, 200)[0]
+        assert least <= min(totals[roads] for roads in inside) * (1 + 1e-8)
+        assert relaxed.solve(lower, upper, 8, 0.02).value <= best * (1 + 1e-6) + 1e-9
+
+
+@pytest.mark.parametrize("no_spare", [False, True])
+@pytest.mark.parametrize("seed", range(12))
+def test_single_lanes_that_take_no_time_lead_to_no_false_proof(seed, no_spare):
+    instance = with_instant_lanes(seed, nodes=7, roads=9)
+    best = oracle.optimum([instance], no_spare=no_spare)
+    result = frndp.solve(instance, "bb", solver="highs", gap=1e-6, no_spare=no_spare)
+    assert result.status == ("optimal" if best < np.inf else "infeasible")
+    assert "doubts" not in result.details
+    assert best == np.inf or result.objective == pytest.approx(best, rel=2e-6)

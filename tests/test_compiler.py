@@ -24,7 +24,6 @@ from models.runtime.run import Run
 from models.solvers import Solver
 from tests import brute, oracle
 from tests.networks import tiny, village
-from tests.test_bounds import varied
 
 
 @pytest.mark.parametrize("part", stock.FINGERPRINTS)
@@ -299,10 +298,3 @@ def test_the_reported_objective_is_pyomos_value_of_the_declared_one(kinds, seed)
         assert all(row.slack() >= -1e-6 for row in model.component_data_objects(pyo.Constraint))
         assert result.lower_bound is None or result.lower_bound <= best + 1e-6 * abs(best)
         assert (result.status == "optimal") == (result.method != "gaga" and "squared" not in kinds)
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_an_empty_hook_changes_nothing(seed):
-    plain, hooked = (frndp.solve(varied(seed), customize=one) for one in (None, lambda model: None))
-    assert (hooked.status, hooked.edits) == (plain.status, [])
-    assert hooked.objective == pytest.approx(plain.objective, rel=1e-3)

@@ -108,6 +108,20 @@ def test_any_point_at_all_gives_a_valid_bound(seed):
         assert_below_all(bound.bound_at(point, avoided, rng.random(instance.n_links)), totals)
 
 
+@pytest.mark.parametrize("circling", [0, 1e3, 1e17, 1e25, 1e300, np.inf, np.nan])
+@pytest.mark.parametrize("price_at_exit", [0, 50])
+def test_a_witness_that_circles_cannot_hide_what_it_lacks(circling, price_at_exit):
+    """The point takes nobody from node 0 to the exit, which rounding hides beside the circle."""
+    links = [(0, 1, 0, 50, 1), (1, 0, 0, 50, 1), (1, 2, 5, 50, 2)]
+    instance = network(links, demand=[40, 0, 0], is_exit={2}, is_target={1})
+    run = fresh_run(Problem(instance))
+    price = np.array([5.3, 5.3, 0]) + price_at_exit
+    point = Point(price, price, np.array([circling, circling, 0.0]), 0.9)
+    bound = ScenarioBound(run, run.evaluator.compiled[0])
+    found = bound.bound_at(point, np.zeros(3, dtype=bool), np.ones(3))
+    assert found.constant <= oracle.total(instance, frozenset())
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_it_is_never_below_the_system_optimum_and_nears_the_total_of_a_fixed_design(seed):
     instance = village(seed).replace(lanes=2)

@@ -75,6 +75,11 @@ class WarmProgram:
             status = solver.getModelStatus()
             iterations = solver.getInfoValue("simplex_iteration_count")[1]
             self.work += (max(iterations, 0) + 20) * solver.getNumRow() + 5000
+            if status == _STATUS.kUnbounded:
+                raise SolverError(
+                    "the linear relaxation gives no bound, since only nonlinear rows limit some "
+                    "variable of the objective; bounds on that variable would help"
+                )
             if status not in (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kTimeLimit):
                 raise SolverError(f"highs ended with: {solver.modelStatusToString(status)}")
         if status == _STATUS.kInfeasible:

@@ -207,10 +207,10 @@ class Tree:
         self.work += 3e-4
         if (node.upper & ~node.lower).any():
             return self.expand(node)
-        found = self.run.consider(node.lower, self._last, thorough=True)
+        found, floor = self.run.examine(node.lower, self._last)
         if found is None and self.run.out_of_time():
             return [node]
-        self._closed = min(self._closed, max(node.bound, self.run.least_value(found)))
+        self._closed = min(self._closed, max(node.bound, floor))
         return []
 
     def _possible(self, lower: Mask, upper: Mask) -> bool:

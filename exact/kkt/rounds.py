@@ -39,7 +39,7 @@ def typical_total(evaluator: Evaluator, best: Evaluation | None) -> float:
     """The size of the total time, for choosing units."""
     known = best or evaluator.traffic(np.zeros_like(evaluator.problem.required))
     total = evaluator.problem.declared.combine(known.totals)
-    return total if total < math.inf else 0.0
+    return max(total if total < math.inf else 0.0, evaluator.problem.least_unit)
 
 
 def building_seconds(run: Run) -> float:
@@ -140,8 +140,8 @@ class Rounds:
         if (key := design.tobytes()) in self._valued:
             return False
         self._valued[key] = design
-        found = run.consider(design, late=True, thorough=True)
-        self._floor = min(self._floor, run.least_value(found))
+        found, floor = run.examine(design, late=True)
+        self._floor = min(self._floor, floor)
         if found:
             scenarios = zip(
                 self._breakpoints, run.evaluator.compiled, found.equilibria, strict=True

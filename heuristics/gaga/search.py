@@ -115,7 +115,7 @@ class Search:
             return
         assert completer is not None
         design = self._neighbourhood.improve(best, self.pricing.bound.prices, self._rng)
-        if design is not None and ((design != best.design).any() or not best.is_best):
+        if design is not None and ((design != best.design).any() or best.doubt is not None):
             self._terrain.seen.add(self._terrain.key(design))
             run.consider(design)
         if run.upper < best.value - 1e-6 * best.size:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 
 import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression
 
 from instances.instance import Instance
 from instances.types import Id, Ints, Mask
@@ -10,9 +11,18 @@ from models.routing.forest import Forest
 
 
 def declare_network(
-    block: pyo.Block, instance: Instance, links: Ints, ends: Mask, *, turned: bool = False
+    block: pyo.Block,
+    instance: Instance,
+    links: Ints,
+    ends: Mask,
+    *,
+    turned: bool = False,
+    sources: Mask | None = None,
 ) -> None:
-    """Add ``links`` (by position), ``nodes`` (by id, no ends), ``leaving`` and ``entering``."""
+    """Add ``links`` (by position), ``nodes`` (by id, no ends), ``leaving`` and ``entering``.
+
+    A node that no link touches is left out, unless it is one of the flow's ``sources``.
+    """
     leaving: dict[Id, list[int]] = defaultdict(list)
     entering: dict[Id, list[int]] = defaultdict(list)
     ordered = sorted(links.tolist())
@@ -20,7 +30,8 @@ def declare_network(
         tail, head = instance.ends(link)[:: -1 if turned else 1]
         leaving[tail].append(link)
         entering[head].append(link)
-    nodes = [node for node in instance.ids(~ends) if leaving[node] or entering[node]]
+    kept = set() if sources is None else set(instance.ids(sources))
+    nodes = [k for k in instance.ids(~ends) if leaving[k] or entering[k] or k in kept]
     block.links = pyo.Set(initialize=ordered)
     block.nodes = pyo.Set(initialize=nodes)
     block.leaving, block.entering = leaving, entering
@@ -28,11 +39,14 @@ def declare_network(
 
 def declare_forest(block: pyo.Block, forest: Forest) -> None:
     """The sets of a forest's links, as they are driven, and its ``targets``."""
-    declare_network(block, forest.network, forest.graph.out_links, forest.graph.is_root)
+    graph = forest.graph
+    declare_network(block, forest.network, graph.out_links, graph.is_root, sources=forest.is_target)
     block.targets = pyo.Set(initialize=forest.network.ids(forest.targets))
 
 
 def net_outflow(block: pyo.Block, variable: pyo.Var, node: Id, *rest: Id) -> pyo.Expression:
     """What leaves a node less what enters it, of a variable indexed by link first."""
+    if not (block.leaving[node] or block.entering[node]):
+        return LinearExpression([0])  # Pyomo takes no row between two plain numbers.
     out = sum(variable[link, *rest] for link in block.leaving[node])
     return out - sum(variable[link, *rest] for link in block.entering[node])

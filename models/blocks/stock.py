@@ -42,15 +42,15 @@ _PARTS = {
     ),
 }
 FINGERPRINTS = {
-    "all": "c4a4ef5c36532ded",
-    "declare_routes": "d2247b750390c4ac",
-    "declare_paths": "639e89cad23a80dc",
+    "all": "178bd8346e5caacc",
+    "declare_routes": "07c4e36848fc7f30",
+    "declare_paths": "508c49e7110b15a8",
     "declare_response_limits": "1ef3c0bd86b537f8",
-    "declare_further_forests": "5e12e9580dcea785",
-    "declare_backup": "e96b5904a6801a92",
-    "declare_no_spare": "c45f8cb0f1591730",
-    "declare_clearance": "48a2f7257a26249d",
-    "declare_escape": "63df59fdd2e0d35a",
+    "declare_further_forests": "0a533ee23a047e96",
+    "declare_backup": "c71a5d39b9218a8e",
+    "declare_no_spare": "7ecf0e6f9a780105",
+    "declare_clearance": "03c90392d59fa6f7",
+    "declare_escape": "d4af19d6b97ce594",
     "times": "9be614ee723f4319",
     "integrals": "d9ed1e5dcaef8066",
 }

@@ -38,6 +38,7 @@ class CompiledProblem(Problem):
         self.declared, self.forests, self.backups = declared, declared.forests, declared.backups
         # Those that paths alone are known to decide. The rows of any other are the leader's.
         self.needs: list[Forest] = [*self.forests, *self.backups]
+        self.stock_forests = self.forests  # The rule on spare roads is declared over these.
         self.followers = [
             Follower(one, is_cooperative=self.evacuees == "cooperative") for one in self.scenarios
         ]
@@ -50,6 +51,7 @@ class CompiledProblem(Problem):
         self.least_rest = 0.0  # of the constant, and the costs of routes, flows and other variables
         self.edits: list[str] = []
         self.user_variables: list[tuple[Any, int | None]] = []  # with their columns, unless fixed
+        self.needs_escape = True  # whether the followers imply the rows of ``outer.escape``
         self.unbounded: str | None = None  # why no bound but exhaustion holds, if so
 
     @property
@@ -72,11 +74,31 @@ class CompiledProblem(Problem):
         switches = [self.variable(roads + k).name for k in np.flatnonzero(chosen[roads:]).tolist()]
         return some([self.road_names(chosen[:roads])] * bool(chosen[:roads].any()) + switches)
 
+    def rebuild(self) -> Any:
+        """Build the declared model afresh, for a method to change as it needs."""
+        from models.compiler.building import build_declared, drop_void_rows
+
+        model = build_declared(self.declared)
+        drop_void_rows(model, self.required, self.needs_escape)
+        return model
+
     @property
-    def is_exact(self) -> bool:
-        """Whether a thorough valuation gives the true value of a design, or rules it out."""
-        is_local = any(follower.opaque for follower in self.followers)
-        return not is_local and (self.completer is None or self.completer.is_exact)
+    def prices_flows(self) -> bool:
+        """Whether the objective can differ between equilibria of one design."""
+        return (
+            any(one.is_steered for one in self.followers)
+            or any(costs is not None for costs in self.goal.link_costs)
+            or bool(self.completer and self.completer.needs_flows)
+        )
+
+    @property
+    def sees_flows(self) -> bool:
+        """Whether the leader's rows or objective hold flows, other than in the total times."""
+        completer = self.completer
+        return any(costs is not None for costs in self.goal.link_costs) or bool(
+            completer
+            and (completer.needs_flows or completer.flow_parts or completer.flow_rows.names)
+        )
 
     @property
     def depends_on_flows(self) -> bool:
@@ -184,6 +206,13 @@ class CompiledProblem(Problem):
             return 0.0
         cost = self.choice_cost
         return self.least_rest + float(cost[lower | (upper & (cost < 0))].sum())
+
+    @property
+    def least_unit(self) -> float:
+        """A total time so short that any smaller unit would make a solver's coefficients vast."""
+        return 1e-3 * max(
+            float(one.demand.sum() * one.free_flow_time.mean()) for one in self.scenarios
+        )
 
     @cached_property
     def floor(self) -> float:

@@ -5,21 +5,29 @@ small network, and on a large one only when asked to be thorough.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from instances.errors import UnsupportedError
 from instances.types import Floats, Mask
 from models.compiler.leader import multiple_of
-from models.compiler.opaque import OpaquePart
+from models.compiler.opaque import NoValueError, OpaquePart
+from models.compiler.others import with_other_variables
 from models.compiler.parts import Leader
 from models.compiler.program import minimise, whole_program, with_rows, without_rows
-from models.compiler.terms import refuse
+from models.compiler.tangents import TangentProgram
 from models.equilibrium.graph import mark_paths, shortest_tree
 from models.matrices import Matrices
 from models.routing.forest import Forest
+from models.solvers.request import SolverError
+
+if TYPE_CHECKING:
+    from models.compiler.local import LocalSolver
 
 SMALL = 1500  # route variables
 _LINEARISATIONS = 25
@@ -32,7 +40,13 @@ class Completion(NamedTuple):
 
     values: Floats
     cost: float
-    is_best: bool
+
+
+class Attempt(NamedTuple):
+    """The best completion found, if any, and whether it is proven that there is none better."""
+
+    found: Completion | None
+    is_proven: bool
 
 
 class Completer:
@@ -44,18 +58,18 @@ class Completer:
         rows, late = leader.rows, slice(leader.routes.start, None)
         column_of = {id(variable): k for k, variable in leader.variables.items()}
         parts = [OpaquePart(one, leader, column_of) for one in leader.nonlinear_rows]
-        self._costs = [OpaquePart(one, leader, column_of) for one in leader.nonlinear_costs]
-        self._late_parts = [one for one in parts if one.is_late]
+        self.costs = [OpaquePart(one, leader, column_of) for one in leader.nonlinear_costs]
+        self.late_parts = [one for one in parts if one.is_late]
         self.flow_parts = [one for one in parts if one.has_flows and not one.is_late]
         self.design_parts = [one for one in parts if not (one.has_flows or one.is_late)]
         self.flow_rows = rows.pick(rows.touch(leader.given) & ~rows.touch(late))
         self._rows = rows = rows.pick(rows.touch(late))
         self._with_others = rows.pick(rows.touch(leader.others))
         self._on_routes = rows.pick(~rows.touch(leader.others))
-        opaque = [one for one in (*parts, *self._costs) if one.is_late]
-        self.has_opaque_parts = bool(parts or self._costs)
+        opaque = [one for one in (*parts, *self.costs) if one.is_late]
+        self.has_opaque_parts = bool(parts or self.costs)
         self.needs_flows = rows.touch(leader.given).any() or any(
-            one.has_flows for one in (*opaque, *self._costs)
+            one.has_flows for one in (*opaque, *self.costs)
         )
         self.is_exact = all(one.is_linear for one in opaque)
         self._is_linearised = bool(opaque)
@@ -82,7 +96,7 @@ class Completer:
             or (self._with_others.touch(leader.routes).any() and leader.cost[leader.others].any())
         )
         self._priced = late.start + np.flatnonzero(leader.cost[late])
-        self._known: dict[bytes, Completion | None] = {}
+        self._known: dict[bytes, Attempt] = {}
 
     def _rows_prefer_fast(self, usable: Mask) -> bool:
         """Whether a faster route helps every row, as where only response times appear in them."""
@@ -117,32 +131,40 @@ class Completer:
         given: Floats | None,
         *,
         thorough: bool = False,
-        stop: Stop | None = None,
-    ) -> Completion | None:
-        """None if no completion was found: a proof if ``thorough``, exact, and not stopped."""
-        key, values = design.tobytes(), self.start(design, given)
-        if not self.needs_flows and key in self._known:
-            return self._with_given(self._known.get(key), values)
-        found, settled = self._by_paths(values)
-        if not settled and (thorough or self.is_small or not self.leader.has_paths.all()):
-            found, settled = self._by_milp(values, found, stop or (lambda: False))
-        if settled and not self.needs_flows:
+        stop: Stop = lambda: False,
+    ) -> Attempt:
+        """Complete a design, whose followers have settled on the ``given`` values."""
+        key = design.tobytes()
+        values = self.start(design, given)
+        if key in self._known:
+            return self._with_given(self._known[key], values)
+        attempt = self._by_paths(values)
+        is_final = attempt.is_proven
+        if not is_final and (thorough or self.is_small or not self.leader.has_paths.all()):
+            solve = self._by_milp if self.is_exact else self._locally
+            attempt = solve(values, attempt.found, stop)
+            is_final = not stop()
+        if is_final and not self.needs_flows:
             if len(self._known) * values.nbytes > _REMEMBERED_BYTES:
                 self._known = {}
-            self._known[key] = found
-        return found
+            self._known[key] = attempt
+        return attempt
 
-    def _with_given(self, found: Completion | None, values: Floats) -> Completion | None:
-        if found is None:
-            return None
-        values[self.leader.routes.start :] = found.values[self.leader.routes.start :]
-        return found._replace(values=values)
+    def _with_given(self, known: Attempt, values: Floats) -> Attempt:
+        if known.found is None:
+            return known
+        values[self.leader.routes.start :] = known.found.values[self.leader.routes.start :]
+        return known._replace(found=known.found._replace(values=values))
 
-    def _valued(self, values: Floats | None, is_best: bool) -> Completion | None:
-        if values is None or any(part.excess(values) > 1e-6 for part in self._late_parts):
+    def _valued(self, values: Floats | None) -> Completion | None:
+        """Return the completion that some values are, unless they break a row."""
+        if values is None or self._rows.broken(values, self.leader.accuracy).any():
             return None
         cost = float((self.leader.cost[self._priced] * values[self._priced]).sum())
-        return Completion(values, cost + sum(part.value(values) for part in self._costs), is_best)
+        with suppress(NoValueError):
+            if not any(part.excess(values) for part in self.late_parts):
+                return Completion(values, cost + sum(part.value(values) for part in self.costs))
+        return None
 
     def paths(self, values: Floats) -> Mask | None:
         """Each target's cheapest path under a design, whatever the rows; None if one has none."""
@@ -163,28 +185,32 @@ class Completer:
             return None
         return np.vstack([mark_paths(routing.graph, tree, targets) for tree, targets in trees])
 
-    def _by_paths(self, start: Floats) -> tuple[Completion | None, bool]:
-        """The best of a few tries, and whether that settles the matter."""
+    def _by_paths(self, start: Floats) -> Attempt:
+        """Return the best of a few tries."""
         leader = self.leader
         if not self.has_routes:
-            found = self._valued(self._with_other_variables(start.copy()), not self._is_linearised)
-            return found, not self._is_linearised
+            values = self._with_other_variables(start.copy())
+            found = self._valued(values)
+            return Attempt(found, not self._is_linearised and (found is None) == (values is None))
         if not leader.has_paths.all():
-            return None, False
+            return Attempt(None, False)
         if (paths := self.paths(start)) is None:
-            return None, True
+            return Attempt(None, True)
+        values = self._along(start, paths)
+        found = self._valued(values)
         is_certain = self._fastest_is_best and not self._is_linearised
-        found = self._valued(self._along(start, paths), is_certain or self._paths_are_cheapest)
-        if is_certain or (found is not None and self._paths_are_cheapest):
-            return found, True
+        if is_certain and values is None:
+            return Attempt(None, True)
+        if found is not None and (is_certain or self._paths_are_cheapest):
+            return Attempt(found, True)
         if (hint := self.hint) is not None:
             kept = leader.by_target(hint) > 0.5
             intact: Any = ~(kept & ~self._routing.usable(start[: leader.given.start] > 0.5)).any(
                 axis=1
             )
-            other = self._valued(self._along(start, np.where(intact[:, None], kept, paths)), False)
-            found = min(filter(None, (found, other)), key=lambda one: one.cost, default=None)
-        return found, False
+            other = self._valued(self._along(start, np.where(intact[:, None], kept, paths)))
+            found = _cheaper(found, other)
+        return Attempt(found, False)
 
     def _along(self, start: Floats, paths: Mask) -> Floats | None:
         leader, routing, values = self.leader, self._routing, start.copy()
@@ -193,48 +219,21 @@ class Completer:
         if (
             (values[leader.routes] < leader.lower[leader.routes]).any()
             or ((limits < np.inf).any() and (paths @ routing.time > limits).any())
-            or self._on_routes.broken(values).any()
+            or self._on_routes.broken(values, leader.accuracy).any()
         ):
             return None
         return self._with_other_variables(values)
 
     def _with_other_variables(self, values: Floats) -> Floats | None:
-        """Their cheapest values: by inspection where no two of them share a row."""
-        leader, rows = self.leader, self._with_others
-        lower, upper = leader.lower[leader.others].copy(), leader.upper[leader.others].copy()
-        if not len(lower):
-            return values
-        entries = self._entries_of_others
-        if len(entries.data) > len(rows.upper):
-            bounds = [
-                np.concatenate([values[: leader.others.start], one]) for one in (lower, upper)
-            ]
-            limits = np.full(len(rows.upper), -np.inf), rows.upper
-            program = Matrices(
-                rows.matrix, *limits, leader.lower, leader.upper, leader.integer, [], []
-            )
-            return minimise(program, leader.cost, bounds[0], bounds[1])
-        ends, caps = (rows.upper - rows.matrix @ values) / entries.data, entries.data > 0
-        np.minimum.at(upper, entries.indices[caps], ends[caps])
-        np.maximum.at(lower, entries.indices[~caps], ends[~caps])
-        whole, cost = leader.integer[leader.others], leader.cost[leader.others]
-        lower[whole], upper[whole] = np.ceil(lower[whole] - 1e-9), np.floor(upper[whole] + 1e-9)
-        if (lower - upper > 1e-9 * np.minimum(np.abs(lower), np.abs(upper))).any():
-            return None
-        best = np.where(cost > 0, lower, np.where(cost < 0, upper, np.clip(0.0, lower, upper)))
-        if not np.isfinite(best).all():
-            if self._is_linearised:
+        try:
+            return with_other_variables(self.leader, self._with_others, values)
+        except UnsupportedError:
+            if self._is_linearised:  # What the linear rows leave unlimited, another part may limit.
                 return None
-            name = leader.variables[leader.others.start + int(np.isinf(best).argmax())].name
-            raise refuse(f"nothing limits {name}, so the objective has no least value")
-        values[leader.others] = best
-        return values
+            raise
 
-    @cached_property
-    def _entries_of_others(self) -> csr_array:
-        return self._with_others.matrix[:, self.leader.others]
-
-    def _bounds(self, start: Floats) -> tuple[Floats, Floats]:
+    def bounds(self, start: Floats) -> tuple[Floats, Floats]:
+        """Return the columns' bounds, with the choices and flows held as they are."""
         leader = self.leader
         lower, upper, early = leader.lower.copy(), leader.upper.copy(), slice(leader.routes.start)
         lower[early] = upper[early] = start[early]
@@ -257,33 +256,64 @@ class Completer:
         )
         return cost
 
-    def _by_milp(
-        self, start: Floats, best: Completion | None, stop: Stop
-    ) -> tuple[Completion | None, bool]:
-        """Nonlinear parts are linearised at each solution in turn.
+    def _tangent_program(self, start: Floats, point: Floats) -> TangentProgram:
+        """Return the program for a design, with the tangents at a first point."""
+        leader = self.leader
+        lower, upper = self.bounds(start)
+        cost = leader.cost.copy()
+        for part in self.costs:
+            if part.is_late and part.is_linear:
+                cost += part.tangents(point, lower < upper)[0].toarray()[0]
+        curved = [part for part in self.costs if not part.is_linear]
+        if not (curved or cost[leader.routes.start :].any()):
+            cost = self._route_times
+        program = replace(self._late_program, lower=lower, upper=upper)
+        tangents = TangentProgram(program, cost, self.late_parts, curved, leader.accuracy)
+        tangents.touch_at(point)
+        return tangents
 
-        That is exact if they are linear once the choices and flows are fixed.
-        """
-        leader, program, (lower, upper) = self.leader, self._late_program, self._bounds(start)
-        point = start.clip(lower, upper) if best is None else best.values
-        for _ in range(1 if self.is_exact else _LINEARISATIONS):
-            cost = leader.cost + sum(part.tangent(point)[0] for part in self._costs if part.is_late)
-            for part in self._late_parts:
-                slopes, constant = part.tangent(point)
-                unit = np.abs(slopes).max() or 1.0
-                limits = (
-                    np.array([(limit - constant) / unit]) for limit in (part.lower, part.upper)
-                )
-                program = with_rows(program, csr_array(slopes[None, :] / unit), *limits)
-            cost = cost if cost[leader.routes.start :].any() else self._route_times
-            values = minimise(program, cost, lower, upper, stop)
-            found = self._valued(values, self.is_exact and not stop())
-            if found is not None and (best is None or found.is_best or found.cost < best.cost):
-                best = found
-            if values is None or np.allclose(values, point, rtol=1e-7):
-                break
-            point = values
-        return best, not stop()
+    def _by_milp(self, start: Floats, known: Completion | None, stop: Stop) -> Attempt:
+        """With the choices and flows fixed every part is linear, so that its tangent is exact."""
+        values = self._tangent_program(start, start).solve(stop)
+        found = self._valued(values)
+        if stop() or (found is None and (values is not None or known is not None)):
+            return Attempt(_cheaper(found, known), False)
+        return Attempt(found, True)
+
+    def _locally(self, start: Floats, best: Completion | None, stop: Stop) -> Attempt:
+        """Take turns between Ipopt on the continuous variables and a MILP on the tangents."""
+        point = start.clip(*self.bounds(start)) if best is None else best.values
+        if self._local is not None:
+            point = self._local.improve(point, stop, relax=True)
+            if not (self.has_routes or self.leader.integer[self.leader.others].any()):
+                return Attempt(_cheaper(best, self._valued(point)), False)
+        with suppress(NoValueError, SolverError):  # The tangents may leave a variable unlimited.
+            tangents = self._tangent_program(start, point)
+            tried: set[bytes] = set()
+            while len(tried) < _LINEARISATIONS and (values := tangents.solve(stop)) is not None:
+                if (key := self._whole_part(values)) in tried:
+                    break
+                tried.add(key)
+                point = values if self._local is None else self._local.improve(values, stop)
+                best = _cheaper(best, self._valued(values), self._valued(point))
+                tangents.touch_at(point)
+        return Attempt(best, False)
+
+    def _whole_part(self, values: Floats) -> bytes:
+        """Return what tells two points apart, once Ipopt has settled all that it can."""
+        return (values.round(9) if self._local is None else values[self.leader.integer]).tobytes()
+
+    @cached_property
+    def _local(self) -> "LocalSolver | None":
+        """None if there is no other variable, or Ipopt cannot read a part."""
+        from models.compiler.local import LocalSolver
+
+        others = self.leader.others
+        if others.start < others.stop:
+            with suppress(UnsupportedError):
+                costs = [part for part in self.costs if part.is_late]
+                return LocalSolver(self.leader, self._with_others, self.late_parts, costs)
+        return None
 
     def straighten(self, values: Floats, stop: Stop) -> Floats:
         """Among the completions that cost no more, one with the fastest routes."""
@@ -294,7 +324,7 @@ class Completer:
         cost /= np.abs(cost).max() or 1.0
         cap = np.array([-np.inf]), np.array([cost @ values])
         program = with_rows(self._late_program, csr_array(cost[None, :]), *cap)
-        found = minimise(program, self._route_times, *self._bounds(values), stop)
+        found = minimise(program, self._route_times, *self.bounds(values), stop)
         found = (
             None
             if found is None
@@ -315,7 +345,7 @@ class Completer:
         push, rows = np.zeros(len(design)), self._on_routes
         if self.has_routes and not self.needs_flows and (paths := self.paths(values)) is not None:
             values[leader.routes] = paths.ravel()
-            pull = rows.matrix.T @ rows.broken(values)
+            pull = rows.matrix.T @ rows.broken(values, leader.accuracy)
             push += pull[: len(design)]
             push += np.bincount(
                 self._routing.road_of, leader.by_target(pull).sum(axis=0), len(design)
@@ -325,16 +355,21 @@ class Completer:
     def faults(self, design: Mask, completed: Floats | None) -> list[str]:
         """The rows that a completion breaks or, without one, those that the cheapest paths do."""
         if completed is not None:
+            broken = self.flow_rows.broken(completed, self.leader.accuracy)
             parts = [part.name for part in self.flow_parts if part.excess(completed)]
-            return self.flow_rows.labels(self.flow_rows.excess(completed) > 0) + parts
+            return self.flow_rows.labels(broken) + parts
         values = self.start(design)
         if self.has_routes:
             if (paths := self.paths(values)) is None:
                 return ["the bounds of outer.route"]
             values[self.leader.routes] = paths.ravel()
         values = values.clip(self.leader.lower, self.leader.upper)
-        broken = self._rows.labels(self._rows.broken(values))
-        return broken + [part.name for part in self._late_parts]
+        broken = self._rows.broken(values, self.leader.accuracy)
+        return self._rows.labels(broken) + [part.name for part in self.late_parts]
+
+
+def _cheaper(*candidates: Completion | None) -> Completion | None:
+    return min(filter(None, candidates), key=lambda one: one.cost, default=None)
 
 
 def _prefers_fast(coefficients: Floats, time: Floats, usable: Mask) -> bool:

@@ -1,7 +1,6 @@
 """What follows from a reading, and proofs rely on."""
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from instances.types import Mask
 from models.compiler.compiled import CompiledProblem
@@ -9,8 +8,7 @@ from models.compiler.follower import FollowerReader
 from models.compiler.functions import Functions
 from models.compiler.objective import ObjectiveReader
 from models.compiler.parts import Leader
-from models.compiler.program import minimise, without_routes
-from models.matrices import Matrices
+from models.compiler.program import minimise, of_rows, without_routes
 from models.solvers.request import SolverError
 
 
@@ -66,6 +64,9 @@ def why_unbounded(
     reasons = [f"{one.unproven} could not be proven to rise" for one in readers if one.unproven]
     if not all(follower.conserves for follower in compiled.followers):
         reasons.append("the evacuees' conservation rows are not those of a flow to the exits")
+    for follower in compiled.followers:
+        if follower.may_circle and (compiled.sees_flows or follower.times is not None):
+            reasons.append("the evacuees' own constraints leave no known limit on a link's flow")
     if objective.unproven:
         reasons.append(f"{objective.unproven} could not be proven convex")
     if objective.nonlinear:
@@ -81,11 +82,7 @@ def least_rest(compiled: CompiledProblem, leader: Leader) -> float:
     cost = leader.cost.copy()
     cost[: leader.given.start] = cost[leader.routes] = 0.0
     if cost.any():
-        limits = np.full(len(rows.upper), -np.inf), rows.upper
-        continuous = np.zeros_like(leader.integer)
-        program = Matrices(
-            csr_array(rows.matrix), *limits, leader.lower, leader.upper, continuous, [], []
-        )
+        program = of_rows(rows, leader.lower, leader.upper, np.zeros_like(leader.integer))
         upper = leader.upper.copy()
         upper[leader.routes] = leader.lower[leader.routes]
         try:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -14,10 +15,11 @@ from instances.types import Floats, Mask
 from models.compiler.building import hold_by_bounds
 from models.compiler.functions import Choices, Functions
 from models.compiler.linear import Linear, as_rows, read_linear, supply_of
-from models.compiler.parts import Follower
+from models.compiler.parts import Follower, Rows
 from models.compiler.shapes import UnreadableError, read_shape
 from models.compiler.steering import read_steering
-from models.compiler.terms import is_binary, refuse, variables_in
+from models.compiler.terms import refuse, variables_in
+from models.matrices import is_binary
 from models.problem import Problem
 
 Possible = Callable[[Functions], Mask]  # the states that the leader's rows leave to each link
@@ -34,6 +36,7 @@ class FollowerReader:
         delay, evacuees = problem.delay, problem.evacuees
         self._block, self._declared, self._choices = block, declared, choices
         _check_parts(block, declared)
+        _refuse_own_integers(block)
         hold_by_bounds(block.flow)
         self._link_of = {id(flow): link for link, flow in block.flow.items()}
         self.own: list[Any] = []
@@ -43,6 +46,7 @@ class FollowerReader:
         self._conserves, self._instance = self._read_conservation(rows)
         self._closures: dict[int, list[Any]] = defaultdict(list)
         self._side: list[Linear] = []
+        self._caps: list[Linear] = []  # the closures, which also keep a flow to all the vehicles
         self._opaque = not self._conserves
         for row in rows.values():
             self._read_row(row)
@@ -77,8 +81,8 @@ class FollowerReader:
             into[instance.head[link]].append(flow)
         declared, demand, found = block.component("conservation") or {}, instance.demand.copy(), []
         for node in np.flatnonzero(~instance.is_exit).tolist():
-            if out[node] or into[node]:
-                name = instance.node_ids[node]
+            name = instance.node_ids[node]
+            if out[node] or into[node] or demand[node] or name in declared:
                 row = declared[name] if name in declared and id(declared[name]) in rows else None
                 supply = supply_of(None if row is None else read_linear(row), out[node], into[node])
                 if supply is None or supply < 0:
@@ -99,7 +103,7 @@ class FollowerReader:
             parent = variable.parent_block()
             while parent is not None and parent is not self._block:
                 parent = parent.parent_block()
-            if parent is None or not variable.is_continuous():
+            if parent is None:
                 self._choices(variable, owner)
                 continue
             found = True
@@ -128,6 +132,7 @@ class FollowerReader:
             most = self._instance.demand[~self._instance.is_exit].sum()
             plain = (np.abs(rooms) <= 1e-12 * most) | (rooms >= most * (1 - 1e-12))
             if plain.all() and (least == -np.inf or (least <= 0 and not gains)):
+                self._caps.append(row)
                 if most:
                     self._closures[self._link_of[id(flow)]].append((limit, gains))
                 return
@@ -146,11 +151,35 @@ class FollowerReader:
                     self._choices(variable, name.format(link))
         return Functions(self._instance, readings, name.format, self._choices, self._closures)
 
+    def needs_a_way_out(self, closable: Mask) -> bool:
+        """Return whether, as declared at first, no origin may be cut off by closing these links."""
+        declared = self._declared
+        if not self._conserves or ((declared.demand > 0) & (self._instance.demand == 0)).any():
+            return False
+
+        def closes(link: int) -> bool:
+            road = self._choices.variables[declared.road_of[link]]
+            return any(
+                limit + sum(gain if one is road else max(gain, 0) for gain, one in gains)
+                <= 1e-9 * abs(limit)
+                for limit, gains in self._closures.get(link, ())
+            )
+
+        return all(map(closes, np.flatnonzero(closable & declared.evacuee_links).tolist()))
+
+    def _side_rows(self, rows: list[Linear]) -> Rows | None:
+        count = len(self._choices.variables)
+        column = self._choices.number | {k: count + link for k, link in self._link_of.items()}
+        width = count + self._instance.n_links
+        return as_rows(rows, lambda x: column[id(x)], lambda: width) if rows else None
+
     def finish(self, possible: Possible) -> Follower:
-        instance, links = self._instance, self._instance.n_links
+        instance = self._instance
         times, self.unproven = self._times.judge(possible(self._times))
         perceived, effective = times, _as_bpr(instance, self._times)
-        if self._perceived is not self._times:
+        # The marginal times of a + b xᵖ are known, and its formula's have no value at 0 if p < 1.
+        is_known = self._is_cooperative and effective is not None
+        if self._perceived is not self._times and not is_known:
             perceived = self._perceived.judge(possible(self._perceived))[0]
             if not self._is_cooperative and (
                 effective is None or not _same_times(effective, _as_bpr(instance, self._perceived))
@@ -159,17 +188,42 @@ class FollowerReader:
                 self.edits.append(_STEERING)
         if effective is None or not _same_times(effective, instance):
             self.edits.insert(0, "the link times")
-        rows, count = None, len(self._choices.variables)
-        if self._side:
-            column = self._choices.number | {k: count + link for k, link in self._link_of.items()}
-            rows = as_rows(self._side, lambda x: column[id(x)], lambda: count + links)
-        rest: dict[str, Any] = {"rows": rows, "opaque": self._opaque, "conserves": self._conserves}
-        rest["is_cooperative"] = self._is_cooperative
+        follower = Follower(
+            instance if effective is None or _same_times(effective, instance) else effective,
+            rows=self._side_rows(self._side),
+            opaque=self._opaque,
+            conserves=self._conserves,
+            own=self.own,
+            is_cooperative=self._is_cooperative,
+        )
+        if follower.forcing_rows.any():  # Flow that circles can reach any cap.
+            follower = replace(follower, rows=self._side_rows(self._side + self._caps))
         if effective is not None:
-            effective = instance if _same_times(effective, instance) else effective
-            return Follower(effective, own=self.own, **rest)
+            return follower
         capacity = np.where(times.is_open.any(axis=0), instance.capacity, 0.0)
-        return Follower(instance.replace(capacity=capacity), times, perceived, own=self.own, **rest)
+        instance = instance.replace(capacity=capacity)
+        return replace(follower, instance=instance, times=times, perceived=perceived)
+
+
+def _refuse_own_integers(block: pyo.Block) -> None:
+    """The variables on an inner block are the evacuees', whose problem must be continuous."""
+    whole = {
+        id(variable)
+        for follower in block.parent_component().values()
+        for variable in follower.component_data_objects(pyo.Var, active=True)
+        if not (variable.is_continuous() or variable.fixed)
+    }
+    if not whole:
+        return
+    parts = block.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
+    for part in (*block.time.values(), *parts):
+        for variable in variables_in(part.expr):
+            if id(variable) in whole:
+                raise refuse(
+                    f"{variable.name} is a whole number on an inner block, so the evacuees would "
+                    "choose it, and their equilibrium takes continuous variables only. If the plan "
+                    "is to choose it, declare it on the model or on model.outer"
+                )
 
 
 def _check_parts(block: pyo.Block, instance: Instance) -> None:

@@ -11,9 +11,10 @@ from instances.instance import Instance
 from instances.types import Floats, Ints, Mask
 from models.compiler.enclosures import certify
 from models.compiler.shapes import Node, Reading, Shape, fold
-from models.compiler.terms import is_binary, refuse
+from models.compiler.terms import refuse
 from models.equilibrium import programs as op
 from models.equilibrium.curves import Curves
+from models.matrices import is_binary
 
 MAX_CHOICES = 6  # in one link's function
 _SAMPLES = 33

@@ -15,7 +15,9 @@ from models.compiler.clearance import take_limit
 from models.compiler.functions import Choices
 from models.compiler.linear import Linear, as_rows, read_linear, supply_of
 from models.compiler.parts import Leader, Opaque
-from models.compiler.terms import is_binary, variables_in
+from models.compiler.terms import variables_in
+from models.compiler.tolerance import LEAST_FLOW, LEAST_SIZE, Accuracy
+from models.matrices import is_binary
 from models.problem import Problem
 from models.routing.forest import SLACK, Forest
 
@@ -94,6 +96,7 @@ class LeaderReader:
         linear_costs: list[tuple[float, Any]],
         nonlinear_costs: list[Opaque],
         unused: list[Any],
+        vehicles: float,
     ) -> Leader:
         """``unused`` are further variables of the user's, which get a column to be reported."""
         links, count = self._network.n_links, len(self._choices.variables)
@@ -135,6 +138,8 @@ class LeaderReader:
         bounds[:, at] = np.where(np.isnan(limits), [-np.inf, np.inf], limits).T
         integer[at] = [variable.is_integer() for variable in variables.values()]
         bounds[:, integer] = np.ceil(bounds[0, integer] - 1e-9), np.floor(bounds[1, integer] + 1e-9)
+        least_size = np.full(width, LEAST_SIZE)
+        least_size[given] = LEAST_FLOW * vehicles or LEAST_SIZE
         return Leader(
             variables=variables,
             given=given,
@@ -150,6 +155,7 @@ class LeaderReader:
             rows=rows,
             nonlinear_rows=self._nonlinear,
             nonlinear_costs=nonlinear_costs,
+            accuracy=Accuracy(integer, least_size),
         )
 
 

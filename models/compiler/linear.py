@@ -8,7 +8,7 @@ from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
 from models.compiler.parts import Rows
-from models.matrices import row_unit
+from models.matrices import row_unit, without_big_m
 
 
 class Linear(NamedTuple):
@@ -46,16 +46,19 @@ def supply_of(row: Linear | None, out: Iterable[Any], into: Iterable[Any]) -> fl
 def as_rows(
     linear: Iterable[Linear], column: Callable[[Any], int], width: Callable[[], int]
 ) -> Rows:
-    """Each side of each constraint, divided by the size of its coefficients."""
+    """Each side of each constraint, with no needless big-M, divided by its coefficients' size."""
     start, columns, values, limits, names = [0], [], [], [], []
     for row, variables, coefficients, lower, upper in linear:
-        places, unit = [column(variable) for variable in variables], row_unit(coefficients)
-        for sign, limit in ((1 / unit, upper), (-1 / unit, lower)):
+        places = [column(variable) for variable in variables]
+        for sign, limit in ((1, upper), (-1, lower)):
             if abs(limit) < np.inf:
+                signed = [sign * coefficient for coefficient in coefficients]
+                sizes, most = without_big_m(signed, variables, sign * limit)
+                unit = row_unit(sizes)
                 columns += places
-                values += [sign * coefficient for coefficient in coefficients]
+                values += [size / unit for size in sizes]
                 start.append(len(columns))
-                limits.append(sign * limit)
+                limits.append(most / unit)
                 names.append(row)
     parts = (np.array(values, dtype=float), np.array(columns, dtype=np.int64), start)
     return Rows(

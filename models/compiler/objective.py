@@ -15,7 +15,8 @@ from models.compiler.follower import Possible
 from models.compiler.functions import MAX_CHOICES, Choices, Functions
 from models.compiler.parts import Goal, Opaque
 from models.compiler.shapes import UnreadableError, read_shape
-from models.compiler.terms import is_binary, split, variables_in
+from models.compiler.terms import split, variables_in
+from models.matrices import is_binary
 
 
 class Expansion:
@@ -114,6 +115,8 @@ class ObjectiveReader:
         own = [row for row in rows if row.parent_component() is defining]
         weight = sum(c for c, variable in self._parts.linear if variable is worst)
         if not weight > 0 or len(own) != len(self._blocks) or worst.bounds != (0, None):
+            return 0.0
+        if not worst.is_continuous():
             return 0.0
         for row, wanted, block in zip(own, np.eye(len(own)), self._blocks, strict=True):
             lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)

@@ -1,13 +1,22 @@
 """Valuing, and linearising, the rows and costs that only Pyomo can read."""
 
-import numpy as np
-import pyomo.environ as pyo
-from pyomo.core.expr import polynomial_degree
-from pyomo.core.expr.calculus.derivatives import Modes, differentiate
+import math
+from collections.abc import Container
 
-from instances.types import Floats
-from models.compiler.parts import TOLERANCE, Leader, Opaque
+import numpy as np
+from pyomo.core.expr.calculus.derivatives import Modes, differentiate
+from scipy.sparse import csr_array
+
+from instances.types import Floats, Mask
+from models.compiler.parts import Leader, Opaque
 from models.compiler.terms import refuse, variables_in
+from models.compiler.tolerance import excess_shares
+from models.compiler.walks import error_of, is_linear
+from models.equilibrium.rounding import FEW_ROUNDINGS
+
+
+class NoValueError(ArithmeticError):
+    """A row or a cost has no value at some point, as a logarithm has none at 0."""
 
 
 class OpaquePart:
@@ -15,45 +24,64 @@ class OpaquePart:
 
     def __init__(self, part: Opaque, leader: Leader, column_of: dict[int, int]) -> None:
         self.name, self.expression, self.lower, self.upper = part
+        self._accuracy = leader.accuracy
         self._variables = variables_in(part.expression)
         self.columns = np.array([column_of[id(one)] for one in self._variables], dtype=np.int64)
-        late = self.columns >= leader.routes.start
-        self.is_late = bool(late.any())  # Its value depends on routes, or on other variables.
-        self.has_flows = bool((~late & (self.columns >= leader.given.start)).any())
-        self._late = [one for one, chosen in zip(self._variables, late, strict=True) if chosen]
-        self._late_columns = self.columns[late]
-        early = [one for one, chosen in zip(self._variables, late, strict=True) if not chosen]
-        for variable in early:
-            variable.fix(1.0, skip_validation=True)
-        self.is_linear = not self.is_late or polynomial_degree(part.expression) in (0, 1)
-        for variable in early:
-            variable.unfix()
+        self._first_late = leader.routes.start
+        late = np.arange(len(leader.cost)) >= self._first_late
+        self.is_late = bool(late[self.columns].any())  # It depends on routes or other variables.
+        self.has_flows = bool((~late[self.columns] & (self.columns >= leader.given.start)).any())
+        self.is_linear = not self.is_late or self.is_linear_in(late)
+
+    def is_linear_in(self, free: Mask, constants: Container[int] = ()) -> bool:
+        """Return whether it is linear in some columns. ``constants`` are ids of expressions."""
+        ids = {id(self._variables[k]) for k in np.flatnonzero(free[self.columns]).tolist()}
+        return is_linear(self.expression, ids, constants)
 
     def value(self, values: Floats) -> float:
+        """Return its value. Having none is the model's fault if no variable is left to choose."""
         for variable, value in zip(self._variables, values[self.columns].tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
         try:
-            return float(pyo.value(self.expression))
+            found = float(self.expression(exception=True))
+            if math.isfinite(found):
+                return found
+            cause = f"it is {found}"
         except (ArithmeticError, ValueError, TypeError) as error:
-            raise refuse(f"{self.name} has no value for some design ({error})") from None
+            cause = str(error)
+        if not self.is_linear:
+            raise NoValueError(self.name)
+        raise refuse(f"{self.name} has no value for some design ({cause})")
+
+    def allowance(self, values: Floats) -> float:
+        """Return by how much a row may be exceeded at a point."""
+        rounding = FEW_ROUNDINGS * abs(self.value(values))
+        errors = self._accuracy.errors(values)[self.columns].tolist()
+        by_id = dict(zip(map(id, self._variables), errors, strict=True))
+        return error_of(self.expression, by_id) + rounding
 
     def excess(self, values: Floats) -> float:
-        """By what share a row is broken."""
+        """Return by what share of its size a row is broken, which is 0 if it is kept."""
         value = self.value(values)
-        limit = min(max(value, self.lower), self.upper)
-        share = abs(value - limit) / max(abs(value), abs(limit), 1e-300)
-        return share if share > 100 * TOLERANCE and abs(value - limit) > 1e-12 else 0.0
+        over = max(value - self.upper, self.lower - value)
+        return float(excess_shares(over, self.allowance(values))) if over > 0 else 0.0
 
-    def tangent(self, values: Floats) -> tuple[Floats, float]:
-        """Slopes in the routes and other variables, and the constant that goes with them."""
-        value, slopes = self.value(values), np.zeros(len(values))
+    def tangents(self, values: Floats, free: Mask) -> tuple[csr_array, Floats]:
+        """Return one row of slopes in the free columns, and the constant that goes with it."""
+        value = self.value(values)
+        places = np.flatnonzero(free[self.columns])
+        columns = self.columns[places]
+        variables = [self._variables[k] for k in places.tolist()]
         try:
-            found = differentiate(self.expression, wrt_list=self._late, mode=Modes.reverse_numeric)
+            found = differentiate(self.expression, wrt_list=variables, mode=Modes.reverse_numeric)
+            slopes = np.array(found, dtype=float)
         except Exception:  # Pyomo has no slope for some functions, or at some points.
-            found = [self._difference(values, k, value) for k in self._late_columns.tolist()]
-        slopes[self._late_columns] = found
-        return slopes, value - float(slopes @ values)
+            slopes = np.array([self._difference(values, k, value) for k in columns.tolist()])
+        row = csr_array((slopes, columns, [0, len(columns)]), shape=(1, len(values)))
+        return row, value - row @ values
 
     def _difference(self, values: Floats, column: int, value: float) -> float:
-        step = 1e-6 * max(abs(values[column]), 1.0)
+        """A whole step is exact where the part is linear, and loses nothing to rounding."""
+        is_straight = self.is_linear and column >= self._first_late
+        step = (1.0 if is_straight else 1e-6) * max(abs(values[column]), 1.0)
         return (self.value(values + step * (np.arange(len(values)) == column)) - value) / step

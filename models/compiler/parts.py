@@ -9,12 +9,12 @@ import numpy as np
 
 from instances.instance import Instance
 from instances.types import Floats, Ints, Mask
+from models.compiler.tolerance import WHOLE, Accuracy, excess_shares, row_sizes
 from models.equilibrium.curves import Curves
+from models.equilibrium.rounding import FEW_ROUNDINGS
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
-
-TOLERANCE = 1e-9  # by which a row may be exceeded, as a share of its terms
 
 
 class Rows(NamedTuple):
@@ -24,19 +24,24 @@ class Rows(NamedTuple):
     upper: Floats
     names: list[Any]
 
-    def broken(self, values: Floats) -> Mask:
-        return self.matrix @ values - self.upper > TOLERANCE * np.maximum(np.abs(self.upper), 1.0)
+    def allowance(self, values: Floats, accuracy: Accuracy = WHOLE) -> Floats:
+        """Return by how much each row may be exceeded at a point."""
+        return abs(self.matrix) @ accuracy.errors(values) + FEW_ROUNDINGS * np.abs(self.upper)
 
-    def sizes(self, values: Floats) -> Floats:
-        """Of each row's terms."""
-        return np.maximum(abs(self.matrix) @ np.abs(values), np.abs(self.upper)).clip(1e-300)
-
-    def excess(self, values: Floats) -> Floats:
-        """By what share of its size each row is broken, for rows on flows in any unit."""
-        if not (over := self.matrix @ values - self.upper).max(initial=0.0) > 0:
+    def excess(self, values: Floats, accuracy: Accuracy = WHOLE) -> Floats:
+        """Return by what share of its size each row is broken, which is 0 if it is kept."""
+        over = self.matrix @ values - self.upper
+        if not over.max(initial=0.0) > 0:
             return np.zeros(len(over))
-        shares = over / self.sizes(values)
-        return np.where(shares > TOLERANCE, shares, 0.0)
+        return excess_shares(over, self.allowance(values, accuracy))
+
+    def broken(self, values: Floats, accuracy: Accuracy = WHOLE) -> Mask:
+        return self.excess(values, accuracy) > 0
+
+    def excess_slopes(self, values: Floats, accuracy: Accuracy) -> Floats:
+        """Return how fast the sum of the rows' excesses grows with each column."""
+        sizes = row_sizes(self.matrix @ values - self.upper, self.allowance(values, accuracy))
+        return self.matrix.T @ (self.broken(values, accuracy) / sizes)
 
     def pick(self, chosen: Mask) -> Rows:
         rows = np.flatnonzero(chosen)
@@ -78,9 +83,31 @@ class Follower:
     is_cooperative: bool = False  # whether it minimises its total time
 
     @property
+    def vehicles(self) -> float:
+        """The number of evacuees who are not at an exit already."""
+        return float(self.instance.demand[~self.instance.is_exit].sum())
+
+    @property
+    def forcing_rows(self) -> Mask:
+        """The side rows that less flow on some link could break."""
+        if self.rows is None:
+            return np.zeros(0, dtype=bool)
+        return (self.rows.matrix[:, -self.instance.n_links :] < 0).sum(axis=1) > 0
+
+    @property
+    def may_circle(self) -> bool:
+        """Whether it could send flow round a cycle, so that a link may carry more than everyone."""
+        return self.opaque or bool(self.forcing_rows.any())
+
+    @property
     def is_wardrop(self) -> bool:
         """Whether nothing but the true times steers its evacuees."""
         return self.is_free and self.perceived is self.times and not self.is_cooperative
+
+    @property
+    def is_steered(self) -> bool:
+        """Whether its evacuees go by something other than time, as under a toll."""
+        return self.perceived is not self.times and not self.is_cooperative
 
     @property
     def is_free(self) -> bool:
@@ -128,6 +155,7 @@ class Leader:
     rows: Rows
     nonlinear_rows: list[Opaque]
     nonlinear_costs: list[Opaque]
+    accuracy: Accuracy
 
     def by_target(self, vector: np.ndarray) -> np.ndarray:
         """A view of the route columns, with a row for each target."""

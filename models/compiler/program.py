@@ -10,19 +10,21 @@ from scipy.sparse import csr_array, eye_array, kron, vstack
 
 from instances.types import Floats, Mask
 from models.compiler.parts import Leader, Rows
+from models.compiler.tolerance import Accuracy
 from models.equilibrium.graph import shortest_tree
-from models.matrices import Matrices
+from models.matrices import Matrices, row_units
 from models.routing.forest import Forest
 from models.solvers import highs
 from models.solvers.log import muting_solvers
 from models.solvers.request import Limits, SolverError
 
 _MOST_PATHS = 2000  # that are searched for the relaxation's rows
-_SLACK = 1e-7
+_SLACK = 1e-7  # HiGHS's tolerance on a row whose coefficients are near 1
+_LEAST_GAIN = 1e-8  # of the cost's terms, for a branch to be searched
 
 
 def whole_program(leader: Leader, routing: Forest) -> Matrices:
-    """The leader's rows, with the conservation, linking and limits of its paths written out."""
+    """The leader's rows, with the routes' limits and the paths' conservation and linking."""
     graph, links, width = routing.graph, len(routing.time), len(leader.cost)
     paths, nodes = np.flatnonzero(leader.has_paths), np.flatnonzero(~graph.is_root)
     columns = leader.by_target(np.arange(width))[paths]
@@ -31,11 +33,14 @@ def whole_program(leader: Leader, routing: Forest) -> Matrices:
     incidence = csr_array((np.repeat([1.0, -1.0], links), ends), (len(graph.is_root), links))[nodes]
     supply = (nodes == leader.targets[paths, None]).ravel() * 1.0
     parts: list[tuple[Any, Any, Any]] = [(leader.rows.matrix, -np.inf, leader.rows.upper)]
+    limits = routing.limits[leader.targets]
+    if len(limited := np.flatnonzero(limits < np.inf)):
+        routes = eye_array(width, format="csr")[leader.by_target(np.arange(width))[limited].ravel()]
+        unit = routing.time.mean() or 1.0
+        times = kron(eye_array(len(limited)), routing.time[None, :] / unit) @ routes
+        parts.append((times, -np.inf, limits[limited] / unit))
     if len(paths):
         parts.append((kron(eye_array(len(paths)), incidence) @ of_paths, supply, supply))
-        limits, unit = routing.limits[leader.targets[paths]], routing.time.mean() or 1.0
-        times = csr_array(kron(eye_array(len(paths)), routing.time[None, :] / unit) @ of_paths)
-        parts.append((times[limits < np.inf], -np.inf, limits[limits < np.inf] / unit))
         for needed in (np.where(routing.shared, -1, routing.road_of), routing.gate):
             route = columns[:, np.flatnonzero(needed >= 0)].ravel()
             choice = np.tile(needed[needed >= 0], len(paths))
@@ -64,6 +69,12 @@ def without_rows(program: Matrices, dropped: Mask) -> Matrices:
     return replace(program, matrix=program.matrix[kept], **limits)  # type: ignore[arg-type]
 
 
+def of_rows(rows: Rows, lower: Floats, upper: Floats, integer: Mask) -> Matrices:
+    """Return some rows as a program, over columns with these bounds."""
+    unlimited = np.full(len(rows.upper), -np.inf)
+    return Matrices(rows.matrix, unlimited, rows.upper, lower, upper, integer, [], [])
+
+
 def minimise(
     program: Matrices,
     cost: Floats,
@@ -73,46 +84,109 @@ def minimise(
     gap: float = 1e-9,
     options: Mapping[str, float] | None = None,
 ) -> Floats | None:
-    """The best point within new bounds; None if there is none, or none was found before a stop.
+    """Return the best point within new bounds; None if there is none, or none before a stop.
 
-    HiGHS gets only the columns that are free, and the rows that those can break.
+    Beside a big-M, HiGHS takes a number that is nearly whole for a whole one, and overlooks the
+    small terms. So its point is held against the rows, and where it breaks one, the search
+    branches on that row's largest whole term.
     """
+
+    def solve(low: Floats, high: Floats) -> Floats | None:
+        return _by_highs(program, cost, low, high, Limits(math.inf, gap, stop), options or {})
+
+    best = None
+    waiting = [(-math.inf, lower, upper)]
+    while waiting:
+        floor, low, high = waiting.pop()
+        if _is_no_gain(cost, floor, best) or (values := solve(low, high)) is None:
+            continue
+        floor = float(cost @ values)
+        if _is_no_gain(cost, floor, best):
+            continue
+        column = _misread_column(program, values, low < high)
+        if column is None:
+            best = values
+            continue
+        held = solve(*np.where(program.integer, values, (low, high)))
+        if held is not None and (best is None or cost @ held < cost @ best):
+            best = held
+        below = high.copy()
+        above = low.copy()
+        below[column] = min(values[column], high[column] - 1)
+        above[column] = below[column] + 1
+        waiting = [] if stop() else [*waiting, (floor, low, below), (floor, above, high)]
+    return best
+
+
+def _is_no_gain(cost: Floats, floor: float, best: Floats | None) -> bool:
+    return best is not None and floor >= cost @ best - _LEAST_GAIN * (np.abs(cost) @ np.abs(best))
+
+
+def _misread_column(program: Matrices, values: Floats, free: Mask) -> int | None:
+    """Return the free whole column with the largest coefficient in a broken row, if any."""
+    if not (free & program.integer).any():
+        return None
+    broken = np.abs(program.excess(values)) > _allowance(program, values)
+    if not broken.any():
+        return None
+    sizes = abs(program.matrix[broken]).max(axis=0).toarray().ravel() * (free & program.integer)
+    return int(sizes.argmax()) if sizes.any() else None
+
+
+def _allowance(program: Matrices, values: Floats) -> Floats:
+    return abs(program.matrix) @ Accuracy(program.integer).errors(values)
+
+
+def _by_highs(
+    program: Matrices,
+    cost: Floats,
+    lower: Floats,
+    upper: Floats,
+    limits: Limits,
+    options: Mapping[str, float],
+) -> Floats | None:
+    """HiGHS gets only the columns that are free, and the rows that those can break, rescaled."""
     if (lower > upper).any():
         return None
     free = np.flatnonzero(lower < upper)
     values = np.where(lower < upper, 0.0, lower)
-    rest, shift = program.matrix[:, free], program.matrix @ values
-    row_lower, row_upper = program.row_lower - shift, program.row_upper - shift
-    rising, falling = rest.maximum(0), rest.minimum(0)
-    for part in (rising, falling):
+    rest = program.matrix[:, free]
+    shift = program.matrix @ values
+    row_lower = program.row_lower - shift
+    row_upper = program.row_upper - shift
+    rising = rest.maximum(0)
+    falling = rest.minimum(0)
+    for part in (rest, rising, falling):
         part.eliminate_zeros()
     least = rising @ lower[free] + falling @ upper[free]
     most = rising @ upper[free] + falling @ lower[free]
-    if (least > row_upper + _SLACK).any() or (most < row_lower - _SLACK).any():
+    allowance = _allowance(program, values)
+    margin = allowance + _SLACK * row_units(rest) * (np.diff(rest.indptr) > 0)
+    if (least > row_upper + margin).any() or (most < row_lower - margin).any():
         return None
     if not len(free):
         return values
-    live = (most > row_upper + _SLACK) | (least < row_lower - _SLACK)
+    live = (most > row_upper + allowance) | (least < row_lower - allowance)
     reduced = Matrices(
         rest[live],
-        row_lower[live],
-        row_upper[live],
+        np.minimum(row_lower, most)[live],
+        np.maximum(row_upper, least)[live],
         lower[free],
         upper[free],
         program.integer[free],
         [],
         [],
-    )
+    ).balanced()
     for presolve in (True, False):
-        solver = highs.load(reduced, cost[free] / (np.abs(cost[free]).max() or 1.0), options or {})
+        solver = highs.load(reduced, cost[free] / (np.abs(cost[free]).max() or 1.0), options)
         solver.setOptionValue("mip_abs_gap", 1e-9)
         with muting_solvers():
-            outcome, found = highs.run(solver, Limits(math.inf, gap, stop, presolve))
+            outcome, found = highs.run(solver, limits._replace(presolve=presolve))
         if outcome.status != "failed":
             if found is None:
                 return None
             values[free] = np.where(reduced.integer, found.round(), found)
-            return values
+            return values.clip(lower, upper) + 0.0
     raise SolverError("HiGHS finds no least value for the leader's variables; is it unbounded?")
 
 

@@ -7,7 +7,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from models.blocks.deferral import declare_pending, pending_parts
-from models.compiler.building import build_declared, hold_by_bounds, of_leader
+from models.blocks.stock import is_stock
+from models.compiler.building import build_declared, drop_void_rows, hold_by_bounds, of_leader
+from models.compiler.checking import check_expressions
 from models.compiler.compiled import CompiledProblem
 from models.compiler.completion import Completer
 from models.compiler.edits import leaders_edits, users_variables
@@ -17,7 +19,8 @@ from models.compiler.functions import Choices
 from models.compiler.leader import LeaderReader, PathRules
 from models.compiler.objective import ObjectiveReader
 from models.compiler.parts import Leader
-from models.compiler.terms import is_binary, refuse
+from models.compiler.terms import refuse
+from models.matrices import is_binary
 from models.problem import Problem
 
 _READABLE = (
@@ -32,6 +35,8 @@ def read_model(problem: Problem, *, defer: bool = True) -> CompiledProblem:
     compiled.model = model = build_declared(problem, defer=defer)
     outer, pending = model.outer, pending_parts(model.outer)
     _check_components(model, problem)
+    if problem.customize is not None or not is_stock():
+        check_expressions(model)
     hold_by_bounds(outer.reserved)
     choices = Choices([outer.reserved[road] for road in range(network.n_roads)])
     readers = [
@@ -44,6 +49,9 @@ def read_model(problem: Problem, *, defer: bool = True) -> CompiledProblem:
         declare_pending(outer)
         pending = set()
     hold_by_bounds(outer.component("route") or {})
+    compiled.needs_escape = all(one.needs_a_way_out(problem.closable) for one in readers)
+    held = np.array([outer.reserved[road].lb > 0 for road in range(network.n_roads)])
+    drop_void_rows(model, held, compiled.needs_escape)
     rows = of_leader(model, pyo.Constraint)
     routes = {id(variable) for variable in (outer.component("route") or {}).values()}
     objective = ObjectiveReader(model, problem.scenarios, rows, routes, choices)
@@ -55,8 +63,9 @@ def read_model(problem: Problem, *, defer: bool = True) -> CompiledProblem:
     own = [variable for one in readers for variable in one.own]
     added = users_variables(model)
     unused = [one for one in added if not one.fixed]
+    vehicles = max(float(one.demand.sum()) for one in problem.scenarios)
     leader = reader.finish(
-        list(model.inner.values()), own, objective.linear, objective.nonlinear, unused
+        list(model.inner.values()), own, objective.linear, objective.nonlinear, unused, vehicles
     )
     column_of = {id(variable): k for k, variable in leader.variables.items()}
     compiled.user_variables = [(one, column_of.get(id(one))) for one in added]
@@ -97,7 +106,7 @@ def _has_stock_sets(outer: pyo.Block, problem: Problem) -> bool:
     ends = np.isin(np.arange(network.n_nodes), [network.tail[links], network.head[links]])
     return (
         list(outer.links) == links.tolist()
-        and list(outer.nodes) == network.ids(ends & ~network.is_entry)
+        and list(outer.nodes) == network.ids((ends | problem.routing.is_target) & ~network.is_entry)
         and list(outer.component("targets") or network.ids(problem.targets))
         == network.ids(problem.targets)
     )
@@ -127,6 +136,7 @@ def _adopt_leader(compiled: CompiledProblem, leader: Leader, pending: set[str]) 
             limits=np.minimum(first.limits, rules.limits),
         )
     compiled.forests = [one.within(allowed) for one in (first, *declared.forests[1:])]
+    compiled.stock_forests = [one.within(allowed) for one in declared.forests]
     compiled.backups = [one.within(allowed) for one in declared.backups]
     compiled.needs = compiled.forests[: None if "declare_further_forests" in pending else 1]
     compiled.needs += compiled.backups if "declare_backup" in pending else []

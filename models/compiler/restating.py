@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from models.compiler.building import build_declared, linear_outer_rows
+from models.compiler.building import linear_outer_rows
 from models.compiler.compiled import CompiledProblem
 from models.compiler.parts import Rows
 from models.compiler.program import without_routes
@@ -24,7 +24,7 @@ def linear_leader(problem: CompiledProblem, routes: bool) -> pyo.ConcreteModel:
         )
         model.choices = list(model.choice.values())
         return model
-    model = build_declared(problem.declared)
+    model = problem.rebuild()
     kept = {id(row) for row in linear_outer_rows(model)}
     for part in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
         if id(part) not in kept:
@@ -72,9 +72,11 @@ def declare_edits(
     _add_rows(block.rows, rows, column)
     for number, follower in enumerate(problem.followers):
         if follower.rows is not None:
+            # The relaxation's flows have no cycles, so it leaves out the rows that could force one.
+            kept = follower.rows.pick(~follower.forcing_rows)
             places = np.arange(problem.n_choices + links)
             places[problem.n_choices :] += number * links
-            _add_rows(block.rows, follower.rows, [column(k) for k in places.tolist()].__getitem__)
+            _add_rows(block.rows, kept, [column(k) for k in places.tolist()].__getitem__)
     balance_rows(block)
     block.one = pyo.Var(bounds=(1, 1))
     totals = [traffic.total for traffic in model.traffic.values()]

@@ -13,7 +13,8 @@ from models import delays, inner
 from models.blocks.stock import is_stock
 from models.compiler.parts import Follower
 from models.compiler.shapes import UnreadableError, read_shape
-from models.compiler.terms import is_binary, refuse, split, variables_in
+from models.compiler.terms import refuse, split, variables_in
+from models.matrices import is_binary
 
 _QUADRATURE_POINTS = 32
 

@@ -20,12 +20,8 @@ def refuse(what: str) -> UnsupportedError:
     return UnsupportedError(f"the model cannot be solved as declared: {what}")
 
 
-def is_constant(expression: Any) -> bool:
-    return type(expression) in native_numeric_types or expression.is_fixed()
-
-
 def _is_plain_constant(expression: Any) -> bool:
-    """As :func:`is_constant`, but quick: it looks into no expression that may hold variables."""
+    """This is quick, since it looks into no expression that may hold variables."""
     if type(expression) in native_numeric_types or not expression.is_potentially_variable():
         return True
     if expression.is_named_expression_type():
@@ -77,8 +73,3 @@ def _scaled(product: Any, whole: Container[int]) -> tuple[float, Any] | None:
 def variables_in(expression: Any) -> list[Any]:
     """Those that are not fixed."""
     return list(identify_variables(expression, include_fixed=False))
-
-
-def is_binary(variable: Any) -> bool:
-    lower, upper = variable.bounds
-    return variable.is_integer() and None not in (lower, upper) and lower > -1 and upper < 2

@@ -3,12 +3,14 @@
 import hashlib
 import math
 import platform
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from importlib import metadata
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from instances.errors import InputWarning, some
 from instances.types import Floats, Mask
 from models.compiler.compiled import CompiledProblem
 from models.equilibrium.solver import EquilibriumSolver
@@ -104,6 +106,8 @@ def conclude(run: Run, baselines: Baselines, *, routes: bool = True) -> Record:
         fields["details"]["upper_bound"] = -bound
     if problem.completer is not None and best.columns is not None:
         best = best._replace(columns=problem.completer.straighten(best.columns, run.clock.grace()))
+    if routes:
+        _warn_of_assumptions(run.evaluator, best)
     objective, lower_bound = problem.as_declared(best.value, bound)
     is_optimal = gap is not None and gap <= max(run.gap, 2 * ROUNDING)
     clock = run.clock
@@ -129,6 +133,31 @@ def conclude(run: Run, baselines: Baselines, *, routes: bool = True) -> Record:
         "evacuation_time": _evacuation_time(problem, best),
         "history": [*history, [run.clock.elapsed, objective, lower_bound]],
     }
+
+
+def _warn_of_assumptions(evaluator: Evaluator, best: Evaluation) -> None:
+    """Say where the plan of an edited model rests on something that its author may not expect."""
+    problem = evaluator.problem
+    messages = []
+    if evaluator.ties and (tied := evaluator.ties.seen_ties(best.design, best.equilibria)).any():
+        links = some("{}->{}".format(*problem.network.ends(k)) for k in np.flatnonzero(tied))
+        messages.append(
+            f"the equilibrium is not unique on links {links}; the plan counts on the evacuees "
+            "splitting between them as suits it best"
+        )
+    scenarios = zip(problem.declared.scenarios, problem.followers, best.equilibria, strict=True)
+    for number, (declared, follower, found) in enumerate(scenarios):
+        vehicles = declared.demand.sum()
+        if not follower.conserves or follower.vehicles > vehicles * (1 + _NOISE):
+            closures = problem.model.inner[number].component("closure") or {}
+            messages += [
+                f"{row.name} holds a single lane to the {vehicles:g} vehicles of the data; "
+                "if the edited model has more, restate that row"
+                for link, row in closures.items()
+                if row.active and abs(found.flows[link] - vehicles) <= 1e-6 * vehicles
+            ][:1]
+    for message in messages:
+        warnings.warn(message, InputWarning, stacklevel=4)
 
 
 def _traffic_fields(evaluator: Evaluator, best: Evaluation, baselines: Baselines) -> Record:

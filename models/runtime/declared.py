@@ -7,11 +7,13 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy.sparse import csr_array, hstack, vstack
 
+from instances.reach import strong_parts
 from instances.types import Floats, Mask
 from models import inner
 from models.compiler.compiled import CompiledProblem
 from models.compiler.program import minimise
 from models.compiler.steering import integrate_times
+from models.compiler.tolerance import LEAST_FLOW, LEAST_SIZE, Accuracy
 from models.equilibrium.delay import Delay, link_times
 from models.equilibrium.graph import reverse, shortest_tree
 from models.equilibrium.solver import Equilibrium, EquilibriumSolver, total_time
@@ -42,11 +44,12 @@ class DeclaredSolver:
         require(Solver(backend))
         self._follower = follower = problem.followers[number]
         self._compiled, self._unit = compiled, flow_unit([follower.instance])
+        self._most = np.inf if follower.may_circle else 2 * follower.vehicles  # on any link
         self._always = always or follower.opaque
         self._block, self._choices, goal = _declared_block(problem, number)
         self._links = np.array(list(self._block.flow), dtype=np.int64)
         self._nlp = None
-        if not (compiled.network.demand.any() and len(self._links)):
+        if not (len(self._links) and (follower.vehicles or follower.may_circle)):
             return
         model, declared = pyo.ConcreteModel(), self._block.component("conservation") or {}
         model.goal = pyo.Objective(expr=int(goal.sense) * goal.expr / self._cost_unit())
@@ -97,7 +100,12 @@ class DeclaredSolver:
 
     def _excess(self, design: Mask, flows: Floats) -> float:
         rows = self._follower.rows
-        return 0.0 if rows is None else float(rows.excess(np.append(design, flows)).max())
+        if rows is None:
+            return 0.0
+        values = np.append(design * 1.0, flows)
+        least_size = LEAST_FLOW * self._follower.vehicles or LEAST_SIZE
+        accuracy = Accuracy(np.arange(len(values)) < len(design), least_size)
+        return float(rows.excess(values, accuracy).max())
 
     def _solve(
         self, design: Mask, delay: Delay, start: Floats | None, flows: Floats, stop: Stop | None
@@ -105,17 +113,18 @@ class DeclaredSolver:
         """Fills in ``flows``, and the follower's own variables."""
         nlp, unit, links = self._nlp, self._unit, self._links
         assert nlp is not None
-        graph, demand = self._compiled.network.graph, self._compiled.network.demand
+        graph = self._compiled.network.graph
         lower, upper, point = nlp.lower.copy(), nlp.upper.copy(), nlp.start.copy()
         at, choices = nlp.positions(self._block.flow.values()), nlp.positions(self._choices)
-        live = self._live_nodes(delay.base) | (not self._follower.conserves)
-        usable = (delay.base < np.inf) & live[graph.tail] & live[graph.head]
+        usable = self._live_links(delay.base)
+        live = np.isin(np.arange(len(graph.is_root)), [graph.tail[usable], graph.head[usable]])
         lower[at] /= unit
-        upper[at] = np.where(usable[links], upper[at].clip(max=2 * demand.sum()) / unit, lower[at])
+        upper[at] = np.where(usable[links], upper[at].clip(max=self._most) / unit, lower[at])
         point[at] = 1.0 if start is None else start[links] / unit + 0.1
         lower[choices[choices >= 0]] = upper[choices[choices >= 0]] = design[choices >= 0]
         limits = Limits(math.inf, None, stop or (lambda: False))
-        outcome, solution = nlp.solve(limits, point, lower, upper, self._rows[~live[self._nodes]])
+        idle = self._rows[~live[self._nodes] & (self._rows >= 0)]
+        outcome, solution = nlp.solve(limits, point, lower, upper, idle)
         flows[links] = unit * solution[at].clip(0)
         for variable, k in zip(self._follower.own, nlp.positions(self._follower.own), strict=True):
             variable.set_value(float(solution[k]), skip_validation=True)
@@ -131,7 +140,7 @@ class DeclaredSolver:
         incidence = csr_array((np.repeat([1.0, -1.0], links), ends), (len(demand), links))[nodes]
         balance = hstack([csr_array((len(nodes), len(design))), incidence])
         lower = np.append(design / unit, np.zeros(links))
-        upper = np.append(design / unit, np.where(times < np.inf, demand.sum() / unit, 0.0))
+        upper = np.append(design / unit, np.where(times < np.inf, self._most / unit, 0.0))
         program = Matrices(
             csr_array(vstack([balance, rows.matrix])),
             np.append(demand[nodes] / unit, np.full(len(rows.upper), -np.inf)),
@@ -143,11 +152,20 @@ class DeclaredSolver:
         found = minimise(program, cost, lower, upper, options=tight)
         return np.inf if found is None else float(cost @ found) * unit
 
-    def _live_nodes(self, cost: Floats) -> Mask:
-        """The nodes on a path from some demand to an exit. Ipopt needs the rest left out."""
-        graph, demand = self._compiled.network.graph, self._compiled.network.demand
-        there, onward = shortest_tree(reverse(graph, demand > 0), cost), shortest_tree(graph, cost)
-        return there.distance + onward.distance < np.inf
+    def _live_links(self, cost: Floats) -> Mask:
+        """Mark the open links that can carry flow. Ipopt needs the rest left out."""
+        follower = self._follower
+        is_open = cost < np.inf
+        if not follower.conserves:
+            return is_open
+        graph, _, demand = self._compiled.network
+        there = shortest_tree(reverse(graph, demand > 0), cost).distance
+        onward = shortest_tree(graph, cost).distance
+        is_live = there[graph.tail] + onward[graph.head] < np.inf
+        if follower.may_circle:
+            part = strong_parts(follower.instance, is_open)
+            is_live |= part[graph.tail] == part[graph.head]
+        return is_open & is_live
 
 
 def _declared_block(problem: CompiledProblem, number: int) -> tuple[Any, list[Any], Any]:

@@ -24,6 +24,11 @@ from models.runtime.clock import Stop
 _SCENARIO_SHARPNESS = 30  # how fast a scenario's share of a price fades as it falls below the worst
 # A row on flows that is broken by 1% weighs 3% of the objective in the search, and a little more.
 _PENALTY, _LEAST_PENALTY = 3.0, 0.005
+_LEAST_GAIN = 1e-9  # of the value, for another equilibrium to be preferred
+_UNRESOLVED = "the equilibrium is not unique, and the one that suits the plan best was not settled"
+_LOCAL = "a nonlinear part of the model is solved only locally"
+_UNSETTLED = "the best routes and variables of a design could not be settled"
+_STOPPED = "time ran out before an equilibrium was found"
 
 
 class Evaluation(NamedTuple):
@@ -33,7 +38,7 @@ class Evaluation(NamedTuple):
     value: float
     equilibria: tuple[Equilibrium, ...]
     columns: Floats | None = None  # all the leader's variables, if the design leaves any to settle
-    is_best: bool = True  # whether no other values of those would be cheaper
+    doubt: str | None = None  # why the design may be better than this, or feasible after all
     penalised: float = np.inf  # for a design that breaks only rows on flows
 
     @property
@@ -97,6 +102,12 @@ class Evaluator:
             ]
         completer = problem.completer
         self.is_thread_safe = self.inner == "compiled" and completer is None
+        self.ties = None
+        self._is_local = any(follower.opaque for follower in problem.followers)
+        if (problem.sees_flows or problem.prices_flows) and not self._is_local:
+            from models.runtime.ties import TieBreaker
+
+            self.ties = TieBreaker(problem, self.compiled)
 
     def __call__(
         self,
@@ -131,32 +142,58 @@ class Evaluator:
             for solver, start in zip(self._solvers, starts, strict=True)
         )
         found = Evaluation(design, self.problem.combine([e.total for e in equilibria]), equilibria)
+        if self._is_local:
+            found = found._replace(doubt=_LOCAL)
         if found.value == np.inf or found.gap <= max(tolerance, USABLE):
             return found
         if stop is not None and stop():
-            return found._replace(value=np.inf)
+            return found._replace(value=np.inf, doubt=_STOPPED)
         message = f"an equilibrium stopped at a relative gap above {USABLE:g}"
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return found
 
     def _complete(self, found: Evaluation, thorough: bool, stop: Stop | None) -> Evaluation:
-        problem, completer = self.problem, self.problem.completer
-        if problem.leader is None or found.value == np.inf:
+        """Value some equilibria by the whole objective. Of several that tie, the best counts."""
+        if self.problem.leader is None or found.value == np.inf:
             return found
+        stop = stop or (lambda: False)
+        first = self._with_leader(found, thorough, stop)
+        if self.ties is None or (first.value < np.inf and not self.problem.prices_flows):
+            return first
+        given = self._given(found)
+        split = self.ties.split(found.design, found.equilibria, given, thorough, stop)
+        if split is None:
+            return first
+        if split.equilibria is None:
+            is_settled = split.is_proven and first.value == np.inf
+            return first._replace(doubt=found.doubt if is_settled else _UNRESOLVED)
+        value = self.problem.combine([one.total for one in split.equilibria])
+        other = found._replace(value=value, equilibria=split.equilibria)
+        other = self._with_leader(other, thorough, stop)
+        doubt = other.doubt if split.is_proven and other.value < np.inf else _UNRESOLVED
+        is_better = other.value * (1 + np.copysign(_LEAST_GAIN, other.value)) < first.value
+        return (other if is_better else first)._replace(doubt=doubt)
+
+    def _with_leader(self, found: Evaluation, thorough: bool, stop: Stop) -> Evaluation:
+        """Add the rest of the objective to the total times, and judge the leader's rows."""
+        problem = self.problem
         value = found.value + problem.goal.constant + self.link_costs(found)
         value += float(problem.choice_cost @ found.design)
-        if completer is None:
+        if (completer := problem.completer) is None:
             return found._replace(value=value)
+        leader = completer.leader
         given = self._given(found)
-        if (best := completer.complete(found.design, given, thorough=thorough, stop=stop)) is None:
-            return found._replace(value=np.inf)
-        value += best.cost + float(problem.leader.cost[problem.leader.given] @ given)
-        found = found._replace(value=value, columns=best.values, is_best=best.is_best)
-        excess = completer.flow_rows.excess(best.values).sum()
-        if excess := excess + sum(part.excess(best.values) for part in completer.flow_parts):
-            penalty = abs(value) * (_LEAST_PENALTY + _PENALTY * float(excess))
-            return found._replace(value=np.inf, penalised=value + penalty)
-        return found
+        best, is_proven = completer.complete(found.design, given, thorough=thorough, stop=stop)
+        doubt = None if is_proven else _UNSETTLED if completer.is_exact else _LOCAL
+        if best is None:
+            return found._replace(value=np.inf, doubt=found.doubt or doubt)
+        value += best.cost + float(leader.cost[leader.given] @ given)
+        excess = float(completer.flow_rows.excess(best.values, leader.accuracy).sum())
+        excess += sum(part.excess(best.values) for part in completer.flow_parts)
+        if excess:
+            penalised = value + abs(value) * (_LEAST_PENALTY + _PENALTY * excess)
+            return found._replace(value=np.inf, columns=best.values, penalised=penalised)
+        return found._replace(value=value, columns=best.values, doubt=found.doubt or doubt)
 
     def _given(self, found: Evaluation) -> Floats:
         """The flows, and the values that Ipopt has just left in the followers' own variables."""
@@ -176,7 +213,8 @@ class Evaluator:
         """The size of the objective's terms, for choosing units."""
         known = known or self.traffic(np.zeros(self.problem.n_choices, dtype=bool))
         sizes = (known.size, self.problem.combine(known.totals))
-        return max((size for size in sizes if size < np.inf), default=0.0)
+        known_size = max((size for size in sizes if size < np.inf), default=0.0)
+        return max(known_size, self.problem.least_unit)
 
     def cooperative_totals(self, found: Evaluation, stop: Stop) -> list[float | None]:
         """By scenario, the least total time that guided evacuees would take under a design.
@@ -199,8 +237,12 @@ class Evaluator:
         return totals
 
     def stranded(self, design: Mask) -> Mask:
-        """The nodes whose evacuees a design cuts off, in any scenario."""
-        return np.any([solver.stranded(solver.delay(design)) for solver in self.compiled], axis=0)
+        """The nodes whose evacuees a design cuts off, in any scenario in which all must leave."""
+        nodes = np.zeros(self.problem.network.n_nodes, dtype=bool)
+        for follower, solver in zip(self.problem.followers, self.compiled, strict=True):
+            if follower.conserves:
+                nodes |= solver.stranded(solver.delay(design))
+        return nodes
 
     def shares(self, totals: list[float]) -> Floats:
         """Weights for the scenarios that follow the objective near these totals, from below."""
@@ -233,6 +275,6 @@ class Evaluator:
         if completer is None or columns is None or evaluation.value < np.inf:
             return None
         rows, links = completer.flow_rows, self.problem.network.n_links
-        slopes = rows.matrix.T @ ((rows.excess(columns) > 0) / rows.sizes(columns))
+        slopes = rows.excess_slopes(columns, completer.leader.accuracy)
         slopes = slopes[completer.leader.given][: links * len(self.compiled)]
         return _PENALTY * evaluation.size * slopes.reshape(-1, links)

@@ -5,22 +5,23 @@ import numpy as np
 from instances.errors import some
 from instances.reach import cut_off_problems
 from instances.types import Mask
+from models.compiler import compile_problem
 from models.compiler.compiled import CompiledProblem
-from models.compiler.parts import TOLERANCE
 from models.equilibrium.graph import Graph, Tree, reverse, shortest_tree
+from models.equilibrium.rounding import FEW_ROUNDINGS
 from models.problem import Problem
 from models.routing.forest import SLACK, Forest
 from models.routing.mending import prune
 
 
-def off_routes(problem: CompiledProblem, design: Mask) -> Mask:
-    """The design's roads that are on none of the targets' fastest routes, ties included."""
-    trees = [forest.tree(design) for forest in problem.forests]
+def off_routes(forests: list[Forest], design: Mask) -> Mask:
+    """The design's roads that are on none of some forests' fastest routes, ties included."""
+    trees = [forest.tree(design) for forest in forests]
     unused = design.copy()
-    unused[problem.network.n_roads :] = False
-    for forest, tree in zip(problem.forests, trees, strict=True):
+    unused[forests[0].network.n_roads :] = False
+    for forest, tree in zip(forests, trees, strict=True):
         unused &= ~forest.roads_on(tree)
-    for forest, tree in zip(problem.forests, trees, strict=True):
+    for forest, tree in zip(forests, trees, strict=True):
         _clear_ties(forest, design, tree, unused)
     return unused
 
@@ -57,7 +58,7 @@ def no_backups(problem: CompiledProblem, design: Mask, roads: Mask) -> Mask:
 
 def spare_roads(problem: CompiledProblem, design: Mask) -> Mask:
     """The design's roads that are neither on a fastest route nor needed as a backup."""
-    return no_backups(problem, design, off_routes(problem, design))
+    return no_backups(problem, design, off_routes(problem.stock_forests, design))
 
 
 def without_spares(problem: CompiledProblem, design: Mask) -> Mask:
@@ -99,7 +100,7 @@ def admits(
     completer = problem.completer
     if completer is None or completer.needs_flows or not routes:
         return True
-    return completer.complete(design, None) is not None
+    return completer.complete(design, None).found is not None
 
 
 def violations(problem: CompiledProblem, design: Mask) -> list[str]:
@@ -166,18 +167,26 @@ def rows_out_of_reach(problem: CompiledProblem, lower: Mask, upper: Mask) -> Mas
         return np.zeros(0, dtype=bool)
     rising, falling = problem.design_row_parts
     least, limits = rising @ lower + falling @ upper, problem.design_rows.upper
-    return least - limits > TOLERANCE * (np.abs(limits) + rising @ upper - falling @ upper)
+    return least - limits > FEW_ROUNDINGS * (np.abs(limits) + rising @ upper - falling @ upper)
 
 
 def cut_offs(problem: Problem, *, responders: bool = True) -> list[str]:
-    """Reasons, plain from the data, why no model can be built that has a feasible design."""
-    reasons = [
-        f"{scenario.name}: {reason}"
-        for scenario in problem.scenarios
-        for reason in cut_off_problems(scenario, responders=responders)
-    ]
-    for forest in problem.forests if responders and not reasons else ():
-        if (cut := forest.is_target & (forest.best_times == np.inf)).any():
+    """Reasons, plain from the data, why no design is feasible.
+
+    Only those evacuees and targets count that the model, as edited, requires to have a way.
+    """
+    problem = compile_problem(problem)
+    lacking = np.zeros(problem.network.n_nodes, dtype=bool)
+    for forest in problem.needs if responders else ():
+        lacking |= forest.is_target & (forest.best_times == np.inf)
+    reasons = []
+    for follower in problem.followers:
+        if cut_off_problems(scenario := follower.instance, responders=responders):
+            demand = scenario.demand * follower.conserves
+            scenario = scenario.replace(demand=demand, is_target=scenario.is_target & lacking)
+            reasons += [f"{scenario.name}: {reason}" for reason in cut_off_problems(scenario)]
+    for forest in problem.declared.forests if not reasons else ():
+        if (cut := lacking & forest.is_target & (forest.best_times == np.inf)).any():
             targets = some(problem.network.ids(cut))
             reasons.append(f"the forbidden roads cut off targets {targets}{forest.where}")
     return list(dict.fromkeys(reasons))

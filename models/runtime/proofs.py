@@ -90,8 +90,8 @@ class Proofs:
             logger.debug("%10s  %s", "doubt", reason)
 
     def floor(self, found: Evaluation) -> float:
-        """What an evaluation proves of its own design: nothing, if it is far from equilibrium."""
+        """What an evaluation proves of its own design: nothing, if there is any doubt of it."""
         if found.is_usable or found.value == math.inf:
-            return found.value if found.is_best else -math.inf
+            return found.value if found.doubt is None else -math.inf
         self.doubt("an equilibrium did not converge, so the value of its design is not proven")
         return -math.inf

@@ -58,7 +58,7 @@ def responder_fields(problem: CompiledProblem, best: Evaluation, scenarios: list
                 routes = {target: one | {"scenario": number} for target, one in routes.items()}
             for target, route in routes.items():
                 slowest[target] = max(slowest.get(target, route), route, key=_slowness)
-    unused = off_routes(problem, design)
+    unused = off_routes(problem.forests, design)
     unused[list(served)] = False
     spare = no_backups(problem, design, unused)
     reserved = [

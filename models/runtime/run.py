@@ -114,32 +114,35 @@ class Run:
         self._record()
 
     def consider(
-        self,
-        design: Mask,
-        near: Evaluation | None = None,
-        *,
-        late: bool = False,
-        thorough: bool = False,
+        self, design: Mask, near: Evaluation | None = None, *, late: bool = False
     ) -> Evaluation | None:
-        """Check, evaluate and offer a design. None if it is infeasible or time ran out.
+        """Check, evaluate and offer a design. None if it seems infeasible or time ran out.
 
         A ``late`` design, such as a solver returns at the deadline, is valued even past the limit.
-        A ``thorough`` valuation finds the best routes that the model allows, however long it takes.
         """
         stop = self.clock.grace() if late else self.out_of_time
-        if not admits(self.problem, design, routes=not thorough):
+        if not admits(self.problem, design):
             return None
-        value = self.evaluator.thoroughly if thorough else self.evaluator
-        evaluation = value(design, near or self.best, stop=stop)
+        evaluation = self.evaluator(design, near or self.best, stop=stop)
         self.offer(evaluation)
         return evaluation if evaluation.value < math.inf else None
 
-    def least_value(self, found: Evaluation | None) -> float:
-        """What a thorough ``consider`` has proven of its design."""
-        if not self.problem.is_exact:
-            self.proofs.doubt("a nonlinear part of the model is solved only locally")
-            return -math.inf
-        return math.inf if found is None else self.proofs.floor(found)
+    def examine(
+        self, design: Mask, near: Evaluation | None = None, *, late: bool = False
+    ) -> tuple[Evaluation | None, float]:
+        """Consider a design with the best routes that the model allows, however long that takes.
+
+        Also return a value that the design is proven not to be below: infinite if it is proven
+        infeasible.
+        """
+        stop = self.clock.grace() if late else self.out_of_time
+        if not admits(self.problem, design, routes=False):
+            return None, math.inf
+        found = self.evaluator.thoroughly(design, near or self.best, stop=stop)
+        self.offer(found)
+        if found.doubt is not None and not stop():
+            self.proofs.doubt(found.doubt)
+        return found if found.value < math.inf else None, self.proofs.floor(found)
 
     def prove(self, bound: float, source: str) -> bool:
         """Claim that no design is below ``bound``. False if the source stands refuted.

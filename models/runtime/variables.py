@@ -28,7 +28,9 @@ def declared_fields(evaluator: Evaluator, best: Evaluation) -> dict[str, Any]:
     values, variables = _columns(problem, best), {}
     for variable, column in problem.user_variables:
         value = variable.value if column is None else float(values[column])
-        variables[variable.name] = round(value) if variable.is_integer() else value
+        variables[variable.name] = (
+            round(value) if variable.is_integer() and value is not None else value
+        )
     if problem.is_evacuation_time:
         return {"variables": variables}
     parts: dict[str, float] = defaultdict(float)
@@ -83,7 +85,9 @@ def _further_routes(
     fits = (quick >= leader.lower)[leader.others].all() and (quick <= leader.upper)[
         leader.others
     ].all()
-    fits &= not (leader.rows.broken(quick) & leader.rows.touch(leader.others)).any()
+    fits &= not (
+        leader.rows.broken(quick, leader.accuracy) & leader.rows.touch(leader.others)
+    ).any()
     fits &= not (leader.nonlinear_rows or leader.nonlinear_costs)
     fits &= not any(variable.fixed for variable in route.values())
     return {} if fits and leader.cost @ (quick - values) <= 0 else used

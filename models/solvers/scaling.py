@@ -12,7 +12,7 @@ from pyomo.core.expr import LinearExpression, replace_expressions
 from pyomo.repn import generate_standard_repn
 
 from instances.instance import Instance
-from models.matrices import row_unit
+from models.matrices import row_unit, without_big_m
 
 
 class Units(NamedTuple):
@@ -42,24 +42,29 @@ class Rescaling:
         return replace_expressions(expression, self._products) if self._products else expression
 
     def rows(self, rows: Iterable[Any]) -> None:
-        """Restate rows in the new units, each divided by the size of its linear terms."""
+        """Restate rows in the new units, with no needless big-M, and divide each by its size."""
         for row in rows:
             lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
             terms = generate_standard_repn(body, quadratic=False)
-            units = [self._units.get(id(variable), 1.0) for variable in terms.linear_vars]
-            sizes = [size * unit for size, unit in zip(terms.linear_coefs, units, strict=True)]
-            unit = row_unit(sizes)
-            if terms.is_constant() or (terms.is_linear() and {unit, *units} == {1.0}):
+            if terms.is_constant():
+                if row.expr():  # Some solvers refuse a row that has no variable.
+                    row.deactivate()
                 continue
+            variables = terms.linear_vars
+            units = [self._units.get(id(variable), 1.0) for variable in variables]
+            sizes = [size * unit for size, unit in zip(terms.linear_coefs, units, strict=True)]
+            limits = [None if limit is None else limit - terms.constant for limit in (lower, upper)]
+            if terms.is_linear() and {*units} == {1.0}:
+                sizes, limits = _tightened(sizes, variables, limits)
+                if row_unit(sizes) == 1 and sizes == list(terms.linear_coefs):
+                    continue
+            unit = row_unit(sizes)
             body = LinearExpression(
-                [size / unit * x for size, x in zip(sizes, terms.linear_vars, strict=True)]
+                [size / unit * x for size, x in zip(sizes, variables, strict=True)]
             )
             if not terms.is_linear():
                 body += self.expression(terms.nonlinear_expr) / unit
-            lower, upper = (
-                None if limit is None else (limit - terms.constant) / unit
-                for limit in (lower, upper)
-            )
+            lower, upper = (None if limit is None else limit / unit for limit in limits)
             row.set_value(body == upper if row.equality else (lower, body, upper))
 
     def model(self, model: pyo.Block) -> None:
@@ -67,6 +72,20 @@ class Rescaling:
         self.rows(model.component_data_objects(pyo.Constraint, active=True))
         for goal in model.component_data_objects(pyo.Objective, active=True):
             goal.set_value(self.expression(goal.expr))
+
+
+def _tightened(
+    sizes: list[float], variables: Sequence[Any], limits: list[float | None]
+) -> tuple[list[float], list[float | None]]:
+    """A row with one side loses its needless big-M."""
+    lower, upper = limits
+    if lower is None and upper is not None:
+        shrunk, upper = without_big_m(sizes, variables, upper)
+        return list(shrunk), [None, upper]
+    if upper is None and lower is not None:
+        shrunk, most = without_big_m([-size for size in sizes], variables, -lower)
+        return [-size for size in shrunk], [-most, None]
+    return sizes, limits
 
 
 def balance_rows(block: pyo.Block) -> None:
