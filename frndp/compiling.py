@@ -4,6 +4,7 @@ import importlib
 import os
 import subprocess
 import sys
+import threading
 import typing
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,7 +14,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from models.equilibrium.jit import on_first_compilation
+from models.kernels.compilation import on_first_compilation
 
 # In the order in which a solve needs them. Meanwhile its own process compiles the equilibrium.
 LATER_KERNELS = (
@@ -44,7 +45,7 @@ def compiling_beside(workers: int) -> Iterator[None]:
                     subprocess.Popen(
                         [sys.executable, "-P", "-m", __name__],
                         env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-                        stdin=subprocess.DEVNULL,
+                        stdin=subprocess.PIPE,
                         stdout=subprocess.DEVNULL,
                         stderr=subprocess.DEVNULL,
                     )
@@ -56,7 +57,7 @@ def compiling_beside(workers: int) -> Iterator[None]:
     finally:
         for process in started:
             process.kill()
-            process.wait()
+            process.communicate()
 
 
 def kernel_named(name: str) -> Any:
@@ -82,6 +83,13 @@ def _example(hint: Any, dimensions: int = 1) -> Any:
     return np.zeros((1,) * dimensions, float if is_float else scalar)
 
 
+def _follow_parent() -> None:
+    """End with the process that started this one, even if it is killed: that closes our input."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(0)
+
+
 if __name__ == "__main__":
+    threading.Thread(target=_follow_parent, daemon=True).start()
     for later in map(kernel_named, LATER_KERNELS):
         later.compile(signature(later))

@@ -1,51 +1,51 @@
-"""The decorators for compiled kernels, and the account of time spent compiling them."""
+"""The decorators for compiled kernels."""
 
-import sys
-import threading
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Annotated, Any, TypeVar, cast
 
 from numba import njit
-from numba.core import caching, event
-from numba.core.runtime import rtsys
-from numba.extending import register_jitable
+from numba.extending import is_jitted, register_jitable
 
 from instances.types import Floats
+from models.kernels.compilation import (
+    NO_FOLDER,
+    UNKNOWN_NUMBA,
+    compile_seconds,
+    on_first_compilation,
+    watch,
+)
+from models.kernels.signals import holding_signals
+
+try:
+    from models.kernels import internals
+except ImportError:
+    internals = None  # type: ignore[assignment]
+
+__all__ = [
+    "Table",
+    "compile_seconds",
+    "inlined",
+    "inner",
+    "kernel",
+    "lean",
+    "on_first_compilation",
+]
 
 Table = Annotated[Floats, 2]  # a kernel's argument with two dimensions
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_ours: set[Callable[..., Any]] = set()
-_uncached: set[Callable[..., Any]] = set()
-_CACHED = "Compiling the solver; this happens once and is cached."
-_NOT_CACHED = (
-    "Compiling the solver. No folder for its cache is writable, so every run will; "
-    "set NUMBA_CACHE_DIR to one that is."
-)
-
-
-class _QuickCache(caching.FunctionCache):
-    """Numba's own first imports its whole compiler, which takes longer than a small solve."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)
-        except Exception:  # These are internals of Numba's, which another version may lack.
-            return super().load_overload(sig, target_context)
 
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, cache on disk, and release the GIL so that threads use every core."""
-    _ours.add(function)
-    compiled = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    try:
-        if hasattr(compiled, "enable_caching"):  # NUMBA_DISABLE_JIT leaves a plain function.
-            compiled.enable_caching()
-            compiled._cache.__class__ = _QuickCache
-    except RuntimeError:  # Neither the installation nor the home folder is writable.
-        _uncached.add(function)
+    compiled = _dispatcher(function, nogil=True, no_cfunc_wrapper=True)
+    if is_jitted(compiled):
+        watch.kernels.add(function)
+        try:
+            internals.enable_cache(compiled)
+        except (RuntimeError, OSError):
+            watch.why_uncached = NO_FOLDER
+        except (AttributeError, TypeError):
+            watch.why_uncached = UNKNOWN_NUMBA
     return cast(_Function, compiled)
 
 
@@ -66,54 +66,15 @@ def lean(function: _Function) -> _Function:
 
 def inlined(function: _Function) -> _Function:
     """A kernel so small that a call would dominate it."""
-    return cast(_Function, njit(inline="always", error_model="numpy")(function))
+    return cast(_Function, _dispatcher(function, inline="always"))
 
 
-class _CompileWatch(event.Listener):
-    """Announces a first run. Numba compiles under one lock, so the events nest."""
-
-    def __init__(self) -> None:
-        self.finished = 0.0
-        self.since: float | None = None
-        self.on_first: Callable[[], None] | None = None
-        self._depth = 0
-        self._announced = threading.Event()
-
-    def on_start(self, compilation: Any) -> None:
-        if compilation.data["dispatcher"].py_func not in _ours:
-            return
-        if not self._announced.is_set():
-            self._announced.set()
-            print(_NOT_CACHED if _uncached else _CACHED, file=sys.stderr)
-            if self.on_first is not None and not _uncached:
-                self.on_first()
-        if self._depth == 0:
-            self.since = time.monotonic()
-        self._depth += 1
-
-    def on_end(self, compilation: Any) -> None:
-        if compilation.data["dispatcher"].py_func not in _ours:
-            return
-        self._depth -= 1
-        if self._depth == 0 and self.since is not None:
-            self.finished, self.since = self.finished + time.monotonic() - self.since, None
-
-
-_watch = _CompileWatch()
-event.register("numba:compile", _watch)
-
-
-@contextmanager
-def on_first_compilation(action: Callable[[], None]) -> Iterator[None]:
-    """Do something when this process first finds that a kernel is not in the cache."""
-    _watch.on_first = action
-    try:
-        yield
-    finally:
-        _watch.on_first = None
-
-
-def compile_seconds() -> float:
-    """The time this process has spent compiling kernels."""
-    since = _watch.since
-    return _watch.finished + (0.0 if since is None else time.monotonic() - since)
+def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
+    """Numba's wrapper of a function, which no signal can crash."""
+    if internals is not None:
+        options["pipeline_class"] = internals.SignalSafeCompiler
+    compiled = njit(error_model="numpy", **options)(function)
+    if is_jitted(compiled):  # NUMBA_DISABLE_JIT leaves a plain function.
+        # Compiling and loading call Python from C, where an exception is lost or does harm.
+        compiled.compile = holding_signals()(compiled.compile)
+    return compiled
