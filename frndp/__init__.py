@@ -6,6 +6,8 @@ Names load on first use, so that ``frndp --help`` does not wait for the solvers.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from frndp.clashes import refuse_clashes
+
 if TYPE_CHECKING:
     from frndp.api import evaluate, solve
     from frndp.checking import Check, check
@@ -81,8 +83,12 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'frndp' has no attribute {name!r}")
+    refuse_clashes()  # The working folder may have changed since the import.
     return getattr(import_module(_HOMES.get(name, "instances")), name)
 
 
 def __dir__() -> list[str]:
     return __all__
+
+
+refuse_clashes()

@@ -4,3 +4,7 @@ Importing Pyomo takes a second, so import what you need from its own module: ``m
 ``outer``, ``inner``, ``bilevel``, ``kkt``, ``relaxation``, ``matrices``, ``paths``, ``qubo``,
 ``equilibrium`` or ``solvers``.
 """
+
+from importlib import import_module
+
+import_module("frndp")  # It loads no other package, and names a user's file that hides one.
