@@ -10,10 +10,12 @@ from frndp.comparison import Comparison
 from frndp.result import Result
 from models.problem import Problem
 from models.runtime.clock import Clock
+from models.runtime.interrupts import aborting_on_signals, catching_signals
 
 _JUST_UNDER = 1 - 1e-5  # wider than a solver's feasibility tolerance
 
 
+@aborting_on_signals()
 def tradeoff(
     instance: Any, *, points: int = 10, time_limit: float = 60.0, **options: Any
 ) -> Comparison:
@@ -49,7 +51,7 @@ def tradeoff(
         clock.interrupted |= results[-1].interrupted
         return results[-1]
 
-    with clock.catching_interrupts():
+    with catching_signals(clock.interrupt):
         if (loosest := probe(problem.rules.max_response_time)).objective is None:
             return Comparison({"plan-1": loosest}, "tradeoff")
         tightest = max(

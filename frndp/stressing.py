@@ -22,6 +22,7 @@ from models.routing.chances import chances
 from models.routing.losses import by_harm, cut_off_by_road, driven_roads, worst_delays
 from models.runtime.clock import Clock
 from models.runtime.evaluation import Evaluation, Evaluator
+from models.runtime.interrupts import aborting_on_signals
 from models.runtime.outages import Outages
 from models.runtime.result import Record
 from models.runtime.routes import road_flows, road_record
@@ -71,6 +72,7 @@ class Stress:
         write_page(path, [self.result], stress=self)
 
 
+@aborting_on_signals()
 def stress(
     result: Result | File,
     *,

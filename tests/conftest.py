@@ -2,6 +2,7 @@ import csv
 import importlib.util
 import os
 import signal
+import time
 from pathlib import Path
 
 import pytest
@@ -30,6 +31,15 @@ def sumo_home():
     if (wheel := importlib.util.find_spec("sumo")) is None:
         pytest.skip("needs the extra sumo", allow_module_level=True)
     return Path(wheel.origin).parent
+
+
+def until(condition):
+    """Wait for a condition to hold, and return its value."""
+    deadline = time.monotonic() + 300
+    while not (value := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return value
 
 
 @pytest.fixture(scope="session")

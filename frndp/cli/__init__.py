@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from frndp.cli.parser import build_parser
+from models.runtime.interrupts import aborting_on_signals
 
 __all__ = ["main"]
 
@@ -19,7 +20,6 @@ _OBJECTS_PER_COLLECTION = 100_000  # Imports make many that all live on, and loo
 def main(argv: Sequence[str] | None = None, *, module: str | None = None) -> int:
     """Run a command and return its exit code. ``module`` is a method's own ``python -m`` name."""
     started = time.monotonic()
-    arguments = vars(build_parser(module).parse_args(argv))
     for stream in (
         sys.stdout,
         sys.stderr,
@@ -29,7 +29,8 @@ def main(argv: Sequence[str] | None = None, *, module: str | None = None) -> int
     thresholds = gc.get_threshold()
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
-        return _run(arguments, started)
+        with aborting_on_signals():
+            return _run(vars(build_parser(module).parse_args(argv)), started)
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return INTERRUPTED

@@ -2,6 +2,8 @@
 
 import dataclasses
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from frndp.reports.words import text_table
 from instances import Instance, OptionError
 from instances.formats.files import EncodedPath
 from instances.formats.options import ReadOptions
+from models.runtime.interrupts import catching_signals
 
 EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "unknown": 4}
 # A town's plan is found in seconds, and a planner should not wait a minute for a tighter bound.
@@ -35,8 +38,12 @@ class Arguments(dict[str, Any]):
                 self[name] = EncodedPath(self[name], options["encoding"])
         return [instances.read(source, **options) for source in self.pop("instances")]
 
-    def search(self, function: Any, **more: Any) -> Any:
-        """Call a searching function of the API, with progress on show."""
+    @contextmanager
+    def search(self, function: Any, **more: Any) -> Iterator[Any]:
+        """Yield what a searching function of the API finds, with progress on show meanwhile.
+
+        From the start of the search to the end of this context, one signal aborts nothing.
+        """
         from frndp.cli.progress import display
 
         quiet, verbose = self.pop("quiet", False), self.get("verbose", False)
@@ -47,18 +54,27 @@ class Arguments(dict[str, Any]):
             self.setdefault(
                 "time_limit", _TOWN_SECONDS if scenarios[0].n_links <= _TOWN_LINKS else None
             )
-        with display(quiet or verbose) as progress:
-            return function(scenarios, progress=progress, **self, **more)
+        with catching_signals():
+            with display(quiet or verbose) as progress:
+                found = function(scenarios, progress=progress, **self, **more)
+            yield found
+
+
+def _save(outputs: Outputs, subject: Any, *, has_design: bool = True) -> None:
+    """Write finished work, which is not to be lost to one signal."""
+    with catching_signals():
+        outputs.write(subject, has_design=has_design)
 
 
 def _finish(outputs: Outputs, result: Any) -> int:
-    outputs.write(result, has_design=result.objective is not None)
+    _save(outputs, result, has_design=result.objective is not None)
     return EXIT_CODES[result.status]
 
 
 def solve(arguments: Arguments) -> int:
     outputs = Outputs(arguments)
-    return _finish(outputs, arguments.search(frndp.solve, started=arguments.started))
+    with arguments.search(frndp.solve, started=arguments.started) as result:
+        return _finish(outputs, result)
 
 
 def evaluate(arguments: Arguments) -> int:
@@ -68,9 +84,9 @@ def evaluate(arguments: Arguments) -> int:
 
 def _several(arguments: Arguments, function: Any) -> int:
     outputs = Outputs(arguments, out_is_folder=True)
-    comparison = arguments.search(function)
-    codes = [EXIT_CODES[result.status] for result in comparison.results.values()]
-    outputs.write(comparison, has_design=0 in codes)
+    with arguments.search(function) as comparison:
+        codes = [EXIT_CODES[result.status] for result in comparison.results.values()]
+        _save(outputs, comparison, has_design=0 in codes)
     return min(codes)
 
 
@@ -112,7 +128,7 @@ def _beside_result(arguments: Arguments) -> Outputs:
 
 
 def stress(arguments: Arguments) -> int:
-    _beside_result(arguments).write(frndp.stress(**arguments))
+    _save(_beside_result(arguments), frndp.stress(**arguments))
     return 0
 
 
@@ -122,7 +138,7 @@ def simulate(arguments: Arguments) -> int:
     outputs = _beside_result(arguments)
     with status_line(arguments.pop("quiet", False)) as show:
         simulation = frndp.simulate(**arguments, progress=show)
-    outputs.write(simulation)
+    _save(outputs, simulation)
     return 0
 
 

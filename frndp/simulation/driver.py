@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import math
-import tempfile
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -31,6 +30,7 @@ from instances.errors import some
 from instances.formats.files import check_writable, write_text
 from instances.types import Floats
 from models.runtime.clock import Clock
+from models.runtime.interrupts import aborting_on_signals, scratch_folder
 from models.runtime.result import Record
 
 FORMAT_VERSION = 1
@@ -69,6 +69,7 @@ class Simulation:
         write_simulation_page(path, self)
 
 
+@aborting_on_signals()
 def simulate(
     result: Result | File,
     *,
@@ -112,7 +113,7 @@ def simulate(
     settings |= {"seeds": seeds, "seed": seed, "scenario": number, "sumo": sumo.version}
     settings["time_unit"] = time_unit or instance.time_unit
     with ExitStack() as stack:
-        folder = Path(keep or stack.enter_context(tempfile.TemporaryDirectory(prefix="frndp-")))
+        folder = Path(keep or stack.enter_context(scratch_folder()))
         batch = _Batch(
             sumo, folder, Roads(instance, seconds, metres, flat(instance)), cases, settings
         )

@@ -1,14 +1,12 @@
-"""The time limit, and Ctrl-C."""
+"""The time limit, which Ctrl-C and SIGTERM bring forward."""
 
 import math
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 
-from models.equilibrium.jit import compile_seconds
+from models.kernels.compilation import compile_seconds
+from models.runtime.interrupts import catching_signals
 
 Stop = Callable[[], bool]
 
@@ -40,19 +38,10 @@ class Clock:
         began = self.elapsed
         return lambda: self.elapsed > max(began, 0 if self.interrupted else self.limit) + seconds
 
-    @contextmanager
-    def catching_interrupts(self) -> Iterator[None]:
-        """Let Ctrl-C end the search in good order. A second one aborts as usual."""
-        if threading.current_thread() is not threading.main_thread():
-            yield
-            return
+    def interrupt(self) -> None:
+        """Leave no time remaining."""
+        self.interrupted = True
 
-        def interrupt(*_: Any) -> None:
-            self.interrupted = True
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-
-        previous = signal.signal(signal.SIGINT, interrupt)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, previous)
+    def catching_interrupts(self) -> AbstractContextManager[None]:
+        """Let Ctrl-C or SIGTERM end the search in good order. A second Ctrl-C aborts as usual."""
+        return catching_signals(self.interrupt, waits_for_compiler=False)
