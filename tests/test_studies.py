@@ -3,13 +3,13 @@ import os
 import signal
 import subprocess
 import sys
-import time
 
 import pandas as pd
 import pytest
 
 import frndp
 from instances import random_instance
+from tests.conftest import until
 
 STUDY = """
 instances = ["four-node"]
@@ -44,14 +44,6 @@ def stamps(folder):
     return {path.name: path.stat().st_mtime_ns for path in folder.glob("runs/[0-9a-f]*.json")}
 
 
-def until(condition):
-    deadline = time.monotonic() + 120
-    while not (value := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    return value
-
-
 @pytest.mark.slow
 def test_a_study_records_failures_and_resumes(cli, tmp_path):
     (tmp_path / "study.toml").write_text(STUDY)
@@ -81,6 +73,33 @@ def test_a_study_in_which_every_run_failed_is_no_success(cli, tmp_path):
         code, out, errors = cli("study", "study.toml", "--jobs", 1)
         assert (code, "2 failed" in out) == (4, True)
         assert "every run failed; the first: UnsupportedError: the solver no-such" in errors
+
+
+@pytest.mark.parametrize(
+    ("prelude", "message"),
+    [
+        ("", "run.py starts a study without a main guard"),
+        ("assert __name__ == '__main__'", "ended with code 1 before its first run"),
+    ],
+    ids=["unguarded", "failing"],
+)
+def test_a_script_that_workers_cannot_import_stores_no_failures(tmp_path, prelude, message):
+    (tmp_path / "study.toml").write_text('instances = ["four-node"]\nseeds = [0, 1]')
+    (tmp_path / "run.py").write_text(f"{prelude}\nimport frndp\nfrndp.run_study('study.toml')")
+    ended = subprocess.run([sys.executable, "run.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert (ended.returncode, ended.stderr.count(message)) == (1, 1)
+    assert "bootstrapping" not in ended.stderr
+    assert not list(tmp_path.rglob("*.json"))
+
+
+@pytest.mark.slow
+def test_a_run_that_always_kills_its_process_is_a_failure_and_the_study_goes_on(tmp_path):
+    (tmp_path / "fatal.py").write_text("import os\ndef customize(model): os._exit(1)")
+    methods = '[{method = "auto", customize = "fatal.py", name = "fatal"}, "auto"]'
+    (tmp_path / "study.toml").write_text(f'instances = ["four-node"]\nmethods = {methods}')
+    table = frndp.run_study(tmp_path / "study.toml", jobs=1)
+    assert table.status.tolist() == ["failed", "optimal"]
+    assert "died 3 times" in table.message[0]
 
 
 @pytest.mark.slow

@@ -13,8 +13,10 @@ from frndp.reports.roads import clearance_of
 from frndp.result import File, Result
 from frndp.studies.plan import FORMAT_VERSION, Study
 from frndp.studies.runners import on_dask, on_processes
+from frndp.studies.workers import exit_if_worker
 from instances import InputError, OptionError
 from instances.formats.files import check_writable, read_text, write_csv, write_text
+from models.runtime.interrupts import aborting_on_signals
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,6 +37,7 @@ def default_folder(file: File) -> Path:
     return Path(file).with_name(f"{Path(file).stem}-results")
 
 
+@aborting_on_signals()
 def run_study(
     file: File,
     out: File | None = None,
@@ -47,7 +50,10 @@ def run_study(
     """Run what ``out`` does not hold yet, and return the table of all the study's runs.
 
     ``jobs`` local processes do the work, or the Dask ``scheduler`` at that address.
+    Local processes import the calling script, so it needs an ``if __name__ == "__main__":`` guard.
     """
+    exit_if_worker()
+
     import pandas as pd
 
     from frndp.studies.plots import write_plots

@@ -1,21 +1,16 @@
 """Running jobs on local processes or on Dask. Each gives a Result, or the reason why not."""
 
 import itertools
-import multiprocessing
-import os
-import signal
-import tempfile
-import threading
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
-from pathlib import Path
+from contextlib import suppress
+from multiprocessing.connection import wait
 from typing import Any
 
-from frndp.api import solve
 from frndp.result import Result
 from frndp.studies.plan import Job
+from frndp.studies.workers import Worker, end_all, run_job
 from instances import UnsupportedError
+from models.runtime.interrupts import scratch_folder
 
 Finished = tuple[Job, Result | str]
 _ATTEMPTS = 3  # of a run whose process dies
@@ -23,65 +18,57 @@ _CONNECT_SECONDS = 15
 _QUEUED = 500  # jobs that a scheduler holds at a time
 
 
-def run_job(job: Job) -> Result | str:
-    """Solve, on whichever machine this is."""
-    options = dict(job.options)
-    try:
-        with tempfile.TemporaryDirectory() as folder:
-            if "customize" in options:
-                (hook := Path(folder, "customize.py")).write_text(
-                    options["customize"], encoding="utf-8"
-                )
-                options["customize"] = hook
-            return solve(job.instance, **options)
-    except Exception as error:  # One run's failure must not end the study.
-        return f"{type(error).__name__}: {error}"
-
-
-def _follow_driver() -> None:
-    """Leave Ctrl-C to the driver, and do not outlive it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        if driver := multiprocessing.parent_process():
-            driver.join()
-            os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
 def on_processes(jobs: Iterator[Job], count: int) -> Iterator[Finished]:
-    """Each process has a pool of its own, so that one that dies takes only its own run with it."""
-    running: dict[Future[Result | str], tuple[Job, ProcessPoolExecutor, int]] = {}
-    others = set(multiprocessing.active_children())
+    """Each process runs one job at a time, so that one that dies takes only its own run with it."""
+    running: dict[Worker, tuple[Job, int]] = {}
 
-    def submit(job: Job, pool: ProcessPoolExecutor | None, attempt: int) -> None:
-        pool = pool or ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_driver)
+    def start(job: Job, attempt: int) -> None:
+        worker = Worker(scratch)
+        running[worker] = job, attempt
+        worker.start()
+
+    def attend(worker: Worker) -> Result | str | None:
+        """The outcome of a worker's job, if it has one by now."""
+        job, attempt = running[worker]
+        is_first_word = not worker.has_started
+        with suppress(EOFError):
+            message = worker.receive()
+            if is_first_word:
+                worker.give(job)
+                return None
+            if not (isinstance(message, Result) and message.interrupted):
+                return message
+        end_all([worker])
+        was_killed = (worker.process.exitcode or 0) < 0
+        if not worker.has_started and not (was_killed and attempt < _ATTEMPTS):
+            raise worker.failure_to_start()
+        if attempt == _ATTEMPTS:
+            return f"its process died {_ATTEMPTS} times; it may have run out of memory"
+        del running[worker]
+        start(job, attempt + 1)
+        return None
+
+    with scratch_folder() as scratch:
         try:
-            running[pool.submit(run_job, job)] = job, pool, attempt
-        except BrokenProcessPool:  # It died while idle.
-            submit(job, None, attempt)
-
-    try:
-        for job in itertools.islice(jobs, count):
-            submit(job, None, 1)
-        while running:
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                job, pool, attempt = running.pop(future)
-                outcome = None if future.exception() else future.result()
-                if outcome is None or (isinstance(outcome, Result) and outcome.interrupted):
-                    if attempt < _ATTEMPTS:
-                        submit(job, pool, attempt + 1)
+            for job in itertools.islice(jobs, count):
+                start(job, 1)
+            while running:
+                ready = wait([worker.pipe for worker in running])
+                for worker in [one for one in running if one.pipe in ready]:
+                    if (outcome := attend(worker)) is None:
                         continue
-                    outcome = f"its process died {_ATTEMPTS} times; it may have run out of memory"
-                yield job, outcome
-                if (following := next(jobs, None)) is not None:
-                    submit(following, pool, 1)
-                else:
-                    pool.shutdown()
-    finally:
-        for child in set(multiprocessing.active_children()) - others:
-            child.kill()
+                    yield running[worker][0], outcome
+                    following = next(jobs, None)
+                    if following is not None and worker.process.is_alive():
+                        running[worker] = following, 1
+                        worker.give(following)
+                        continue
+                    end_all([worker])
+                    del running[worker]
+                    if following is not None:
+                        start(following, 1)
+        finally:
+            end_all(running)
 
 
 def on_dask(jobs: Iterator[Job], address: str) -> Iterator[Finished]:
