@@ -47,6 +47,7 @@ from models.runtime.feasibility import (
     violations,
     with_gates,
 )
+from models.runtime.interrupts import aborting_on_signals, searching
 from models.runtime.progress import Progress
 from models.runtime.run import Run
 from models.runtime.variables import with_variables
@@ -170,7 +171,8 @@ def _search(
             fallback = run.evaluator(design, direct, stop=run.clock.grace())
     if fallback is not None and not own_start:
         run.offer(fallback)
-    search()
+    with searching():
+        search()
     if run.best is None and fallback is not None and run.offer(fallback):
         run.details["fallback"] = "the method found no design, so these are the shortest-path lanes"
     if run.best is not None:
@@ -181,6 +183,7 @@ def _search(
     return baselines
 
 
+@aborting_on_signals()
 def evaluate(
     instance: Any,
     design: DesignLike | None = None,

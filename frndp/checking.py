@@ -10,6 +10,7 @@ from frndp.result import File
 from instances import InputWarning, Instance
 from instances.formats.survey import Snap, Survey
 from instances.reading import read_options, read_with
+from models.runtime.interrupts import aborting_on_signals
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Check:
         write_check_page(path, self.instance, self._findings, self._snaps)
 
 
+@aborting_on_signals()
 def check(source: Any, **options: Any) -> Check:
     """Read as :func:`frndp.read` does. Its warnings are listed in the summary instead."""
     survey = Survey()

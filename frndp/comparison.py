@@ -17,6 +17,7 @@ from frndp.reports.words import amount, text_table
 from frndp.result import File, Result
 from instances import InputError, OptionError, UnsupportedError
 from instances.formats.files import check_writable, read_text, write_csv, write_text
+from models.runtime.interrupts import catching_signals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -121,6 +122,7 @@ class Comparison:
             raise InputError(f"{path}: not the index of a comparison ({error!r})") from None
 
 
+@catching_signals()
 def compare(
     instance: Any,
     methods: Sequence[str] = ("gaga", "bb"),

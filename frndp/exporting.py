@@ -29,6 +29,7 @@ from models.qubo import binary_encoding, build_qubo
 from models.relaxation import build_relaxation, units_for
 from models.runtime.evaluation import Evaluation, Evaluator
 from models.runtime.feasibility import admits, cut_offs, impossibilities, shortest_path_design
+from models.runtime.interrupts import aborting_on_signals
 from models.runtime.variables import with_variables
 from models.solvers.scaling import Rescaling, balance_rows, flow_unit
 
@@ -43,6 +44,7 @@ FORMATS = {
 }
 
 
+@aborting_on_signals()
 def export(
     instance: Any,
     model: str,

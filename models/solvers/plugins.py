@@ -8,6 +8,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
+from pyomo.common.tempfiles import TempfileManager
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
@@ -45,7 +46,8 @@ def solve(model: pyo.Block, name: str, options: Mapping[str, Any], limits: Limit
     settings = {**options, **({} if limits.presolve else without_presolve(interface))}
     run = _current if interface in SolverFactory else _legacy
     try:
-        with LoggingIntercept(module="pyomo", level=logging.WARNING):
+        # Pyomo leaves its files behind if a solver is killed.
+        with LoggingIntercept(module="pyomo", level=logging.WARNING), TempfileManager:
             return run(model, interface, solver, settings, limits)
     except Exception as error:  # Each solver has its own errors for a bad option or model.
         if isinstance(error, UnsupportedError) and not isinstance(error, SolverError):
