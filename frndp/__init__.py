@@ -78,12 +78,13 @@ _HOMES = {
     "stress": "frndp.stressing",
     "tradeoff": "frndp.frontier",
 }
+_NEEDS = {"Check": "models", "Result": "models", "check": "models", "export": "exact"}
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'frndp' has no attribute {name!r}")
-    refuse_clashes()  # The working folder may have changed since the import.
+    refuse_clashes(_NEEDS.get(name, "heuristics") if name in _HOMES else "instances")
     return getattr(import_module(_HOMES.get(name, "instances")), name)
 
 
@@ -91,4 +92,4 @@ def __dir__() -> list[str]:
     return __all__
 
 
-refuse_clashes()
+refuse_clashes("instances")

@@ -17,6 +17,7 @@ from frndp.arguments import (
     method_options,
     plain,
 )
+from frndp.clashes import refuse_clashes
 from frndp.compiling import compiling_beside
 from frndp.methods import find_method
 from frndp.reports.words import rounded
@@ -79,7 +80,7 @@ def solve(
     of scenarios. Further keywords are rules, such as ``max_response_time``, and the method's own
     options; docs/api.md lists them. ``verbose`` writes the search's log and the solver's to stderr.
     The time limit counts from ``started``, a reading of ``time.monotonic()``, or from the call.
-    Ctrl-C returns the best design so far.
+    Ctrl-C or SIGTERM returns the best design so far.
     """
     clock = Clock(started=started)
     chosen = find_method(method, preset)
@@ -132,6 +133,7 @@ def _clearance_conflicts(run: Run) -> list[str]:
     """Why no design keeps the limit on clearance, if that is so; else perhaps a first plan."""
     if not run.problem.clearances:
         return []
+    refuse_clashes("exact")
     from exact.clearance import settle_clearance
 
     limit, found = run.problem.clearances[0].time, settle_clearance(run)
@@ -241,7 +243,7 @@ def _read(problem: CompiledProblem, design: DesignLike, given: Mapping[str, floa
         message = (
             f"the design's variables {some(unknown, 3)} are not in this model, and were left out"
         )
-        warnings.warn(message, InputWarning, stacklevel=3)
+        warnings.warn(message, InputWarning, stacklevel=4)
     gates = {problem.variable(k).name for k in np.flatnonzero(problem.is_gate).tolist()}
     return with_gates(problem, mask) if gates and not gates & {*stored, *given} else mask
 

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 import instances
+from frndp.clashes import refuse_clashes
 from frndp.methods import find_method
 from instances import InputError, Instance, OptionError
 from instances.errors import some
@@ -94,7 +95,9 @@ def check_keywords(options: Mapping[str, Any]) -> None:
 
 def method_options(name: str, preset: str, given: Mapping[str, Any]) -> tuple[Any, Any]:
     """A method's module and options. Those it does not have are refused, not ignored."""
-    module = importlib.import_module(find_method(name, preset).module)
+    home = find_method(name, preset).module
+    refuse_clashes(home.partition(".")[0])
+    module = importlib.import_module(home)
     method = name if preset == "default" else f"{name} with preset {preset}"
     hints = typing.get_type_hints(module.Options)
     if unknown := given.keys() - hints.keys():

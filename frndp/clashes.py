@@ -4,7 +4,8 @@ import importlib.util
 import os
 import sys
 
-# A file by which to know each package, so that an edited copy of it is no clash.
+# A file by which to know each package, so that an edited copy of it is no clash. Each package
+# needs those before it.
 _LANDMARKS = {
     "instances": "generators/river_town.py",
     "models": "equilibrium/jit.py",
@@ -15,9 +16,15 @@ _HOME = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 _BAD_INPUT = 2
 
 
-def refuse_clashes() -> None:
-    """Raise an ImportError that names each clashing file. Our own commands print it, and exit."""
-    clashes = {name: path for name in _LANDMARKS if (path := _clashing_path(name))}
+def refuse_clashes(package: str) -> None:
+    """Raise an ImportError that names each file that hides a package, or one that it needs.
+
+    A program that never needs the hidden package goes on working. Our own commands need them all,
+    and print the error and exit.
+    """
+    names = list(_LANDMARKS)
+    needed = names if _is_our_command() else names[: names.index(package) + 1]
+    clashes = {name: path for name in needed if (path := _clashing_path(name))}
     if not clashes:
         return
     lines = [_advice(name, path) for name, path in clashes.items()]

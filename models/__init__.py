@@ -7,4 +7,4 @@ Importing Pyomo takes a second, so import what you need from its own module: ``m
 
 from importlib import import_module
 
-import_module("frndp")  # It loads no other package, and names a user's file that hides one.
+import_module("frndp.clashes").refuse_clashes(__name__)  # Importing it loads no other package.

@@ -27,7 +27,7 @@ def test_a_clash_beside_the_script_is_named(tmp_path, name, is_package):
     if is_package:
         clash.mkdir()
     (clash / "__init__.py" if is_package else clash).write_text(OWN)
-    (folder / "run.py").write_text("import frndp")
+    (folder / "run.py").write_text("import frndp; frndp.solve('four-node')")
     errors = python(tmp_path, folder / "run.py").stderr
     assert f"ImportError: {clash} hides the package '{name}'" in errors
     assert f"Rename it, for example to my_{clash.name}," in errors
@@ -36,8 +36,8 @@ def test_a_clash_beside_the_script_is_named(tmp_path, name, is_package):
 @pytest.mark.parametrize(
     ("program", "name"),
     [
-        ("import models, frndp", "models"),
-        ("from frndp.api import solve", "exact"),
+        ("import models, frndp; frndp.Result", "models"),
+        ("from frndp import export", "exact"),
         ("from models.problem import Problem", "instances"),
         ("from heuristics.gama import minimise", "models"),
         ("import exact.bb.tree", "heuristics"),
@@ -52,9 +52,9 @@ def test_a_clash_in_the_working_folder_is_named_on_any_way_in(tmp_path, program,
 
 def test_a_clash_in_a_later_working_folder_is_named(tmp_path):
     (tmp_path / "later").mkdir()
-    (tmp_path / "later" / "exact.py").write_text(OWN)
+    (tmp_path / "later" / "models.py").write_text(OWN)
     ended = python(tmp_path, "-c", "import frndp, os; os.chdir('later'); frndp.solve")
-    assert f"{tmp_path / 'later' / 'exact.py'} hides" in ended.stderr
+    assert f"{tmp_path / 'later' / 'models.py'} hides" in ended.stderr
 
 
 @pytest.mark.parametrize("module", ["frndp", "exact.bb", "heuristics.gaga", "heuristics.gama"])
@@ -66,6 +66,16 @@ def test_a_command_names_every_clash_without_a_traceback(tmp_path, module):
     assert [line.partition(" hides")[0] for line in ended.stderr.splitlines()] == [
         f"error: {tmp_path / name}.py" for name in ("instances", "models")
     ]
+
+
+@pytest.mark.parametrize(
+    ("name", "call"),
+    [("models", "read('four-node').name"), ("exact", "solve('four-node', 'gaga', seeds=1).method")],
+)
+def test_a_program_that_does_not_need_the_hidden_package_works(tmp_path, name, call):
+    (tmp_path / f"{name}.py").write_text(OWN)
+    ended = python(tmp_path, "-c", f"import frndp; print(frndp.{call})")
+    assert ended.stdout in ("four-node\n", "gaga\n"), ended.stderr
 
 
 def test_data_folders_are_no_clash(tmp_path):
