@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
@@ -12,6 +12,7 @@ from frndp.simulation.edges import Edge
 from frndp.simulation.network import EXTRAS, NETWORK
 from frndp.simulation.programs import Sumo
 from frndp.simulation.vehicles import Vehicle, write_vehicles
+from instances import FrndpError
 from instances.types import Floats, Ints
 
 REROUTE_SECONDS = 300
@@ -58,24 +59,40 @@ def run_once(
         },
         "no-warnings": "true",
     }
-    lines = (element(key, {"value": value}) for key, value in options.items())
-    write_document(configuration := folder / f"{name}.sumocfg", "configuration", lines)
+    configuration = folder / f"{name}.sumocfg"
+    _configure(configuration, options)
     routes = {one.edges for one in vehicles}
     slowest = max(
         (sum(edges[k].seconds + edges[k].headway for k in route.split()) for route in routes),
         default=0,
     )
     last_news, known = max((one.depart for one in vehicles), default=0.0), 0
+    gridlock_at: float | None = None
 
     def go_on(seconds: float, arrived: int) -> bool:
-        nonlocal last_news, known
+        nonlocal last_news, known, gridlock_at
         if arrived > known:
             last_news, known = max(last_news, seconds), arrived
         tell(seconds, arrived)
-        return seconds < last_news + _STANDSTILL + 3 * slowest
+        if seconds >= last_news + _STANDSTILL + 3 * slowest:
+            gridlock_at = seconds
+        return gridlock_at is None
 
-    sumo.simulate(configuration, go_on)
+    try:
+        sumo.simulate(configuration, go_on)
+    except FrndpError:
+        if gridlock_at is None:
+            raise
+        # Windows can only kill SUMO, which then writes nothing of the vehicles that are stuck.
+        # The same seed gives the same run, so it runs again with an end of its own.
+        _configure(configuration, options | {"end": gridlock_at + 1})
+        sumo.simulate(configuration, lambda *_: True)
     return _read_journeys(folder / f"{name}.out.xml", edges, vehicles)
+
+
+def _configure(path: Path, options: dict[str, Any]) -> None:
+    lines = (element(key, {"value": value}) for key, value in options.items())
+    write_document(path, "configuration", lines)
 
 
 def _read_journeys(path: Path, edges: dict[str, Edge], vehicles: list[Vehicle]) -> Journeys:

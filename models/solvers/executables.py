@@ -62,6 +62,8 @@ class Supervisor:
             reader.start()
             try:
                 self._wait(process, reader)
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(_KILL_AFTER)
             finally:
                 process.kill()
                 reader.join()
@@ -78,11 +80,10 @@ class Supervisor:
         while reader.is_alive():
             overdue = time.monotonic() - self._deadline
             if overdue > _ASK_AFTER[self._name] or (overdue < 0 and self._limits.stop()):
-                process.send_signal(signal.SIGINT)
-                break
+                with suppress(ValueError):  # Windows cannot send it, so there the solver is killed.
+                    process.send_signal(signal.SIGINT)
+                return
             reader.join(_POLL_SECONDS)
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(_KILL_AFTER)
 
     def bound(self) -> float | None:
         """The last bound in the log of a search that stopped on its gap or a limit."""
