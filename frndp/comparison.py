@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _INDEX = "comparison.json"
+_KINDS = ("compare", "tradeoff")
 
 
 @dataclass(frozen=True)
@@ -114,12 +116,24 @@ class Comparison:
             index = json.loads(read_text(path))
             if index["format_version"] > FORMAT_VERSION:
                 raise InputError(f"{path}: written by a newer frndp; upgrade to read it")
-            results = {
-                label: Result.load(Path(folder, name)) for label, name in index["results"].items()
-            }
+            if index["kind"] not in _KINDS:  # It names the files that save writes.
+                raise InputError(f"{path}: its kind must be {' or '.join(_KINDS)}")
+            listed = {label: _listed_file(path, name) for label, name in index["results"].items()}
+            results = {label: Result.load(file) for label, file in listed.items()}
             return cls(results, index["kind"], dict(index["refusals"]))
-        except (json.JSONDecodeError, KeyError, TypeError, AttributeError) as error:
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
             raise InputError(f"{path}: not the index of a comparison ({error!r})") from None
+
+
+def _listed_file(index: Path, name: str) -> Path:
+    """A result that an index lists, which must lie in the index's own folder."""
+    file = index.parent / name
+    is_inside = Path(os.path.realpath(file)).parent == index.parent.resolve()
+    if file.name != name or not is_inside or (file.exists() and not file.is_file()):
+        raise InputError(f"{index}: {name!r} is not a file in its folder, and is not followed")
+    return file
 
 
 @catching_signals()

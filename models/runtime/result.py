@@ -23,6 +23,7 @@ _RECORD_KEYS = {
     "routes": "target response_time direct_time nodes links",
     "scenarios": "name weight vehicles total nothing_reserved shortest_paths flow time",
 }
+_ROAD_SETTINGS = ("require", "forbid", "opened")
 _STATUSES = ("optimal", "feasible", "infeasible", "unknown")
 
 
@@ -113,6 +114,7 @@ class Result:
         stored = {"weakest_road": None, "critical_roads": [], "cooperative": None} | stored
         known = {one.name: stored[one.name] for one in dataclasses.fields(cls)}
         known["instances"] = tuple(map(Instance.from_dict, stored["instances"]))
+        _check_no_file_is_named(known)
         for name, keys in _RECORD_KEYS.items():
             if any(not record.keys() >= set(keys.split()) for record in known[name]):
                 raise InputError(f"an entry of {name} lacks one of: {keys}")
@@ -131,3 +133,12 @@ class Result:
                 raise InputError(f"{path}: {error}") from None
             except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
                 raise InputError(f"{path}: not a result file, or truncated ({error!r})") from None
+
+
+def _check_no_file_is_named(fields: Record) -> None:
+    """A result lists its roads. Text in place of such a list would be taken for a file's name."""
+    settings = fields["settings"]
+    lists = {f"settings.{key}": settings.get(key) for key in _ROAD_SETTINGS}
+    for name, roads in (lists | {"reserved": fields["reserved"]}).items():
+        if not isinstance(roads, list | tuple) and (roads is not None or name == "reserved"):
+            raise InputError(f"not a valid result: {name} must be a list of roads")
