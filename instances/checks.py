@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from instances.crs_text import check_crs_text
 from instances.errors import InputError, some
 from instances.types import Floats, Id, Ints
 
@@ -32,6 +33,7 @@ class Unchecked(Protocol):
 
     name: str
     routes: str
+    crs: str | None
     node_ids: tuple[Id, ...]
     link_ids: tuple[Id, ...]
     tail: Ints
@@ -67,6 +69,7 @@ def check_size(source: str, *, nodes: int = 0, links: int = 0) -> None:
 
 def check_instance(instance: Unchecked) -> None:
     """Raise an InputError that lists every fault."""
+    check_crs_text(str(instance.crs), instance.name)
     problems = list(_shape_problems(instance))
     if not problems:
         problems = [*_id_problems(instance), *_value_problems(instance), *_road_problems(instance)]

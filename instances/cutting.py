@@ -18,6 +18,7 @@ from instances.roads import by_node
 from instances.types import Floats, Id, Ints, as_id
 
 _NEW_NODE = {"demand": 0.0, "max_response_time": np.inf, "through": True, "node_names": ""}
+_MAX_CUT_ID = 2000  # characters; the pattern takes quadratic time
 _END = r"\(.*\)|[^~()]+"
 _CUT_ID = re.compile(rf"({_END})~({_END})@(\d\d?(?:\.\d+)?)\+*")
 
@@ -168,7 +169,7 @@ def with_nodes(instance: Instance, ids: Iterable[Id]) -> tuple[Instance, Ints]:
 
 def _named_place(node: Id) -> tuple[Any, ...]:
     """The two ends and the share that a cut's id names; else nothing."""
-    if not (found := _CUT_ID.fullmatch(str(node))):
+    if len(str(node)) > _MAX_CUT_ID or not (found := _CUT_ID.fullmatch(str(node))):
         return ()
     start, end = (as_id(one[1:-1] if one.startswith("(") else one) for one in found.group(1, 2))
     return start, end, float(found[3]) / 100

@@ -318,6 +318,8 @@ class Instance:
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> Instance:
         """The inverse of :meth:`to_dict`."""
+        if isinstance(fields.get("crs"), dict | list):
+            raise InputError("its crs must be text, such as EPSG:4326")
         limits = [np.inf if limit is None else limit for limit in fields["max_response_time"]]
         restored: dict[str, Any] = fields | {"max_response_time": limits}
         return cls(**restored)
@@ -328,6 +330,9 @@ def _rebuild(fields: dict[str, Any]) -> Instance:
 
 
 def _column(field: str, values: ArrayLike, size: int, dtype: Any = np.float64) -> NDArray[Any]:
+    if dtype is str and isinstance(values, list | tuple):
+        # NumPy gives every text the room of the longest, and no valid one is long.
+        values = [str(text)[:40] for text in values]
     try:
         column = np.broadcast_to(np.asarray(values, dtype=dtype), (size,)).copy()
     except (TypeError, ValueError, OverflowError) as error:

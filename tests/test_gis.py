@@ -17,7 +17,7 @@ import frndp
 from frndp.cli import main
 from instances import InputError, InputWarning, checks, read, read_design
 from instances.formats import files
-from instances.formats.gis import gdal, layers
+from instances.formats.gis import gdal, layers, parquet
 from tests.networks import links_of
 from tests.samples import write
 
@@ -280,7 +280,7 @@ def test_the_size_limits_hold(writer, tmp_path, monkeypatch):
         patch.setattr(files, "MAX_BYTES", 200)
         with pytest.raises(InputError, match=rf"{path.name}: more than 0 MiB"):
             read(path)
-    for module in (checks, gdal, layers):
+    for module in (checks, gdal, layers, parquet):
         monkeypatch.setattr(module, "MAX_LINKS", 3)
     with pytest.raises(InputError, match=rf"{path.name}.*: more than .* cut out the area"):
         read(path)

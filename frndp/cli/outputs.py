@@ -36,14 +36,23 @@ class Outputs:
             check_writable(path, folder=flag == "tables" or (flag == "out" and out_is_folder))
 
     def write(self, subject: Any, *, has_design: bool = True) -> None:
-        """Save what a command made, the JSON first, and print its summary."""
+        """Save what a command made, the JSON first, and print its summary.
+
+        A file that cannot be written does not cost the others.
+        """
         written = []
+        failures = []
         try:
             for flag, path in self.paths.items():
-                if has_design or flag in ("out", "report"):
+                if not has_design and flag not in ("out", "report"):
+                    print(f"warning: there is no design to write to {path}", file=sys.stderr)
+                    continue
+                try:
                     getattr(subject, _WRITERS[flag])(path)
                     written.append(f"Wrote {path}")
-                else:
-                    print(f"warning: there is no design to write to {path}", file=sys.stderr)
+                except OptionError as error:
+                    failures.append(str(error))
         finally:
             print("\n".join([subject.summary(), *written]))
+        if failures:
+            raise OptionError("\n".join(failures))

@@ -7,8 +7,8 @@ from typing import Any
 
 from frndp.reports.geojson import feature_collection, instance_collection, is_on_earth
 from instances import Instance, OptionError
-from instances.formats.files import replacing
 from instances.formats.geometry import WGS84
+from instances.formats.gis.databases import check_replaceable, replacing
 from instances.formats.gis.gdal import library
 from models.runtime.result import Result
 
@@ -17,6 +17,11 @@ _IDS = ("from", "to", "link", "node")
 
 def check_geopackage(path: str | os.PathLike[str]) -> None:
     """Fail now, rather than after a long search, if it could not be written."""
+    _check_format(path)
+    check_replaceable(Path(path))
+
+
+def _check_format(path: str | os.PathLike[str]) -> None:
     if Path(path).suffix.lower() != ".gpkg":
         raise OptionError(f"the name of a GeoPackage must end in .gpkg, and {path} does not")
     library("pyogrio")
@@ -25,13 +30,13 @@ def check_geopackage(path: str | os.PathLike[str]) -> None:
 
 def write_geopackage(subject: Result | Instance, path: str | os.PathLike[str]) -> None:
     """The features of the GeoJSON, as the layers ``roads`` and ``sites``."""
-    check_geopackage(path)
+    _check_format(path)
     if isinstance(subject, Instance):
         network, collection = subject, instance_collection(subject)
     else:
         network, collection = subject.instance, feature_collection(subject)
     pyogrio, crs = library("pyogrio"), WGS84 if is_on_earth(collection, network, path) else None
-    with replacing(path) as temporary, warnings.catch_warnings():
+    with replacing(Path(path)) as temporary, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         for layer, kind in (("roads", "LineString"), ("sites", "Point")):
             features = [one for one in collection["features"] if one["geometry"]["type"] == kind]

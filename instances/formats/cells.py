@@ -25,8 +25,9 @@ FALSE = {
     "yanlış",
 }
 
+_MAX_NUMBER_LENGTH = 2000  # characters; no float has as many digits
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SPACED = re.compile(r"[+-]?\d{1,3}([ '’]\d{3})+([.,]\d+)?")
 _GROUPED = {
@@ -57,6 +58,8 @@ def parse_number(text: str, decimal: str | None) -> float:
 
 
 def _parse(text: str, decimal: str) -> float | None:
+    if len(text) > _MAX_NUMBER_LENGTH:
+        return None
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
     if _SPACED.fullmatch(text):
         text = re.sub(r"[ '’]", "", text)

@@ -7,9 +7,10 @@ import json
 import os
 import re
 import secrets
+import shutil
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,10 @@ from instances.formats.cells import csv_text
 from instances.formats.log import Log
 
 MAX_BYTES = 512 * 2**20
+MAX_CELLS = 2**29  # as many as the largest CSV file can have
 MAX_ROW_LENGTH = 2**25  # characters; splitting a row takes many times its size in memory
+_FREE_CELLS = 10**7  # A table with more must have something in one cell of every thousand.
+_CELLS_PER_VALUE = 1000
 _LINE = re.compile(r"(?=[\s\S])[^\r\n]*+(?:\r\n?|\n|\Z)")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -53,6 +57,15 @@ def too_large(path: Path) -> InputError:
     return InputError(f"{path}: more than {MAX_BYTES >> 20} MiB of data; cut out the area you need")
 
 
+def check_cells(source: object, cells: int, filled: int) -> None:
+    """Refuse a table whose blank cells, which its file does not store, would fill the memory."""
+    if cells > min(_FREE_CELLS + _CELLS_PER_VALUE * filled, MAX_CELLS):
+        raise InputError(
+            f"{source}: more than {cells - 1:,} cells, most of them blank; "
+            "delete the columns that are not needed"
+        )
+
+
 def read_bytes(path: Path) -> bytes:
     """A file's content, unpacked if it is gzip or bzip2, and refused as soon as it is too large."""
     try:
@@ -65,10 +78,10 @@ def read_bytes(path: Path) -> bytes:
                 chunks.append(chunk)
                 if len(chunks) > MAX_BYTES >> 20:
                     raise too_large(path)
-    except (EOFError, zlib.error):
-        raise InputError(f"{path}: the compressed file is truncated or damaged") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from None
+    except (EOFError, zlib.error, OSError) as error:
+        # gzip and bz2 raise an OSError without a cause from the system for some kinds of damage.
+        cause = getattr(error, "strerror", None) or "the compressed file is truncated or damaged"
+        raise InputError(f"{path}: {cause}") from None
     return b"".join(chunks)
 
 
@@ -138,9 +151,9 @@ def check_writable(path: str | os.PathLike[str], *, folder: bool = False) -> Non
     with _reporting(path):
         if folder:
             path.mkdir(parents=True, exist_ok=True)
-        probe = _beside(path / "probe" if folder else path)
-        probe.touch()
-        probe.unlink()
+        if folder or not _is_device(path):
+            with draft(path / "probe" if folder else path) as probe:
+                probe.touch()
 
 
 @contextmanager
@@ -148,15 +161,52 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A temporary path with the same suffix, which replaces ``path`` when all went well."""
     path = Path(path)
     with _reporting(path):
-        if path.exists() and not path.is_file():  # Replacing a device or pipe would destroy it.
+        if _is_device(path):  # Replacing a device or pipe would destroy it.
             yield path
             return
-        temporary = _beside(path := path.resolve())
-        try:
+        with draft(path) as temporary:
             yield temporary
-            temporary.replace(path)
+            put_in_place(temporary, path)
+
+
+@contextmanager
+def draft(path: Path) -> Iterator[Path]:
+    """A temporary path on the disk of ``path``, with its suffix. Nobody else can read it there."""
+    with _reporting(path):
+        folder = Path(os.path.realpath(path)).with_name(f".{secrets.token_hex(6)}")
+        try:
+            # On Windows a file would keep the rights of a private folder after leaving it.
+            folder.mkdir(0o700 if os.name == "posix" else 0o777)
+            yield folder / f"draft{path.suffix}"
         finally:
-            temporary.unlink(missing_ok=True)
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def put_in_place(new: Path, path: Path, *, like: Path | None = None) -> None:
+    """Move a draft to ``path``, or to where that links.
+
+    It takes the owner, group and permissions of the file that it replaces, or else of ``like``.
+    """
+    if (model := like or path).is_file():
+        _copy_access(model, new)
+    new.replace(os.path.realpath(path))
+
+
+def _copy_access(old: Path, new: Path) -> None:
+    """Only root can give a file away, and some disks have no owners or permissions."""
+    about = old.stat()
+    if hasattr(os, "chown"):
+        for owner, group in ((-1, about.st_gid), (about.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(new, owner, group)
+    with suppress(OSError):
+        shutil.copystat(old, new)  # It brings access lists along, and the old file's times.
+    with suppress(OSError):
+        os.utime(new)
+
+
+def _is_device(path: Path) -> bool:
+    return path.exists() and not path.is_file()
 
 
 def write_text(path: str | os.PathLike[str], text: str, encoding: str = "utf-8") -> None:
@@ -169,10 +219,6 @@ def write_csv(path: str | os.PathLike[str], columns: Mapping[str, Sequence[Any]]
     """Write a table, marked as UTF-8 where a spreadsheet needs telling."""
     text = csv_text(list(columns), zip(*columns.values(), strict=True))
     write_text(path, text, "utf-8" if text.isascii() else "utf-8-sig")
-
-
-def _beside(path: Path) -> Path:
-    return path.with_name(f".{secrets.token_hex(6)}{path.suffix}")
 
 
 @contextmanager

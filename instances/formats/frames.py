@@ -6,6 +6,9 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from instances.formats.files import check_cells
 from instances.formats.log import Log
 from instances.formats.options import ReadOptions
 from instances.formats.table import Columns, Table
@@ -31,7 +34,7 @@ def table_of(
     If they are the fields of a layer, ``features`` has their numbers: it may have no field at all.
     """
     values = zip(*data.values(), strict=True) if data else [()] * len(features or ())
-    texts = (["" if one is None or one != one else str(one) for one in row] for row in values)
+    texts = (list(map(_text, row)) for row in values)
     is_layer, numbers = features is not None, features or itertools.count()
     rows = itertools.chain([(-1, [str(name) for name in data])], zip(numbers, texts, strict=False))
     return Table(
@@ -39,9 +42,16 @@ def table_of(
     )
 
 
-def columns_of(records: Sequence[Mapping[Any, Any]]) -> dict[Any, list[Any]]:
+def _text(value: Any) -> str:
+    if isinstance(value, np.ndarray):  # as Arrow gives a list
+        return str(value.tolist())
+    return "" if value is None or value != value else str(value)
+
+
+def columns_of(source: str, records: Sequence[Mapping[Any, Any]]) -> dict[Any, list[Any]]:
     """A column for each key that any record has."""
     names = dict.fromkeys(name for record in records for name in record)
+    check_cells(source, len(names) * len(records), sum(map(len, records)))
     return {name: [record.get(name) for record in records] for name in names}
 
 

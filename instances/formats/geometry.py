@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from instances.crs_text import check_crs_text
 from instances.errors import InputError
 from instances.formats.table import Table
 from instances.instance import Line
@@ -57,15 +58,16 @@ def parse_crs(text: str, where: str) -> str:
     """A coordinate system in its standard spelling, such as ``EPSG:4326``."""
     import pyproj
 
-    if re.search(r"\+\w+=\S*[/\\]", text):
-        raise InputError(f"{where}: the coordinate system links to a file; give its EPSG code")
+    check_crs_text(text, where)
     try:
         crs = pyproj.CRS(f"EPSG:{text}" if text.isdigit() else text)
     except pyproj.exceptions.CRSError:
         crs = None
     if crs is None or not (crs.is_geographic or crs.is_projected):
         raise InputError(f"{where}: {text[:60]!r} is not a known coordinate system")
-    return str(crs.to_string())
+    standard = str(crs.to_string())
+    check_crs_text(standard, where)
+    return standard
 
 
 def transform(x: Floats, y: Floats, source: str, target: str = WGS84) -> tuple[Floats, Floats]:

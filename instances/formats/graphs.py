@@ -14,7 +14,7 @@ from instances.formats.geometry import WGS84, parse_crs
 from instances.formats.log import Log
 from instances.formats.options import ReadOptions
 from instances.formats.tabular import EDGES_NEED, NODE_COLUMNS, edge_columns, from_tables, to_tables
-from instances.formats.xml_files import root_element
+from instances.formats.xml_files import check_tree, root_element
 from instances.instance import Instance, description
 
 if TYPE_CHECKING:
@@ -26,7 +26,8 @@ def load_graphml(path: Path) -> nx.Graph:
 
     data = read_bytes(path)
     root_element(path, io.BytesIO(data))
-    check_size(str(path), links=data.count(b"<edge "))
+    check_size(str(path), nodes=data.count(b"<node "), links=data.count(b"<edge "))
+    check_tree(path, io.BytesIO(data))
     try:
         return nx.read_graphml(io.BytesIO(data), force_multigraph=True)
     except MemoryError:
@@ -55,9 +56,14 @@ def read_graph(graph: nx.Graph, source: str, options: ReadOptions, log: Log) -> 
     both = {} if graph.is_directed() else {"oneway": False}
     edges = [both | data | {"from": u, "to": v} for u, v, data in graph.edges(data=True)]
     return from_tables(
-        table_of(f"{source} nodes", columns_of(nodes), NODE_COLUMNS, (), log, options),
+        table_of(f"{source} nodes", columns_of(source, nodes), NODE_COLUMNS, (), log, options),
         table_of(
-            f"{source} edges", columns_of(edges), edge_columns(options), EDGES_NEED, log, options
+            f"{source} edges",
+            columns_of(source, edges),
+            edge_columns(options),
+            EDGES_NEED,
+            log,
+            options,
         ),
         options,
         time_unit=graph.graph.get("time_unit"),

@@ -1,5 +1,6 @@
 """A MATSim network."""
 
+import io
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,7 +14,7 @@ from instances.formats.geometry import parse_crs
 from instances.formats.log import Log
 from instances.formats.options import ReadOptions
 from instances.formats.table import Row, Table
-from instances.formats.xml_files import xml_errors
+from instances.formats.xml_files import parse
 from instances.instance import Instance
 from instances.roads import pairing_keys
 
@@ -33,13 +34,15 @@ class _Document:
         self.about: dict[str, str] = {}
         self.unread: set[str] = set()
         self._path, self._current, self._attribute = path, self.about, ""
+        self._pieces: list[str] = []  # of the text of the attribute that is open
         self._parser = parser = expat.ParserCreate()
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
         parser.CharacterDataHandler = self._text
-        with xml_errors(path):
-            parser.Parse(data, True)
+        parser.buffer_text = True
+        parse(path, parser, io.BytesIO(data))
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
+        self._keep_text()
         if name in _FIELDS:
             self._current, self._row = attributes, self._parser.CurrentLineNumber
         elif name == "attribute":
@@ -53,10 +56,17 @@ class _Document:
 
     def _text(self, text: str) -> None:
         if self._attribute:
-            self._current[self._attribute] += text
+            self._pieces.append(text)
+
+    def _keep_text(self) -> None:
+        """An attribute's text ends at the next tag."""
+        if self._pieces:
+            self._current[self._attribute] = "".join(self._pieces)
+            self._pieces.clear()
+        self._attribute = ""
 
     def _end(self, name: str) -> None:
-        self._attribute = ""
+        self._keep_text()
         if name in _FIELDS:
             self.rows[name].append((self._row, [self._current.pop(k, "") for k in _FIELDS[name]]))
             self.unread.update(self._current if name == "link" else ())
@@ -111,9 +121,7 @@ def _links(
     kinds = type_names(links.texts("type"), links.name, options, links.log)
     length, capacity = links.numbers("length"), links.numbers("capacity") / hours
     speed, lanes = links.numbers("freespeed", None, 1e-6) * 3.6, links.numbers("permlanes", np.nan)
-    is_off_ground = np.isin(links.texts("tunnel"), ["yes"]) | np.isin(
-        links.texts("bridge"), ["yes"]
-    )
+    is_off_ground = links.among("tunnel", {"yes"}) | links.among("bridge", {"yes"})
     roads = pairing_keys(map(str, starts), map(str, ends))
     for k, (road, name) in enumerate(zip(roads, links.texts("name"), strict=True)):
         yield Link(

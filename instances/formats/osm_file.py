@@ -10,8 +10,9 @@ from xml.parsers import expat
 
 from instances.errors import InputError, UnsupportedError
 from instances.formats import files
+from instances.formats.osm_pbf import check_pbf_size
 from instances.formats.survey import Box
-from instances.formats.xml_files import root_element, xml_errors
+from instances.formats.xml_files import parse, root_element
 
 _INDEX_ON_DISK = 2**27  # bytes of a file, past which its nodes' points are not kept in memory
 _LONGEST_WAY = 0.1  # degrees that a way is taken to stray beyond both its ends, at most
@@ -32,6 +33,9 @@ class OsmFile:
         is_streamed = window and path.is_file() and files.plain_name(path) == path.name.lower()
         self._data = None if is_streamed else files.read_bytes(path)
         with self.errors():
+            if not self.is_xml:
+                with self._opened() as file:
+                    check_pbf_size(path, file)
             self.marked = self._marked_deleted() if self.is_xml else set()
             header = self.scan("NODE").header
             self.has_history, box = header.has_multiple_object_versions, header.box()
@@ -67,7 +71,8 @@ class OsmFile:
     def ways(self, keys: tuple[str, ...] = (), ids: set[int] | None = None) -> Iterator[Any]:
         """The ways with the points of their nodes; those with one of some keys, or ids."""
         osmium, scan = self.osmium, self.scan("NODE", "WAY", keys=keys)
-        with tempfile.TemporaryDirectory() as scratch:
+        # Windows cannot delete the index while osmium has it open.
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
             is_large = self._data is None and self.path.stat().st_size > _INDEX_ON_DISK
             scan = scan.with_locations(
                 f"sparse_file_array,{scratch}/nodes" if is_large else "flex_mem"
@@ -112,6 +117,5 @@ class OsmFile:
                 file.seek(0)
                 parser = expat.ParserCreate()
                 parser.StartElementHandler = look
-                with xml_errors(self.path):
-                    parser.ParseFile(file)
+                parse(self.path, parser, file)
         return found

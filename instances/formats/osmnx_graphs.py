@@ -64,7 +64,9 @@ def read_osmnx(
     log.note(OSM_CREDIT)
     nodes = dict.fromkeys(node for link in links for node in link[:2])
     records = [graph.nodes.get(node, {}) | {"id": node} for node in nodes]
-    table = table_of(f"{source} nodes", columns_of(records), _SITES, (), log, options, features=())
+    table = table_of(
+        f"{source} nodes", columns_of(source, records), _SITES, (), log, options, features=()
+    )
     table.warn_of_ignored(_NODE_TAGS)
     sites = {k: v for k, v in node_fields(table).items() if k not in ("x", "y", "node_ids")}
     return assemble(links, points, source, log, **sites, **about)
@@ -84,7 +86,7 @@ def _links(
     graph: nx.Graph, source: str, doubts: Doubts, options: ReadOptions, log: Log
 ) -> Iterator[Link]:
     edges = list(graph.edges(data=True))
-    data = columns_of([tags for *_, tags in edges])
+    data = columns_of(source, [tags for *_, tags in edges])
     table = table_of(
         f"{source} edges", data, _OWN, (), log, options, features=range(1, len(edges) + 1)
     )

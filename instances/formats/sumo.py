@@ -1,5 +1,6 @@
 """A SUMO network, read with sumolib."""
 
+import io
 import itertools
 import math
 from pathlib import Path
@@ -13,7 +14,7 @@ from instances.formats.geometry import parse_crs
 from instances.formats.log import Log
 from instances.formats.options import ReadOptions
 from instances.formats.survey import OSM_CREDIT
-from instances.formats.xml_files import xml_errors
+from instances.formats.xml_files import parse
 from instances.instance import Instance
 from instances.types import as_id
 
@@ -37,8 +38,7 @@ class _Network:
         self._parser = parser = expat.ParserCreate()
         parser.StartElementHandler = self._start
         parser.EndElementHandler = lambda name: name == "net" or self._reader.endElement(name)
-        with xml_errors(path):
-            parser.Parse(data, True)
+        parse(path, parser, io.BytesIO(data))
         self._has_junctions, self.edges = bool(internal), self._reader.getNet().getEdges()
         nodes = ((node.getID(), node.getCoord3D()) for node in self._reader.getNet().getNodes())
         self.points = {as_id(node): self._shifted(at) for node, at in nodes if at}

@@ -3,7 +3,7 @@
 import itertools
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 from instances.checks import MAX_LINKS, MAX_VALUE
 from instances.errors import InputError, some
 from instances.formats.cells import decimal_mark, parse_flag, parse_number
+from instances.formats.files import check_cells
 from instances.formats.log import Log
 from instances.formats.options import ReadOptions, Version1Options
 from instances.types import Floats, Id, Ints, Mask, as_id
@@ -127,9 +128,13 @@ class Table:
         self._cells: dict[str, list[str]] = {name: [] for name in self._position}
         sinks = [(self._cells[name].append, k) for name, k in self._position.items()]
         short, self._idle = [], list(self._unused)
+        absent = 0  # cells, at the ends of short rows
         for number, cells in rows:
             if len(cells) < width:
                 short.append((number, len(cells)))
+                absent += width - len(cells)
+                so_far = width * (len(self._numbers) + 1)
+                check_cells(self.source, so_far, so_far - absent)
                 cells = [*cells, *[""] * (width - len(cells))]
             elif len(cells) > width and "".join(cells[width:]).strip():
                 cause = f"{len(cells)} cells under {width} columns; is a decimal comma unquoted?"
@@ -217,6 +222,10 @@ class Table:
     def texts(self, column: str) -> list[str]:
         """A column's cells; all blank if the table lacks it."""
         return list(self._cells.get(column) or [""] * len(self))
+
+    def among(self, column: str, words: Container[str]) -> Mask:
+        """The rows whose cell is one of some words."""
+        return np.array([text in words for text in self.texts(column)], dtype=bool)
 
     def filled(self, column: str) -> Mask:
         if column not in self._cells:

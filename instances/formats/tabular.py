@@ -179,6 +179,7 @@ def stated_classes(edges: Table) -> list[str]:
     for row, word in enumerate(classes):
         if word not in (*ROAD_CLASSES, "minor", ""):
             edges.fault(row, "road_class", f"{word[:40]!r} is not reserve, shared, never or minor")
+            classes[row] = word[:40]  # In an array, every text takes the room of the longest.
     return classes
 
 
@@ -224,7 +225,7 @@ def _both_ways(edges: Table, name: str, least: float, forth: Mask, back: Mask) -
     """A column and its reverse. The cell of a direction that a row lacks may hold anything."""
     only_back = ~forth & edges.filled(f"reverse_{name}")
     if only_back.any():
-        edges.clear(name, only_back & np.isin(edges.texts(name), ("0", "0.0")))
+        edges.clear(name, only_back & edges.among(name, {"0", "0.0"}))
     edges.clear(f"reverse_{name}", ~back)
     for row in np.flatnonzero(~only_back & ~edges.filled(name) & (name in edges)).tolist():
         edges.fault(row, name, "a number is missing")

@@ -99,7 +99,7 @@ def _is_nonzero(text: str) -> bool:
 
 def _link_columns(links: Table, index: dict[Id, int], options: ReadOptions) -> LinkColumns:
     def infinite(column: str, instead: str, meaning: str) -> Mask:
-        rows = np.isin([text.lower() for text in links.texts(column)], _INFINITE)
+        rows = np.array([text.lower() in _INFINITE for text in links.texts(column)], dtype=bool)
         if rows.any():
             links.rewrite(column, lambda text: instead if text.lower() in _INFINITE else text)
             links.log.warn(f"{links.name}, {links.listing(rows)}: {column} is infinite, {meaning}")

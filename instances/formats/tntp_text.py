@@ -6,7 +6,7 @@ from pathlib import Path
 
 from instances.checks import MAX_LINKS
 from instances.formats.cells import parse_number
-from instances.formats.files import read_text, text_lines
+from instances.formats.files import check_cells, read_text, text_lines
 from instances.formats.log import Log
 from instances.formats.options import ReadOptions, Version1Options
 from instances.formats.table import Columns, Row, Spellings, Table, too_many_rows
@@ -58,6 +58,7 @@ class TntpText:
             header = (titles or names[:usual])[: max(width, needed)]
             header += [f"number {k + 1}" for k in range(len(header), width)]
             full = len(header)
+            check_cells(self._path, full * len(rows), sum(len(cells) for _, cells in rows))
             rows = [
                 (k, [*one, *[""] * (full - len(one)) * (len(one) >= needed)]) for k, one in rows
             ]
@@ -67,7 +68,7 @@ class TntpText:
     def _header(self, columns: Columns, needed: list[str]) -> list[str] | None:
         known = Spellings(columns, self._options)
         for comment in reversed(self._comments):
-            bare = re.sub(r"\([^)]*\)|;", " ", comment)
+            bare = re.sub(r"\([^)]{0,200}\)|;", " ", comment)
             joined = _PHRASES.sub(lambda phrase: phrase[0].replace(" ", "_"), bare)
             for titles in (
                 [one.strip() for one in bare.split("\t") if one.strip()],

@@ -12,9 +12,11 @@ import shapely
 
 from instances.checks import MAX_LINKS
 from instances.errors import InputError, OptionError
+from instances.formats import files
 from instances.formats.cells import parse_number
 from instances.formats.geometry import WGS84, parse_crs, transform_box
 from instances.formats.gis import gdal
+from instances.formats.gis.geotiff import check_geotiff
 from instances.formats.log import Log
 from instances.formats.options import ReadOptions
 from instances.formats.survey import Box, Survey
@@ -36,7 +38,6 @@ _COLUMNS: Columns = {
     **{name: NODE_COLUMNS[name] for name in ("x", "y", "lon", "lat", "name")},
     "geometry": ("wkt",),
 }
-_TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 class Census(NamedTuple):
@@ -94,9 +95,7 @@ def _read_grid(path: Path, window: Box | None) -> Census:
     """A GeoTIFF with the people of each cell. GDAL is told to look at no other file."""
     rasterio = gdal.library("rasterio")
     try:
-        with path.open("rb") as file:
-            if file.read(4) not in _TIFF_STARTS:
-                raise InputError(f"{path}: it does not start as a GeoTIFF does")
+        check_geotiff(path)
         settings = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_PAM_ENABLED": "NO"}
         with warnings.catch_warnings(), rasterio.Env(**settings):
             warnings.simplefilter("ignore")  # of a missing transform, which is refused here
@@ -118,6 +117,8 @@ def _cells(path: Path, grid: Any, window: Box | None) -> Census:
         raise InputError(
             f"{path}: it has {grid.count} bands; give one, with the people in each cell"
         )
+    if math.prod(grid.block_shapes[0]) * np.dtype(grid.dtypes[0]).itemsize > files.MAX_BYTES:
+        raise files.too_large(path)  # GDAL unpacks a whole block for one cell of it.
     crs = parse_crs(grid.crs.to_string(), str(path)) if grid.crs else None
     spans = [(0, grid.width), (0, grid.height)]
     if window and crs and np.isfinite(box := transform_box(window, WGS84, crs)).all():

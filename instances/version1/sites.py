@@ -69,7 +69,7 @@ def _table(path: Path, instance: Instance, options: ReadOptions, log: Log) -> tu
             record |= {"x": point.x, "y": point.y}
         records.append(record)
     crs = parse_crs(data["crs"]["properties"]["name"], str(path)) if data.get("crs") else WGS84
-    return table_of(str(path), columns_of(records), _COLUMNS, (), log, options), crs
+    return table_of(str(path), columns_of(str(path), records), _COLUMNS, (), log, options), crs
 
 
 def _nodes(instance: Instance, table: Table, crs: str | None) -> Ints:

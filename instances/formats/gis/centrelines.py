@@ -90,14 +90,16 @@ def _keep_lines(layer: Layer, table: Table) -> Any:
 
 def _ids_fit(table: Table, shapes: Any) -> bool:
     """Fields of those names may hold something else, such as the streets that bound a block."""
-    ids = np.array([table.texts("from"), table.texts("to")]).T.ravel()
+    pairs = zip(table.texts("from"), table.texts("to"), strict=True)
+    numbers: dict[str, int] = {}
+    ids = [numbers.setdefault(text, len(numbers)) for pair in pairs for text in pair]
     points, owner = shapely.get_coordinates(shapes, return_index=True)
     first = np.searchsorted(owner, np.arange(len(shapes) + 1))
     ends = points[np.column_stack([first[:-1], first[1:] - 1]).ravel()]
     _, earliest, node = np.unique(ids, return_index=True, return_inverse=True)
     astray = np.linalg.norm(ends - ends[earliest[node]], axis=1)
     if fits := bool(
-        (ids != "").all() and (astray > np.median(shapely.length(shapes)) / 4).mean() < 0.05
+        "" not in numbers and (astray > np.median(shapely.length(shapes)) / 4).mean() < 0.05
     ):
         return fits
     table.log.warn(

@@ -81,7 +81,7 @@ HARMLESS = (
     r"railway|aerialway|manmade|kind|reserved|spare|backup|weakest|critical|targets|incut\d*|"
     r"guessed.*|(reverse)?(flow|time|load)(before)?\d*|corridor.*|wayids"
 )
-_HSTORE = re.compile(r'"((?:[^"\\]|\\.)*)"=>"((?:[^"\\]|\\.)*)"')
+_HSTORE = re.compile(r'(?<!\\)"((?:[^"\\]|\\.)*+)"=>"((?:[^"\\]|\\.)*+)"')
 
 
 class Roads(NamedTuple):
@@ -180,7 +180,7 @@ def _tags(table: Table, kinds: list[str], is_directed: bool) -> Iterator[dict[st
             f"{table.name} has no oneway field: all but motorways are two-way; see --column"
         )
     for column in ("forward_lanes", "reverse_lanes"):  # 0 closes a side only if nothing else tells.
-        table.clear(column, ways.stated & np.isin(table.texts(column), ("0", "0.0")))
+        table.clear(column, ways.stated & table.among(column, {"0", "0.0"}))
     for key in () if is_osm else HIERARCHY:  # An office's own field may mean something else.
         if others := sorted(text for text in set(table.texts(key)) if not is_known_value(text)):
             table.log.warn(

@@ -6,14 +6,12 @@ only files that start as these formats do, and that name nothing else.
 
 import importlib
 import re
-import shutil
 import sqlite3
 import tempfile
 import warnings
 import zipfile
-import zlib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
@@ -21,17 +19,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from instances.checks import MAX_LINKS
+from instances.crs_text import check_crs_text
 from instances.errors import InputError, UnsupportedError, some
-from instances.formats import files
+from instances.formats import archives, files
 from instances.formats.geometry import parse_crs
+from instances.formats.gis.databases import JOURNALS, journals, readable
+from instances.formats.gis.databases import reading as _database
+from instances.formats.gis.schemas import check_database, quoted
 from instances.formats.log import Log
 from instances.formats.survey import Survey
 from instances.formats.table import too_many_rows
 
 _STARTS = {".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite format 3\0", ".sqlite": b"SQLite format 3\0"}
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
-_OWN_DATA = re.compile(r"(?i)rtree|fts\d|Virtual(SpatialIndex|Elementary|KNN2?)")
-_LINKING = re.compile(r"(?i)\b(ogr_(datasource_load|geocode)|gdal_get|load_extension|BlobFromFile)")
+_SHAPE_HEADER = 100  # bytes, in a .shp and in its .shx
 
 
 class Wanted(NamedTuple):
@@ -100,9 +101,8 @@ def read_frame(
 def _with_fields(frame: Any, file: Path, table: str) -> Any:
     """SQLite's columns have no fixed type. GDAL would cut large ids, and read some names as 0."""
     with _database(file) as database:
-        quoted = table.replace('"', '""')
         found = database.execute(
-            f'select rowid, * from "{quoted}" order by rowid limit {len(frame)}'
+            f"select rowid, * from {quoted(table)} order by rowid limit {len(frame)}"
         )
         rows, names = {row[0]: row[1:] for row in found}, [one[0] for one in found.description[1:]]
     for k, name in enumerate(names):
@@ -122,10 +122,6 @@ def _box(near: Survey, about: dict[str, Any]) -> Any:
     return None
 
 
-def _database(file: Path) -> closing[sqlite3.Connection]:
-    return closing(sqlite3.connect(f"{file.as_uri()}?immutable=1", uri=True))
-
-
 def layer_names(path: Path) -> set[str]:
     with _opened(path) as layers:
         return set(layers)
@@ -140,7 +136,7 @@ def _opened(path: Path, *, is_limited: bool = True) -> Iterator[dict[str, tuple[
         with tempfile.TemporaryDirectory() as scratch:
             is_archive, layers = path.suffix.lower() == ".zip", dict[str, tuple[Path, str]]()
             for file in _unpacked(path, Path(scratch)) if is_archive else [path.absolute()]:
-                _check(file, path, is_limited)
+                file = _checked(file, path, is_limited, Path(scratch))
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")  # Reading a layer gives them again.
                     found = pyogrio.list_layers(file).tolist()
@@ -154,14 +150,7 @@ def _opened(path: Path, *, is_limited: bool = True) -> Iterator[dict[str, tuple[
         raise InputError(
             f"{path}: its text is not valid; name its encoding with --encoding"
         ) from None
-    except (
-        RuntimeError,
-        ValueError,
-        EOFError,
-        sqlite3.Error,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except (RuntimeError, ValueError, EOFError, sqlite3.Error, zipfile.BadZipFile) as error:
         raise InputError(f"{path}: not readable, or truncated ({error})") from None
 
 
@@ -171,15 +160,16 @@ def _unpacked(path: Path, folder: Path) -> list[Path]:
             member: name
             for member in archive.infolist()
             if not (name := PurePosixPath(member.filename.replace("\\", "/")).name).startswith(".")
-            and name.lower().endswith((*_STARTS, *_SIDECARS))
+            and name.lower().endswith((*_STARTS, *_SIDECARS, *JOURNALS))
         }
-        if sum(member.file_size for member in members) > files.MAX_BYTES:
-            raise files.too_large(path)
+        archives.check_unpacked_size(path, members)
         if len(set(members.values())) < len(members):
             raise InputError(f"{path}: its folders hold files of the same name; unpack one")
         for member, name in members.items():
-            with archive.open(member) as packed, (folder / name).open("wb") as copy:
-                shutil.copyfileobj(packed, copy)
+            if (folder / name).parent != folder:  # as with C:roads.shp, on Windows
+                raise InputError(f"{path}: {name} cannot be the name of a file")
+            with (folder / name).open("wb") as copy:
+                copy.writelines(archives.unpack(path, archive, member))
     return [one for one in sorted(folder.iterdir()) if one.suffix.lower() in _STARTS]
 
 
@@ -188,35 +178,40 @@ def _sidecars(file: Path) -> list[Path]:
     return [one for one in map(file.with_suffix, suffixes) if one.exists()]
 
 
-def _check(file: Path, source: Path, is_limited: bool) -> None:
+def _checked(file: Path, source: Path, is_limited: bool, scratch: Path) -> Path:
+    """The file that GDAL may read: this one, or a copy of it in ``scratch``."""
     if (start := _STARTS.get(suffix := file.suffix.lower())) is None:
         raise InputError(f"{source}: unpack it first; GDAL reads it plain or from a .zip")
     if "!" in str(file):  # pyogrio would take what follows for a member of an archive.
         raise InputError(f"{source}: its path holds a '!'; rename it")
-    parts = [file, *_sidecars(file)] if suffix == ".shp" else [file]
+    parts = [file, *(_sidecars(file) if suffix == ".shp" else journals(file))]
     if is_limited and max(part.stat().st_size for part in parts) > files.MAX_BYTES:
         raise files.too_large(source)
     with file.open("rb") as opened:
-        head = opened.read(100)
+        head = opened.read(_SHAPE_HEADER)
     if not head.startswith(start):
         raise InputError(f"{source}: it does not start as a {suffix} file does")
     if suffix == ".shp":
         if 2 * int.from_bytes(head[24:28]) > file.stat().st_size:
             raise InputError(f"{source}: the file looks truncated")
-        return
-    with _database(file) as database:
-        schema = database.execute("select name, sql, rootpage, type from sqlite_master").fetchall()
-    for name, sql, page, kind in schema:
-        module = re.fullmatch(
-            r"(?is)create virtual table [\w\"' .-]+ using (\w+)\s*\(.*", sql or ""
-        )
-        is_virtual = kind == "table" and not page
-        if (is_virtual and not (module and _OWN_DATA.fullmatch(module[1]))) or _LINKING.search(
-            sql or ""
-        ):
-            raise InputError(
-                f"{source}: its {kind} {name} links to other data, which is not followed"
-            )
+        _check_sidecars(file, source)
+        return file
+    file = readable(file, source, scratch)
+    check_database(file, source, is_limited)
+    return file
+
+
+def _check_sidecars(file: Path, source: Path) -> None:
+    """A ``.prj`` can name another file, and a ``.shx`` can list one long shape again and again."""
+    for sidecar in _sidecars(file):
+        if not sidecar.is_file():
+            raise InputError(f"{source}: {sidecar.name} is not an ordinary file")
+        if sidecar.suffix.lower() == ".prj":
+            check_crs_text(files.read_bytes(sidecar).decode("latin-1"), str(source))
+        elif sidecar.suffix.lower() == ".shx" and sidecar.stat().st_size > _SHAPE_HEADER:
+            words = np.fromfile(sidecar, ">u4", offset=_SHAPE_HEADER)[1::2].sum(dtype=np.int64)
+            if 2 * words > max(files.MAX_BYTES, file.stat().st_size):
+                raise files.too_large(source)
 
 
 def _choose(path: Path, layers: dict[str, Any], name: str | None, wanted: Wanted) -> str:

@@ -1,6 +1,5 @@
 """Layers from GeoPackage, shapefile, GeoJSON, GeoParquet and GeoDataFrames."""
 
-import json
 import os
 import re
 from collections.abc import Sequence
@@ -10,11 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from instances.checks import MAX_LINKS
-from instances.errors import InputError, some
+from instances.crs_text import check_crs_text
+from instances.errors import InputError
 from instances.formats import files
 from instances.formats.frames import columns_of, frame_columns, table_of
 from instances.formats.geometry import WGS84, are_degrees, parse_crs
 from instances.formats.gis import gdal
+from instances.formats.gis.parquet import parquet_frame
 from instances.formats.log import Log
 from instances.formats.options import ReadOptions
 from instances.formats.survey import Survey
@@ -78,7 +79,7 @@ def read_layer(
             if suffix.endswith("json"):
                 layer = _from_geojson(path, encoding, log)
             elif suffix.endswith("parquet"):
-                layer = _from_frame(_parquet_frame(path), str(path))
+                layer = _from_frame(parquet_frame(path), str(path))
             else:
                 title, frame = gdal.read_frame(path, name, wanted, encoding, log, near)
                 layer = _from_frame(frame.reset_index(drop=True), title)
@@ -131,6 +132,8 @@ def _from_frame(frame: Any, source: str) -> Layer:
     fields = frame.drop(columns=frame.geometry.name)
     if all(fields.index.names) and not set(fields.index.names) & set(fields.columns):
         fields = fields.reset_index()
+    if crs is not None:
+        check_crs_text(crs.srs, source)
     known = crs is not None and (crs.is_geographic or crs.is_projected)
     known = known and not crs.name.startswith("Undefined")
     return Layer(
@@ -162,7 +165,7 @@ def _from_geojson(path: Path, encoding: str | None, log: Log) -> Layer:
     except Exception as error:  # json and shapely raise many kinds for a malformed file.
         where = f"{path}, feature {len(records)}" if records else path
         raise InputError(f"{where}: not valid GeoJSON, or truncated ({error})") from None
-    return Layer(str(path), columns_of(records), np.array(shapes, dtype=object), crs)
+    return Layer(str(path), columns_of(str(path), records), np.array(shapes, dtype=object), crs)
 
 
 def _named_crs(member: Any, path: Path) -> str:
@@ -170,26 +173,3 @@ def _named_crs(member: Any, path: Path) -> str:
     if not (name := properties.get("name") or properties.get("code")):
         raise InputError(f"{path}: its crs is a link, which is not followed; give its name instead")
     return WGS84 if (crs := parse_crs(str(name), str(path))) == "OGC:CRS84" else crs
-
-
-def _parquet_frame(path: Path) -> Any:
-    """The wheels of pyogrio have no Parquet driver."""
-    geopandas, parquet = gdal.library("geopandas"), gdal.library("pyarrow.parquet")
-    try:
-        with path.open("rb") as file:
-            about = parquet.read_metadata(file)
-            groups = [about.row_group(k) for k in range(about.num_row_groups)]
-            if sum(group.total_byte_size for group in groups) > files.MAX_BYTES:
-                raise files.too_large(path)
-            if about.num_rows > MAX_LINKS:
-                raise too_many_rows(str(path))
-            if "columns" not in json.loads((about.metadata or {}).get(b"geo", "{}")):
-                raise InputError(f"{path}: not GeoParquet; it has only {some(about.schema.names)}")
-            return geopandas.read_parquet(file)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # Arrow and GeoPandas raise many kinds for a damaged file.
-        cause = (
-            getattr(error, "strerror", None) or f"not readable GeoParquet, or truncated ({error})"
-        )
-        raise InputError(f"{path}: {cause}") from None
