@@ -18,7 +18,7 @@ _TAKES_A_FILE = re.compile(
     r"(?i)(grids|init|file|model|catalog)[\s;+]*+=|PARAMETERFILE|PROJ4_GRIDS|GEOIDMODEL"
 )
 # The slash in a name such as "WGS 84 / UTM zone 32N" leads into no folder.
-_SLASH = re.compile(r"\\|(?<![\w)+] )/|/(?! )")
+HARMLESS_SLASH = " / "
 # In PROJJSON, the text of a parameter's value is a file, and a geoid model's name can be one.
 _JSON_FILE_KEYS = ("value", "geoid_model", "geoid_models")
 
@@ -31,7 +31,8 @@ def check_crs_text(text: str, where: str) -> None:
         # pyproj refuses JSON that Python cannot read, and to GDAL it is plain text.
         with suppress(ValueError, RecursionError):
             text = " ".join(_json_words(json.loads(text, strict=False, object_pairs_hook=tuple)))
-    if (word := _TAKES_A_FILE.search(text)) and _SLASH.search(text, word.end()):
+    last_slash = text.replace(HARMLESS_SLASH, "   ").replace("\\", "/").rfind("/")
+    if last_slash > 0 and _TAKES_A_FILE.search(text, 0, last_slash):
         raise InputError(f"{where}: the coordinate system links to a file; give its EPSG code")
 
 

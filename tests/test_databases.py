@@ -105,6 +105,13 @@ def test_a_journal_without_its_database_is_refused_before_the_search(saved, cli)
     assert not path.exists() and databases.journals(path)
 
 
+@posix
+def test_a_pipe_is_not_replaced_by_a_database(cli):
+    os.mkfifo("plan.gpkg")
+    code, _, error = cli("solve", "four-node", "--geopackage", "plan.gpkg")
+    assert code == 2 and "not an ordinary file" in error and Path("plan.gpkg").is_fifo()
+
+
 @pytest.mark.parametrize("content", [b"", b"not a database" * 100])
 def test_a_file_that_is_no_database_is_replaced(plan, saved, content):
     saved.write_bytes(content)

@@ -23,7 +23,7 @@ _LOCKED = (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED)
 def journals(file: PurePath) -> list[Path]:
     """The journals that lie beside a database, or beside the one that a link leads to."""
     beside = (Path(os.path.realpath(file) + suffix) for suffix in JOURNALS)
-    return [one for one in beside if one.exists()]
+    return [one for one in beside if os.path.exists(one)]
 
 
 def reading(file: PurePath) -> closing[sqlite3.Connection]:
@@ -61,6 +61,7 @@ def readable(file: Path, source: Path, scratch: Path) -> Path:
 
 def check_replaceable(path: Path) -> None:
     """Fail now, rather than after a long search, if ``replacing`` would."""
+    files.check_writable(path)
     _offer(None, path)
 
 
@@ -89,6 +90,8 @@ def _offer(new: Path | None, path: Path) -> bool:
     False means that there is no database to write into, and that the file can safely be replaced.
     """
     found = journals(path)
+    if path.exists() and not path.is_file():
+        raise OptionError(f"cannot write {path}: it is not an ordinary file")
     if path.is_file() and path.stat().st_size:
         try:
             with _connect(path.absolute(), "mode=rw") as old:
@@ -103,7 +106,7 @@ def _offer(new: Path | None, path: Path) -> bool:
                     f"cannot write {path}: another program has locked it; "
                     "save the edits there, or close it"
                 ) from None
-            if found and path.is_file():
+            if found:
                 raise OptionError(
                     f"cannot write {path}: {error}, and {found[0].name} lies beside it; "
                     "close the program that has it open, or name another file"

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from instances.checks import MAX_LINKS
-from instances.crs_text import check_crs_text
+from instances.crs_text import HARMLESS_SLASH, check_crs_text
 from instances.errors import InputError
 from instances.formats import files
 from instances.formats.gis import databases
@@ -27,7 +27,7 @@ _LAYER_LISTS = {
 }
 # GDAL reads tables of these names to describe the layers.
 _DESCRIBING = re.compile(
-    r"(?i)gpkg|rtree_|idx_|nga_|ogr_|spatial|.*(geometry_columns|_statistics|_layers)"
+    r"(?i)gpkg|rtree_|idx_|nga_|ogr_|spatial_ref_sys$|.*(geometry_columns|_statistics|_layers)"
 )
 _SYSTEM_LISTS = ("gpkg_spatial_ref_sys", "spatial_ref_sys")
 _SHORT_DEFAULT = 100  # characters; a column's default value counts again in every row
@@ -92,9 +92,10 @@ def _check_systems(database: sqlite3.Connection, table: str, source: Path) -> No
         columns = database.execute("select name from pragma_table_xinfo(?)", (table,)).fetchall()
         for (column,) in columns:
             text = f"cast({quoted(column)} as text)"
-            # SpatiaLite lists thousands of systems, and few of them have a slash.
-            query = f"select {text} from {table} where instr({text}, '/') or instr({text}, '\\')"
-            for (definition,) in database.execute(query):
+            # SpatiaLite lists thousands of systems, and few have a slash that could lead anywhere.
+            has_slash = f"instr(replace({text}, ?, ''), '/') or instr({text}, '\\')"
+            query = f"select {text} from {table} where {has_slash}"
+            for (definition,) in database.execute(query, (HARMLESS_SLASH,)):
                 check_crs_text(definition, str(source))
 
 
@@ -176,7 +177,8 @@ class _Trial:
                 return [column[0] for column in found.description]
             except sqlite3.OperationalError as error:
                 lacking = re.fullmatch(r"no such function: (.*)", str(error), re.DOTALL)
-                if not lacking and not self._is_recursive:
+                is_broken = not lacking and error.sqlite_errorcode == sqlite3.SQLITE_ERROR
+                if is_broken and not self._is_recursive:
                     return []
                 if not lacking or lacking[1].lower() in self._stand_ins:
                     raise
