@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test test-slow lint wheel benchmark
+.PHONY: demo test test-slow lint wheel lowest benchmark
 
 demo: .venv/.core
 	mkdir -p out
@@ -27,6 +27,9 @@ lint: .venv/.test
 
 wheel: .venv/.test
 	bash .ci/check-wheel
+
+lowest: .venv/.test
+	bash .ci/check-lowest
 
 # DATA is optional; see docs/benchmarks.md.
 benchmark: .venv/.core
