@@ -30,7 +30,8 @@ def restore(plan: Result, customize: Any) -> tuple[Evaluator, Evaluation]:
         options["weights"] = [one["weight"] for one in plan.scenarios]
     evaluator = Evaluator(make_problem(plan.instances, options | {"customize": customize}))
     roads = read_design(plan.instance, plan.reserved)
-    traffic = evaluator.traffic(with_variables(evaluator.problem, roads, plan.variables, {})[0])
+    design = with_variables(evaluator.problem, roads, plan.variables, {})[0]
+    traffic = evaluator.traffic(design) if evaluator.ties is None else evaluator.thoroughly(design)
     if not np.allclose(traffic.totals, [one["total"] for one in plan.scenarios], rtol=1e-3):
         raise InputError(
             "the model no longer gives this plan's traffic; use the edits it was made with"

@@ -151,6 +151,23 @@ def response_in_traffic(block, model, rng):
     return 80 * block.worst, lambda facts: 80 * max(facts.time[one].sum() for one in facts.routes)
 
 
+def vast_penalty(block, model, rng):
+    """Beside it, the costs of the routes must still count."""
+    outer = model.outer
+    prices = rng.uniform(10, 90, model.problem.network.n_links)
+    most = int(rng.integers(2, 4))
+    block.short = pyo.Var(outer.targets, domain=pyo.Binary)
+
+    @block.Constraint(outer.targets)
+    def rows(block, target):
+        hops = sum(outer.route[link, target] for link in outer.links)
+        return at_least(most + big_m(rng) * (1 - block.short[target]), hops, rng)
+
+    term = sum(1e9 * (1 - short) for short in block.short.values())
+    term += sum(prices[link] * route for (link, _), route in outer.route.items())
+    return term, lambda facts: sum(1e9 * (len(k) > most) + prices[k].sum() for k in facts.routes)
+
+
 def root_of_total(block, model, rng):
     block.root = pyo.Var(domain=pyo.NonNegativeReals)
     row = at_least(block.root**2, model.inner[0].total_time, rng, may_equal=True)
@@ -181,7 +198,7 @@ def square_unless_reserved(block, model, rng):
 # Once the design and its flows are known, these are linear.
 PROVABLE = [
     *(mean_time, slowest_link, highest_load, marshals, permit, two_permits, overtime, waived_cap),
-    *(reward, response_in_traffic),
+    *(reward, response_in_traffic, vast_penalty),
 ]
 LOCAL = [root_of_total, crews_and_hours, square_unless_reserved]
 

@@ -263,6 +263,19 @@ def test_under_a_toll_equilibria_that_tie_differ_in_time():
     for hook in (toll, the_other_way):
         result = frndp.solve(TWO_SHELTERS, "enumerate", customize=hook)
         assert (result.status, result.objective) == ("optimal", pytest.approx(330))
+        assert frndp.stress(result, customize=hook).roads[0]["vehicles"] == pytest.approx(100)
+
+
+@pytest.mark.filterwarnings("error")
+def test_roads_that_are_nearly_empty_keep_a_row_that_they_meet_exactly():
+    """Their times hardly tell one split from another, which is no reason for a warning."""
+
+    def even(model):
+        flow = model.inner[0].flow
+        model.even = pyo.Constraint(expr=flow[1] ** 2 == (2 * flow[2]) ** 2)
+
+    town = TWO_SHELTERS.replace(alpha=0.15, capacity=[200, 2000, 1000])
+    assert frndp.solve(town, "enumerate", customize=even).status == "optimal"
 
 
 def test_a_row_that_is_nonlinear_in_tied_flows_is_never_called_infeasible():

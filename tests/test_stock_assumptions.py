@@ -165,6 +165,7 @@ def test_evacuees_who_may_stay_need_no_way_out(method, lists_the_rows):
     assert frndp.solve(ISLAND).status == "infeasible"
     result = frndp.solve(ISLAND, method, customize=may_stay)
     assert result.objective == pytest.approx(9 * 70 + 10, rel=1e-4)
+    assert "Clearance" not in result.summary()
 
 
 @pytest.mark.parametrize("options", EXACT)

@@ -38,8 +38,10 @@ _ATTEMPTS = (
 def typical_total(evaluator: Evaluator, best: Evaluation | None) -> float:
     """The size of the total time, for choosing units."""
     known = best or evaluator.traffic(np.zeros_like(evaluator.problem.required))
-    total = evaluator.problem.declared.combine(known.totals)
-    return max(total if total < math.inf else 0.0, evaluator.problem.least_unit)
+    total, least = map(
+        evaluator.problem.declared.combine, (known.totals, evaluator.problem.least_units)
+    )
+    return max(total if total < math.inf else 0.0, least)
 
 
 def building_seconds(run: Run) -> float:

@@ -16,7 +16,7 @@ def check_expressions(model: pyo.ConcreteModel) -> None:
     """Check all that the methods read: the link times, objectives, rows and variables' bounds."""
     sound: set[int] = set()
     for block in model.inner.values():
-        for name in ("capacity", "time"):
+        for name in ("capacity", "time", "integral"):
             for named in (block.component(name) or {}).values():
                 _check([named], named, sound)
     for variable in model.component_data_objects(pyo.Var, active=True):

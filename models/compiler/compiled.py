@@ -83,31 +83,32 @@ class CompiledProblem(Problem):
         return model
 
     @property
-    def prices_flows(self) -> bool:
-        """Whether the objective can differ between equilibria of one design."""
-        return (
-            any(one.is_steered for one in self.followers)
-            or any(costs is not None for costs in self.goal.link_costs)
-            or bool(self.completer and self.completer.needs_flows)
+    def has_flow_rows(self) -> bool:
+        """Whether the leader has rows on flows, or variables or terms that depend on them."""
+        completer = self.completer
+        return bool(
+            completer
+            and (completer.needs_flows or completer.flow_parts or completer.flow_rows.names)
         )
 
     @property
     def sees_flows(self) -> bool:
         """Whether the leader's rows or objective hold flows, other than in the total times."""
-        completer = self.completer
-        return any(costs is not None for costs in self.goal.link_costs) or bool(
-            completer
-            and (completer.needs_flows or completer.flow_parts or completer.flow_rows.names)
+        return self.has_flow_rows or any(self.goal.link_costs)
+
+    @property
+    def prices_flows(self) -> bool:
+        """Whether the objective can differ between the equilibria of one design."""
+        return (
+            any(one.is_steered for one in self.followers)
+            or any(self.goal.link_costs)
+            or bool(self.completer and self.completer.needs_flows)
         )
 
     @property
     def depends_on_flows(self) -> bool:
         """Whether a design can turn out infeasible at its equilibrium, with nobody stranded."""
-        completer = self.completer
-        return any(one.rows is not None or one.opaque for one in self.followers) or bool(
-            completer
-            and (completer.needs_flows or completer.flow_parts or completer.flow_rows.names)
-        )
+        return self.has_flow_rows or not all(one.is_free for one in self.followers)
 
     @property
     def has_design_rows(self) -> bool:
@@ -208,11 +209,14 @@ class CompiledProblem(Problem):
         return self.least_rest + float(cost[lower | (upper & (cost < 0))].sum())
 
     @property
-    def least_unit(self) -> float:
-        """A total time so short that any smaller unit would make a solver's coefficients vast."""
-        return 1e-3 * max(
-            float(one.demand.sum() * one.free_flow_time.mean()) for one in self.scenarios
-        )
+    def least_units(self) -> list[float]:
+        """By scenario, a total time below which a unit would make a solver's coefficients vast."""
+        units = []
+        for scenario in self.scenarios:
+            times = scenario.free_flow_time[scenario.free_flow_time > 0]
+            usual = np.quantile(times, 0.75) if len(times) else 0.0
+            units.append(float(1e-3 * usual * scenario.demand.sum()))
+        return units
 
     @cached_property
     def floor(self) -> float:

@@ -81,7 +81,7 @@ def minimise(
     lower: Floats,
     upper: Floats,
     stop: Callable[[], bool] = lambda: False,
-    gap: float = 1e-9,
+    gap: float = 0.0,
     options: Mapping[str, float] | None = None,
 ) -> Floats | None:
     """Return the best point within new bounds; None if there is none, or none before a stop.
@@ -178,7 +178,7 @@ def _by_highs(
         [],
     ).balanced()
     for presolve in (True, False):
-        solver = highs.load(reduced, cost[free] / (np.abs(cost[free]).max() or 1.0), options)
+        solver = highs.load(reduced, cost[free] / _cost_unit(cost[free]), options)
         solver.setOptionValue("mip_abs_gap", 1e-9)
         with muting_solvers():
             outcome, found = highs.run(solver, limits._replace(presolve=presolve))
@@ -188,6 +188,14 @@ def _by_highs(
             values[free] = np.where(reduced.integer, found.round(), found)
             return values.clip(lower, upper) + 0.0
     raise SolverError("HiGHS finds no least value for the leader's variables; is it unbounded?")
+
+
+def _cost_unit(cost: Floats) -> float:
+    """Return the largest cost, or less if the smallest would then drown in HiGHS's tolerance."""
+    sizes = np.abs(cost[cost != 0])
+    if not len(sizes):
+        return 1.0
+    return float(np.clip(1e5 * sizes.min(), 1e-7 * sizes.max(), sizes.max()))
 
 
 def without_routes(leader: Leader, routing: Forest) -> tuple[Rows, float]:

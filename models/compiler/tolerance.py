@@ -13,7 +13,7 @@ from instances.types import Floats, Mask
 from models.equilibrium.rounding import FEW_ROUNDINGS
 
 TOLERANCE = 1e-7  # the share of itself by which a continuous value may be off
-LEAST_SIZE = 1e-5  # a value near 0 may be off as much as one of this size
+LEAST_SIZE = 1e-5  # a value near 0, but not 0, may be off as much as one of this size
 LEAST_FLOW = 1e-2  # the same for a flow, as a share of all the vehicles
 
 
@@ -27,7 +27,7 @@ class Accuracy(NamedTuple):
         """Return how far each value may be off."""
         sizes = np.abs(values)
         inexact = TOLERANCE * np.maximum(sizes, self.least_size)
-        return np.where(self.is_whole, FEW_ROUNDINGS * sizes, inexact)
+        return np.where(self.is_whole | (sizes == 0), FEW_ROUNDINGS * sizes, inexact)
 
 
 WHOLE = Accuracy(is_whole=True)

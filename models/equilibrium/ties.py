@@ -4,6 +4,8 @@ Every equilibrium gives each link the same time. So flow can move only on links 
 and only round cycles of them, the exits counting as one node.
 """
 
+from typing import NamedTuple
+
 import networkx as nx
 import numpy as np
 from scipy.sparse import coo_array
@@ -17,17 +19,28 @@ from models.equilibrium.programs import flows_at
 
 _FLAT = 1e-10  # a change of its time by this share is more than an equilibrium resolves
 _FASTEST = 1e-8  # a way that is slower by this share counts as one of the fastest
-_LEAST_MOVE = 1e-6  # of all the vehicles
-_WIDE = 0.02  # of all the vehicles: a link that is flat over so many is flat by its formula
+# Shares of all the vehicles.
+_LEAST_MOVE = 1e-6
+_WIDE_MOVE = 1e-3
+_FLAT_STRETCH = 0.02  # a link that is flat over so many is flat by its formula
 
 
-def flow_ranges(
-    network: Network, delay: Delay, flows: Floats, *, has_side_rows: bool = False
-) -> tuple[Floats, Floats]:
-    """Return the least and the most flow that each link may have at any equilibrium.
+class Ranges(NamedTuple):
+    """The least and the most flow that each link may have at any equilibrium.
 
-    ``flows`` are one equilibrium under the times ``delay``. Side rows can keep evacuees off the
-    fastest ways, so that with them slower links may be in use too.
+    A link that is nearly empty is nearly flat, so a narrow range only shows the equilibrium's
+    error. ``is_wide`` marks the links that truly tie.
+    """
+
+    least: Floats
+    most: Floats
+    is_wide: Mask
+
+
+def flow_ranges(network: Network, delay: Delay, flows: Floats, *, has_side_rows: bool) -> Ranges:
+    """Return the ranges of the flows, given one equilibrium under the times ``delay``.
+
+    Side rows can keep evacuees off the fastest ways, so that with them slower links may tie too.
     """
     graph = network.graph
     vehicles = float(network.demand.sum())
@@ -36,12 +49,18 @@ def flow_ranges(
     distance = shortest_tree(graph, times).distance
     with np.errstate(invalid="ignore"):
         is_usable = times + distance[graph.head] <= distance[graph.tail] * (1 + _FASTEST)
-    is_usable |= (flows > 0) | (has_side_rows & (most - least > _WIDE * vehicles))
+    is_usable |= (flows > 0) | (has_side_rows & (most - least > _FLAT_STRETCH * vehicles))
     is_usable &= (times < np.inf) & (distance[graph.head] < np.inf)
-    can_rise = is_usable & (most > flows + _LEAST_MOVE * vehicles)
-    can_fall = is_usable & (least < flows - _LEAST_MOVE * vehicles)
-    is_tied = _on_cycles(graph, can_rise, can_fall)
-    return np.where(is_tied, least, flows), np.where(is_tied, most, flows)
+
+    def can_move(share: float) -> Mask:
+        step = share * vehicles
+        return _on_cycles(
+            graph, is_usable & (most > flows + step), is_usable & (least < flows - step)
+        )
+
+    is_tied = can_move(_LEAST_MOVE)
+    is_wide = can_move(_WIDE_MOVE) if is_tied.any() else is_tied
+    return Ranges(np.where(is_tied, least, flows), np.where(is_tied, most, flows), is_wide)
 
 
 def _flat_stretches(

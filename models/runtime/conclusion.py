@@ -187,6 +187,8 @@ def _traffic_fields(evaluator: Evaluator, best: Evaluation, baselines: Baselines
         )
         roads = best.design[: instance.n_roads]
         scenarios[-1] |= clearance_fields(instance, scenarios[-1], roads)
+        if not problem.followers[number].conserves:  # No cut is sure to carry its evacuees.
+            scenarios[-1] |= {"least_clearance": None, "least_clearance_before": None, "cut": []}
     first = zip(scenarios[0]["flow"], scenarios[0]["time"], strict=True)
     flows = [
         link_record(problem.network, link) | {"flow": flow, "time": time}

@@ -158,7 +158,8 @@ class Evaluator:
             return found
         stop = stop or (lambda: False)
         first = self._with_leader(found, thorough, stop)
-        if self.ties is None or (first.value < np.inf and not self.problem.prices_flows):
+        breaks_flow_rows = first.value == np.inf and first.columns is not None
+        if self.ties is None or not (breaks_flow_rows or self.problem.prices_flows):
             return first
         given = self._given(found)
         split = self.ties.split(found.design, found.equilibria, given, thorough, stop)
@@ -170,7 +171,11 @@ class Evaluator:
         value = self.problem.combine([one.total for one in split.equilibria])
         other = found._replace(value=value, equilibria=split.equilibria)
         other = self._with_leader(other, thorough, stop)
-        doubt = other.doubt if split.is_proven and other.value < np.inf else _UNRESOLVED
+        completer = self.problem.completer
+        is_misled = other.value == np.inf and (
+            other.columns is not None or bool(completer and completer.needs_flows)
+        )
+        doubt = _UNRESOLVED if is_misled or not split.is_proven else other.doubt
         is_better = other.value * (1 + np.copysign(_LEAST_GAIN, other.value)) < first.value
         return (other if is_better else first)._replace(doubt=doubt)
 
@@ -213,8 +218,8 @@ class Evaluator:
         """The size of the objective's terms, for choosing units."""
         known = known or self.traffic(np.zeros(self.problem.n_choices, dtype=bool))
         sizes = (known.size, self.problem.combine(known.totals))
-        known_size = max((size for size in sizes if size < np.inf), default=0.0)
-        return max(known_size, self.problem.least_unit)
+        least = self.problem.combine(self.problem.least_units)
+        return max([least, *(size for size in sizes if size < np.inf)])
 
     def cooperative_totals(self, found: Evaluation, stop: Stop) -> list[float | None]:
         """By scenario, the least total time that guided evacuees would take under a design.

@@ -91,7 +91,9 @@ class Proofs:
 
     def floor(self, found: Evaluation) -> float:
         """What an evaluation proves of its own design: nothing, if there is any doubt of it."""
-        if found.is_usable or found.value == math.inf:
-            return found.value if found.doubt is None else -math.inf
+        if found.doubt is not None:
+            return -math.inf
+        if found.is_usable or math.inf in found.totals:
+            return found.value
         self.doubt("an equilibrium did not converge, so the value of its design is not proven")
         return -math.inf

@@ -54,7 +54,7 @@ class _TiedLinks:
         self._weight = float(problem.goal.weights[number]) * follower.is_steered
         first = len(design) + number * len(found.flows)
         self.columns = slice(first, first + len(found.flows))
-        self.least, self.most = flow_ranges(
+        self.least, self.most, self.is_wide = flow_ranges(
             solver.network, solver.delay(design), found.flows, has_side_rows=not follower.is_free
         )
         self.links: Ints = np.flatnonzero(self.least < self.most)
@@ -136,7 +136,7 @@ class TieBreaker:
                 is_seen[part.columns] = True
         links = np.zeros(leader.links, dtype=bool)
         for one in self._scenarios(design, equilibria):
-            links[one.links] |= is_seen[one.columns][one.links] | one.has_costs
+            links |= one.is_wide & (is_seen[one.columns] | one.has_costs)
         return links
 
     def _scenarios(self, design: Mask, equilibria: Sequence[Equilibrium]) -> list[_TiedLinks]:
@@ -202,8 +202,11 @@ class TieBreaker:
         program = self._program(scenarios, point)
         rows, costs = self._opaque_parts()
         free = program.lower < program.upper
+        wide = free.copy()  # Over a narrow range, a tangent is as good as its function.
+        for one in scenarios:
+            wide[one.columns] = one.is_wide
         is_exact = all(one.is_exact for one in scenarios)
-        is_exact &= all(part.is_linear_in(free, self._constant_times) for part in (*rows, *costs))
+        is_exact &= all(part.is_linear_in(wide, self._constant_times) for part in (*rows, *costs))
         curved: list[Costs] = [*costs, *(one for one in scenarios if one.has_costs)]
         cost = self._leader.cost * free
         if not (curved or cost.any()):  # Any point will do, so let no flow circle for nothing.
