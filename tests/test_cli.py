@@ -202,3 +202,40 @@ def test_public_names_exist_and_are_documented(package):
     assert [
         name for name in module.__all__ if not getattr(module, name).__doc__ or name not in manual
     ] == []
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "report plan.json --geojson plan.json",
+        "solve four-node --customize hook.py --out hook.py",
+        "solve town --out town/edges.csv",
+        "evaluate town/nodes.csv --report town/edges.csv",
+        "evaluate four-node --design plan.json --report plan.json",
+    ],
+)
+def test_an_output_never_replaces_an_input(cli, tmp_path, words):
+    frndp.write(frndp.read("four-node"), "town")
+    frndp.solve("four-node").save("plan.json")
+    (tmp_path / "hook.py").write_text("def customize(model):\n    pass\n")
+    before = (tmp_path / words.split()[-1]).read_bytes()
+    code, _, errors = cli(*words.split())
+    assert (code, "would replace" in errors) == (2, True)
+    assert (tmp_path / words.split()[-1]).read_bytes() == before
+
+
+def test_a_plan_may_give_way_to_a_newer_one_but_a_map_may_not(cli):
+    geopandas = pytest.importorskip("geopandas")
+    files = ("--out", "plan.json", "--geopackage", "plan.gpkg")
+    assert cli("solve", "four-node", *files)[0] == 0
+    assert cli("solve", "four-node", "--start", "plan.json", *files)[0] == 0
+    assert cli("evaluate", "four-node", "--design", "plan.gpkg", *files)[0] == 0
+    geopandas.read_file("plan.gpkg", layer="roads").set_crs(3857).to_file("city.gpkg")
+    code, _, errors = cli("solve", "city.gpkg:city", "--geopackage", "city.gpkg")
+    assert (code, "would replace an input" in errors) == (2, True)
+
+
+def test_a_table_that_is_left_from_another_plan_is_named(tmp_path):
+    (tmp_path / "variables.csv").write_text("name,value\nv,1\n")
+    with pytest.warns(frndp.InputWarning, match="variables.csv is left from another plan"):
+        frndp.solve("four-node").save_tables(tmp_path)

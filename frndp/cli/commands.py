@@ -118,24 +118,15 @@ def report(arguments: Arguments) -> int:
     return 0
 
 
-def _beside_result(arguments: Arguments) -> Outputs:
-    outputs = Outputs(arguments)
-    if any(
-        Path(arguments["result"]).resolve() == Path(one).resolve() for one in outputs.paths.values()
-    ):
-        raise OptionError("an output would replace the result itself")
-    return outputs
-
-
 def stress(arguments: Arguments) -> int:
-    _save(_beside_result(arguments), frndp.stress(**arguments))
+    _save(Outputs(arguments), frndp.stress(**arguments))
     return 0
 
 
 def simulate(arguments: Arguments) -> int:
     from frndp.cli.progress import status_line
 
-    outputs = _beside_result(arguments)
+    outputs = Outputs(arguments)
     with status_line(arguments.pop("quiet", False)) as show:
         simulation = frndp.simulate(**arguments, progress=show)
     _save(outputs, simulation)

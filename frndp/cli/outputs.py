@@ -6,6 +6,7 @@ from typing import Any
 
 from instances.errors import OptionError
 from instances.formats.files import check_writable
+from instances.formats.gis.layers import split_layer
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 _WRITERS = {
@@ -17,6 +18,11 @@ _WRITERS = {
     "plot": "plot",
     "report": "save_report",
 }
+_INPUTS = {
+    *("instances", "result", "results", "design", "start", "require", "forbid", "customize"),
+    *("pool", "area", "population", "sites", "overrides"),
+}
+_PARTS = (".csv", ".xlsx", ".tntp", ".dbf", ".shx")  # No output file has one of these formats.
 
 
 class Outputs:
@@ -26,6 +32,8 @@ class Outputs:
         self.paths = {flag: arguments.pop(flag) for flag in _WRITERS if flag in arguments}
         if len({Path(path).resolve() for path in self.paths.values()}) < len(self.paths):
             raise OptionError("two outputs have the same path")
+        for flag, path in self.paths.items():
+            _check_is_no_input(flag, Path(path), arguments)
         if Path(self.paths.get("plot", "plan.png")).suffix.lower() not in FIGURE_SUFFIXES:
             raise OptionError(f"--plot must end in {', '.join(FIGURE_SUFFIXES)}")
         if "geopackage" in self.paths:
@@ -56,3 +64,32 @@ class Outputs:
             print("\n".join([subject.summary(), *written]))
         if failures:
             raise OptionError("\n".join(failures))
+
+
+def _check_is_no_input(flag: str, output: Path, arguments: dict[str, Any]) -> None:
+    """Refuse an output that would destroy an input. Only a plan may give way to a newer plan."""
+    if not output.is_file():
+        return
+    for name in arguments.keys() & _INPUTS:
+        given = arguments[name]
+        for text in given if isinstance(given, list) else [given]:
+            source = split_layer(Path(text))[0]
+            if not source.exists():
+                continue
+            folder = source if source.is_dir() else source.parent
+            is_part = name == "instances" and output.suffix.lower() in _PARTS
+            if is_part and output.parent.samefile(folder):
+                raise OptionError(f"--{flag} {output} would replace a file of the network")
+            if output.samefile(source) and not _is_earlier_plan(flag, name, source):
+                what = "the result" if name.startswith("result") else "an input"
+                raise OptionError(f"--{flag} {output} would replace {what}; name another file")
+
+
+def _is_earlier_plan(flag: str, name: str, source: Path) -> bool:
+    """Return whether an input is a plan of the very kind that the output is."""
+    if flag == "geopackage":
+        from instances.formats.gis.gdal import layer_names
+
+        return layer_names(source) - {"layer_styles"} == {"roads", "sites"}
+    suffixes = {"out": ".json", "geojson": ".geojson"}
+    return name in ("design", "start") and source.suffix.lower() == suffixes.get(flag)

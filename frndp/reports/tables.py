@@ -1,6 +1,7 @@
 """A result as tidy tables."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +10,13 @@ import numpy as np
 from frndp.reports.corridors import Corridor, Stretch, bottlenecks, corridors, in_words
 from frndp.reports.roads import SCENARIO_FIGURES, RoadView, clearance_of
 from frndp.reports.stress import Tested
-from instances import Instance
+from instances import InputWarning, Instance
 from instances.formats.files import check_writable, write_csv
 from instances.roads import joined_ways
 from models.runtime.result import Record, Result
 
 Columns = dict[str, list[Any]]
+_OPTIONAL = ("critical_roads", "scenario_routes", "variables")  # the tables that a plan may lack
 _SCENARIO_COLUMNS = (
     *SCENARIO_FIGURES,
     *("least_clearance", "least_clearance_before", "equilibrium_clearance"),
@@ -193,3 +195,7 @@ def write_tables(tables: dict[str, Columns], folder: str | os.PathLike[str]) -> 
     check_writable(folder, folder=True)
     for name, columns in tables.items():
         write_csv(Path(folder, f"{name}.csv"), columns)
+    for name in _OPTIONAL if "reserved" in tables else ():
+        if name not in tables and (stale := Path(folder, f"{name}.csv")).exists():
+            message = f"{stale} is left from another plan; this one has no such table"
+            warnings.warn(message, InputWarning, stacklevel=3)
