@@ -14,7 +14,9 @@ from pyomo.common.numeric_types import RegisterIntegerType
 from pyomo.core.expr import identify_variables, replace_expressions
 
 from instances.errors import UnsupportedError
+from instances.instance import Instance
 from instances.types import Id
+from models.blocks.indexing import net_outflow
 from models.compiler import compile_problem
 from models.compiler.building import hold_by_bounds
 from models.compiler.steering import Steering, read_steering
@@ -48,7 +50,10 @@ def build_kkt(problem: Problem) -> pyo.ConcreteModel:
         )
     model = problem.rebuild()
     hold_by_bounds(model.outer.reserved)
-    for block, declared in zip(model.inner.values(), problem.declared.scenarios, strict=True):
+    scenarios = zip(
+        model.inner.values(), problem.declared.scenarios, problem.scenarios, strict=True
+    )
+    for block, declared, as_read in scenarios:
         block.perceived, block.pairs = {link: block.time[link] for link in block.flow}, []
         if not len(block.flow):
             block.beckmann.deactivate()
@@ -56,10 +61,18 @@ def build_kkt(problem: Problem) -> pyo.ConcreteModel:
         elif problem.leader is None and problem.evacuees == "selfish":
             block.conditions = _derive(block)
         else:
+            _restate_conservation(block, as_read)
             block.conditions = _derive_by_slopes(
                 block, read_steering(block, declared, problem.delay)
             )
     return model
+
+
+def _restate_conservation(block: pyo.Block, instance: Instance) -> None:
+    """A row's multiplier is the node's potential only in the stock row's own sign and scale."""
+    for node, row in block.conservation.items():
+        if not instance.is_exit[place := instance.node_index[node]]:
+            row.set_value(net_outflow(block, block.flow, node) == float(instance.demand[place]))
 
 
 def _derive_by_slopes(block: pyo.Block, steering: Steering) -> Conditions:

@@ -13,7 +13,7 @@ from models.compiler.program import minimise
 from models.matrices import Matrices, without_big_m
 from tests import brute, oracle
 from tests.networks import network, village
-from tests.random_edits import LOCAL, PROVABLE, Edited
+from tests.random_edits import LOCAL, PROVABLE, Edited, response_in_traffic, slowest_link
 from tests.solvers import EXACT
 
 
@@ -59,6 +59,21 @@ def test_random_edits_together(seed):
         truth.net, method, customize=truth.customize, gap=1e-6, time_limit=math.inf
     )
     assert_matches(result, truth)
+
+
+def test_the_search_takes_a_variable_that_only_rows_on_flows_limit():
+    truth = Edited(wide_village(274), [slowest_link, response_in_traffic], 274)
+    result = frndp.solve(truth.net, "gaga", customize=truth.customize, seeds=40)
+    assert_matches(result, truth, proven=False)
+
+
+def test_a_square_is_tried_from_both_sides():
+    def far_from_zero(model):
+        model.shift = pyo.Var(bounds=(-3, 2))
+        model.row = pyo.Constraint(expr=model.shift**2 >= model.inner[0].total_time / 40)
+
+    result = frndp.solve("four-node", "enumerate", customize=far_from_zero)
+    assert result.objective == pytest.approx(246.737, abs=1e-3)
 
 
 @pytest.mark.parametrize("big_m", [1e9, 1e15])

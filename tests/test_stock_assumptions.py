@@ -200,6 +200,62 @@ def test_a_road_that_an_edit_requires_is_never_spare(options):
     assert (result.status, result.objective) == ("optimal", pytest.approx(expected.objective))
 
 
+@pytest.mark.parametrize("options", EXACT)
+@pytest.mark.parametrize("factor", [-1, 0.5])
+def test_conservation_may_be_restated_in_any_sign_and_scale(factor, options):
+    def restated(model):
+        for row in model.inner[0].conservation.values():
+            row.set_value(factor * row.body == factor * row.ub)
+
+    result = frndp.solve("four-node", customize=restated, **options)
+    assert (result.status, result.details.get("doubts")) == ("optimal", None)
+    assert result.objective == pytest.approx(246.737, abs=1e-3)
+
+
+@pytest.mark.parametrize("method", ["auto", "kkt"])
+@pytest.mark.parametrize(("factor", "limit"), [(3, 2), (0.2, 0.32), (0.2, 0.3)])
+def test_the_limit_on_clearance_follows_an_edit_of_the_demand(factor, limit, method):
+    def scaled(model):
+        for row in model.inner[0].conservation.values():
+            row.set_value(row.body == factor * row.ub)
+
+    town = frndp.read("four-node")
+    edited = frndp.solve(town, method, customize=scaled, max_clearance=limit)
+    as_data = frndp.solve(town.replace(demand=factor * town.demand), method, max_clearance=limit)
+    assert edited.status == as_data.status == ("optimal" if limit == 0.32 else "infeasible")
+    assert (edited.objective or 0) == pytest.approx(as_data.objective or 0)
+
+
+def test_the_limit_on_clearance_follows_a_link_that_an_edit_shuts():
+    def shut(model):
+        model.inner[0].flow[model.problem.link(0, 3)].fix(0)
+
+    assert frndp.solve("four-node", max_clearance=1.6).status == "optimal"
+    assert frndp.solve("four-node", max_clearance=1.6, customize=shut).status == "infeasible"
+
+
+@pytest.mark.parametrize(("rule", "value"), [("forbid", 1), ("require", 0)])
+def test_an_edit_cannot_silently_overrule_the_planner(rule, value):
+    def fixed(model):
+        model.outer.reserved[model.problem.road(1, 2)].fix(value, skip_validation=True)
+
+    with pytest.raises(frndp.UnsupportedError, match=f"at {value}, but road 1-2 is {rule}"):
+        frndp.solve("four-node", customize=fixed, **{rule: [(1, 2)]})
+
+
+def test_a_cost_with_no_value_at_a_flow_does_not_make_designs_infeasible():
+    def entropy(model):
+        model.evacuation_time.expr += sum(x * pyo.log(x) for x in model.inner[0].flow.values())
+
+    with pytest.raises(frndp.UnsupportedError, match=r"flow\[\d\] has no value at a flow of 0"):
+        frndp.solve("four-node", "enumerate", customize=entropy)
+
+
+def test_a_link_that_a_block_lacks_is_explained():
+    with pytest.raises(frndp.InputError, match="for responders none that is forbidden"):
+        frndp.solve("four-node", forbid=[(0, 1)], customize=lambda model: model.outer.route[0, 0])
+
+
 def test_a_worst_total_in_whole_numbers_is_rounded_up():
     def whole(model):
         model.worst.domain = pyo.NonNegativeIntegers

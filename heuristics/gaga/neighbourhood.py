@@ -8,6 +8,7 @@ from models.compiler.completion import Completer
 from models.compiler.program import minimise, with_rows, without_rows
 from models.runtime.evaluation import Evaluation
 from models.runtime.run import Run
+from models.solvers.request import SolverError
 
 _MOST_TARGETS = 8
 _EFFORT = {"mip_max_nodes": 30}
@@ -40,7 +41,10 @@ class Neighbourhood:
         flips = np.append(1.0 - 2 * design, np.zeros(len(cost) - len(design)))
         most = np.array([rng.choice([4, 8, 16, 32]) - design.sum()], dtype=float)
         program = with_rows(self._program, csr_array(flips[None, :]), np.array([-np.inf]), most)
-        found = minimise(program, cost, lower, upper, run.out_of_time, 1e-3, _EFFORT)
+        try:
+            found = minimise(program, cost, lower, upper, run.out_of_time, 1e-3, _EFFORT)
+        except SolverError:  # Without the rows on flows, a variable of the user's may be unlimited.
+            return None
         if found is None:
             return None
         self._completer.hint = found

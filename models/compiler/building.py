@@ -7,15 +7,17 @@ from typing import Any
 import pyomo.environ as pyo
 
 from instances.errors import FrndpError, InputError
-from instances.types import Mask
 from models import bilevel
 from models.blocks.deferral import deferring
-from models.blocks.stock import is_stock
 from models.compiler.linear import read_linear
-from models.compiler.terms import refuse
+from models.compiler.parts import refuse
 from models.problem import Problem
 
 _MODEL_FILES = Path(bilevel.__file__).parent
+_MISSING_INDEX = (
+    ". A block has only the links that its users could take: none that is closed or leads on from "
+    "an exit, for responders none that is forbidden, and for evacuees none without capacity"
+)
 
 
 def build_declared(problem: Problem, *, defer: bool = False) -> pyo.ConcreteModel:
@@ -33,23 +35,8 @@ def build_declared(problem: Problem, *, defer: bool = False) -> pyo.ConcreteMode
             if file == hook or Path(file).parent == _MODEL_FILES:
                 place = f"{file}, line {where.tb_lineno}"
             where = where.tb_next
-        raise InputError(f"{place}: {type(error).__name__}: {error}") from error
-
-
-def drop_void_rows(model: pyo.ConcreteModel, required: Mask, needs_escape: bool) -> None:
-    """Deactivate the stock rows whose premise an edit has taken away.
-
-    ``outer.escape`` restates that evacuees need a way out, which edited ones may not. A road that
-    an edit holds reserved is required, so it is never spare. Rows that were put off are not built.
-    """
-    declared = model.outer.__dict__
-    if "escape" in declared and not needs_escape and is_stock("declare_escape"):
-        for block in declared["escape"].values():
-            for rows in filter(None, map(block.component, ("conservation", "closure"))):
-                rows.deactivate()
-    for road, row in declared.get("no_spare", {}).items():
-        if required[road]:
-            row.deactivate()
+        hint = _MISSING_INDEX * (isinstance(error, KeyError) and "is not valid" in str(error))
+        raise InputError(f"{place}: {type(error).__name__}: {error}{hint}") from error
 
 
 def hold_by_bounds(variables: pyo.Var) -> None:

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.expr import DivisionExpression, RelationalExpression
 
-from models.compiler.terms import refuse
+from models.compiler.parts import refuse
 
 _END = object()  # marks where the parts of a named expression end
 

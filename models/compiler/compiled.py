@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
     from models.compiler.completion import Completer
+    from models.compiler.premises import Premises
 
 
 class CompiledProblem(Problem):
@@ -51,7 +52,7 @@ class CompiledProblem(Problem):
         self.least_rest = 0.0  # of the constant, and the costs of routes, flows and other variables
         self.edits: list[str] = []
         self.user_variables: list[tuple[Any, int | None]] = []  # with their columns, unless fixed
-        self.needs_escape = True  # whether the followers imply the rows of ``outer.escape``
+        self.premises: Premises | None = None
         self.unbounded: str | None = None  # why no bound but exhaustion holds, if so
 
     @property
@@ -76,10 +77,12 @@ class CompiledProblem(Problem):
 
     def rebuild(self) -> Any:
         """Build the declared model afresh, for a method to change as it needs."""
-        from models.compiler.building import build_declared, drop_void_rows
+        from models.compiler.building import build_declared
+        from models.compiler.premises import update_rules
 
         model = build_declared(self.declared)
-        drop_void_rows(model, self.required, self.needs_escape)
+        if self.premises is not None:
+            update_rules(model, self.premises)
         return model
 
     @property

@@ -10,8 +10,8 @@ import numpy as np
 from instances.instance import Instance
 from instances.types import Floats, Ints, Mask
 from models.compiler.enclosures import certify
+from models.compiler.parts import refuse
 from models.compiler.shapes import Node, Reading, Shape, fold
-from models.compiler.terms import refuse
 from models.equilibrium import programs as op
 from models.equilibrium.curves import Curves
 from models.matrices import is_binary

@@ -55,8 +55,11 @@ class LocalSolver:
         upper = np.where(is_free, leader.upper[columns], point[columns])
         if not (lower < upper).any():
             return point
-        start = np.where(point[columns] == 0, 1.0, point[columns])  # Products have no slope at 0.
-        _, found = self._nlp.solve(Limits(math.inf, None, stop), start, lower, upper)
+        for guess in (1.0, -1.0):  # A product has no slope at 0, and a square has two sides.
+            start = np.where(point[columns] == 0, guess, point[columns])
+            outcome, found = self._nlp.solve(Limits(math.inf, None, stop), start, lower, upper)
+            if outcome.status != "failed" or not (lower[is_free] < 0).any():
+                break
         better = point.copy()
         better[columns] = found.clip(lower, upper)
         return better if np.isfinite(better).all() else point

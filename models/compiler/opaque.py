@@ -8,8 +8,8 @@ from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from scipy.sparse import csr_array
 
 from instances.types import Floats, Mask
-from models.compiler.parts import Leader, Opaque
-from models.compiler.terms import refuse, variables_in
+from models.compiler.parts import Leader, Opaque, refuse
+from models.compiler.terms import variables_in
 from models.compiler.tolerance import excess_shares
 from models.compiler.walks import error_of, is_linear
 from models.equilibrium.rounding import FEW_ROUNDINGS

@@ -3,10 +3,9 @@
 import numpy as np
 
 from instances.types import Floats
-from models.compiler.parts import Leader, Rows
+from models.compiler.parts import Leader, Rows, refuse
 from models.compiler.program import of_rows
 from models.compiler.tangents import TangentProgram
-from models.compiler.terms import refuse
 
 
 def with_other_variables(leader: Leader, rows: Rows, values: Floats) -> Floats | None:

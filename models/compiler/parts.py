@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from instances.errors import UnsupportedError
 from instances.instance import Instance
 from instances.types import Floats, Ints, Mask
 from models.compiler.tolerance import WHOLE, Accuracy, excess_shares, row_sizes
@@ -15,6 +16,11 @@ from models.equilibrium.rounding import FEW_ROUNDINGS
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+
+def refuse(what: str) -> UnsupportedError:
+    """Return the error for a model that has no meaning, or that no method can solve."""
+    return UnsupportedError(f"the model cannot be solved as declared: {what}")
 
 
 class Rows(NamedTuple):

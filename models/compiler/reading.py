@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from models.blocks.deferral import declare_pending, pending_parts
 from models.blocks.stock import is_stock
-from models.compiler.building import build_declared, drop_void_rows, hold_by_bounds, of_leader
+from models.compiler.building import build_declared, hold_by_bounds, of_leader
 from models.compiler.checking import check_expressions
 from models.compiler.compiled import CompiledProblem
 from models.compiler.completion import Completer
@@ -18,8 +18,8 @@ from models.compiler.follower import FollowerReader
 from models.compiler.functions import Choices
 from models.compiler.leader import LeaderReader, PathRules
 from models.compiler.objective import ObjectiveReader
-from models.compiler.parts import Leader
-from models.compiler.terms import refuse
+from models.compiler.parts import Leader, refuse
+from models.compiler.premises import Premises, update_rules
 from models.matrices import is_binary
 from models.problem import Problem
 
@@ -49,9 +49,9 @@ def read_model(problem: Problem, *, defer: bool = True) -> CompiledProblem:
         declare_pending(outer)
         pending = set()
     hold_by_bounds(outer.component("route") or {})
-    compiled.needs_escape = all(one.needs_a_way_out(problem.closable) for one in readers)
     held = np.array([outer.reserved[road].lb > 0 for road in range(network.n_roads)])
-    drop_void_rows(model, held, compiled.needs_escape)
+    compiled.premises = Premises(held, [one.evacuees(problem.closable) for one in readers])
+    update_rules(model, compiled.premises)
     rows = of_leader(model, pyo.Constraint)
     routes = {id(variable) for variable in (outer.component("route") or {}).values()}
     objective = ObjectiveReader(model, problem.scenarios, rows, routes, choices)
@@ -98,6 +98,17 @@ def _check_components(model: pyo.ConcreteModel, problem: Problem) -> None:
             raise refuse(
                 f"outer.reserved[{road}] must be a binary: a road is reserved or it is not"
             )
+        choice = reserved[road]
+        is_ruled = problem.required[road] or problem.forbidden[road]
+        if (
+            is_ruled
+            and choice.fixed
+            and choice.value is not None
+            and not choice.lb <= choice.value <= choice.ub
+        ):
+            name = problem.road_names(np.arange(problem.network.n_roads) == road)
+            rule = "required" if problem.required[road] else "forbidden"
+            raise refuse(f"it fixes {choice.name} at {choice.value:g}, but road {name} is {rule}")
 
 
 def _has_stock_sets(outer: pyo.Block, problem: Problem) -> bool:

@@ -13,12 +13,6 @@ from pyomo.core.expr import (
     identify_variables,
 )
 
-from instances.errors import UnsupportedError
-
-
-def refuse(what: str) -> UnsupportedError:
-    return UnsupportedError(f"the model cannot be solved as declared: {what}")
-
 
 def _is_plain_constant(expression: Any) -> bool:
     """This is quick, since it looks into no expression that may hold variables."""

@@ -91,7 +91,8 @@ def conclude(run: Run, baselines: Baselines, *, routes: bool = True) -> Record:
     if best is None and bound == math.inf:
         return fields | {"status": "infeasible", "message": NO_DESIGN, "history": history}
     if best is None:
-        message = message or "the search ended with neither a design nor a proof that there is none"
+        neither = "the search ended with neither a design nor a proof that there is none"
+        message = message or "; ".join([neither, *doubts])
         lower_bound = problem.as_declared(None, bound)[1]
         return fields | {
             "status": "unknown",
@@ -140,7 +141,9 @@ def _warn_of_assumptions(evaluator: Evaluator, best: Evaluation) -> None:
     problem = evaluator.problem
     messages = []
     if evaluator.ties and (tied := evaluator.ties.seen_ties(best.design, best.equilibria)).any():
-        links = some("{}->{}".format(*problem.network.ends(k)) for k in np.flatnonzero(tied))
+        links = some(
+            "{}->{}".format(*problem.network.ends(k)) for k in np.flatnonzero(tied).tolist()
+        )
         messages.append(
             f"the equilibrium is not unique on links {links}; the plan counts on the evacuees "
             "splitting between them as suits it best"
@@ -156,6 +159,12 @@ def _warn_of_assumptions(evaluator: Evaluator, best: Evaluation) -> None:
                 for link, row in closures.items()
                 if row.active and abs(found.flows[link] - vehicles) <= 1e-6 * vehicles
             ][:1]
+    limit = problem.declared.rules.max_clearance
+    if limit and not all(follower.conserves for follower in problem.followers):
+        messages.append(
+            "the limit on clearance counts the evacuees of the data, whatever the edited "
+            "conservation rows say; to count others, restate outer.clearance"
+        )
     for message in messages:
         warnings.warn(message, InputWarning, stacklevel=4)
 

@@ -8,7 +8,7 @@ import numpy as np
 from instances.errors import OptionError, UnsupportedError
 from instances.types import Floats, Mask
 from models.compiler import compile_problem
-from models.compiler.parts import Follower
+from models.compiler.parts import Follower, refuse
 from models.equilibrium.cooperative import CooperativeSolver
 from models.equilibrium.curved import CurvedSolver
 from models.equilibrium.solver import (
@@ -27,6 +27,7 @@ _PENALTY, _LEAST_PENALTY = 3.0, 0.005
 _LEAST_GAIN = 1e-9  # of the value, for another equilibrium to be preferred
 _UNRESOLVED = "the equilibrium is not unique, and the one that suits the plan best was not settled"
 _LOCAL = "a nonlinear part of the model is solved only locally"
+_OWN_MODEL = "the evacuees' edited model is solved only locally, by Ipopt"
 _UNSETTLED = "the best routes and variables of a design could not be settled"
 _STOPPED = "time ran out before an equilibrium was found"
 
@@ -143,7 +144,7 @@ class Evaluator:
         )
         found = Evaluation(design, self.problem.combine([e.total for e in equilibria]), equilibria)
         if self._is_local:
-            found = found._replace(doubt=_LOCAL)
+            found = found._replace(doubt=_OWN_MODEL)
         if found.value == np.inf or found.gap <= max(tolerance, USABLE):
             return found
         if stop is not None and stop():
@@ -207,12 +208,19 @@ class Evaluator:
 
     def link_costs(self, found: Evaluation) -> float:
         """The objective's terms on single links."""
-        pairs = zip(self.problem.goal.link_costs, found.equilibria, strict=True)
-        return sum(
-            float(costs.values(costs.states(found.design), one.flows)[0].sum())
-            for costs, one in pairs
-            if costs is not None
-        )
+        total = 0.0
+        for number, costs in enumerate(self.problem.goal.link_costs):
+            if costs is not None:
+                flows = found.equilibria[number].flows
+                values = costs.values(costs.states(found.design), flows)[0]
+                if not np.isfinite(values).all():
+                    link = int(np.isfinite(values).argmin())
+                    raise refuse(
+                        f"the objective's term in inner[{number}].flow[{link}] has no value at a "
+                        f"flow of {flows[link]:g}"
+                    )
+                total += float(values.sum())
+        return total
 
     def typical_size(self, known: Evaluation | None) -> float:
         """The size of the objective's terms, for choosing units."""
