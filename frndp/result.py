@@ -40,7 +40,7 @@ class Result(result.Result):
     evacuation_time : float or None
         The total evacuation time, whatever the objective.
     objective_parts : dict
-        The terms of an edited objective, by name. They add up to it.
+        The terms of an objective other than the evacuation time, by name. They add up to it.
     variables : dict
         The values of an edited model's own variables, by name.
     edits : list of str
@@ -50,6 +50,14 @@ class Result(result.Result):
         route. Each is None if that design strands evacuees, or if time ran out.
     cooperative : float or None
         The evacuation time under this design if evacuees cooperate, where it was found.
+    objective_before : float or None
+        With responders in traffic, the objective with nothing reserved, whatever the rules say.
+    mean_round_trip, worst_round_trip : float or None
+        The responders' round trips in traffic: their mean by priority, and the longest. Means
+        combine over scenarios as the objective says. Each is None if there is no target, or one
+        has no legal round trip.
+    mean_round_trip_before, worst_round_trip_before : float or None
+        The same with nothing reserved.
     method : str
         The method's name, or ``"evaluate"``.
     seed : int or None
@@ -73,8 +81,11 @@ class Result(result.Result):
         The reserved roads.
     routes : list of RouteRow
         Each target's route. With several scenarios, it is the slowest one.
+    round_trips : list of RoundTripRow
+        Each target's fastest ways in traffic, with the plan and with nothing reserved. With several
+        scenarios, they are those of its slowest one.
     weakest_road : WeakestRoadRow or None
-        The road whose loss harms responders most.
+        The road whose loss harms responders most, if they keep to lanes.
     critical_roads : list of CriticalRoadRow
         Under ``backup``, the roads that no plan has a way round.
     scenarios : list of ScenarioRow

@@ -30,6 +30,8 @@ NODE_FIELDS = (
     "x",
     "y",
     "node_names",
+    "is_hospital",
+    "priority",
 )
 LINK_FIELDS = (
     "tail",
@@ -60,6 +62,7 @@ FIELDS = (*NODE_FIELDS, *LINK_FIELDS, *ABOUT, "notes")
 _MAP_TUPLES = ("via", "time_shares", "road_types", "way_ids")
 _MAP_FIELDS = {"guessed_lanes", "frontage", "area", *_MAP_TUPLES}
 _SINCE_VERSION_2 = {"closed", "failure_probability", "routes", *_MAP_FIELDS}
+_SINCE_VERSION_3 = {"is_hospital", "priority"}
 _LABELS = {"name", "node_names", "link_ids", "link_names", "time_unit", "length_unit", "notes"}
 _NOT_DIGESTED = {"x", "y", "geometry", "crs", "failure_probability", *_LABELS, *_MAP_FIELDS}
 
@@ -88,6 +91,8 @@ class InstanceFields(TypedDict, total=False):
     x: ArrayLike
     y: ArrayLike
     node_names: Iterable[object] | None
+    is_hospital: ArrayLike
+    priority: ArrayLike
     alpha: ArrayLike
     power: ArrayLike
     road_class: ArrayLike
@@ -157,6 +162,11 @@ class Instance:
         The northing or latitude of each node.
     node_names : iterable of str, optional
         The name of each node, for reports.
+    is_hospital : array_like of bool, default False
+        Whether responders may bring the injured to each node. Without any hospital, a round trip
+        ends at an exit or an entry point.
+    priority : array_like of float, default 1
+        The weight of each node in the mean round trip, if it is a target.
     alpha : array_like of float, default 0.15
         The factor in each link's travel time.
     power : array_like of float, default 4
@@ -251,6 +261,8 @@ class Instance:
         x: ArrayLike = np.nan,
         y: ArrayLike = np.nan,
         node_names: Iterable[object] | None = None,
+        is_hospital: ArrayLike = False,
+        priority: ArrayLike = 1,
         alpha: ArrayLike = 0.15,
         power: ArrayLike = 4,
         road_class: ArrayLike = "reserve",
@@ -291,6 +303,8 @@ class Instance:
         self.x: Floats = _column("x", x, n)
         self.y: Floats = _column("y", y, n)
         self.node_names = _texts(node_names, n)
+        self.is_hospital: Mask = _column("is_hospital", is_hospital, n, bool)
+        self.priority: Floats = _column("priority", priority, n)
         self.tail: Ints = _column("tail", tail, m, np.int64)
         self.head: Ints = _column("head", head, m, np.int64)
         self.free_flow_time: Floats = _column("free_flow_time", free_flow_time, m)
@@ -390,6 +404,9 @@ class Instance:
             # The old columns no longer fit, so these optional ones take their defaults again.
             for field in (_SINCE_VERSION_2 - {"area"}) & (self.unused_fields | _NOT_DIGESTED):
                 fields.pop(field, None)
+        if "node_ids" in changes:
+            for field in _SINCE_VERSION_3 & self.unused_fields:
+                del fields[field]
         fields.update(changes)
         return Instance(**fields)
 
@@ -501,12 +518,16 @@ class Instance:
             "frontage": not self.frontage.all(),
             **{name: any(getattr(self, name)) for name in _MAP_TUPLES},
             "area": self.area,
+            "is_hospital": self.is_hospital.any(),
+            "priority": (self.priority != 1).any(),
         }
         return {field for field, used in is_used.items() if not used}
 
     @property
     def format_version(self) -> int:
         """Return the first version of the file format that can hold this instance."""
+        if not self.unused_fields >= _SINCE_VERSION_3:
+            return 3
         return 1 if self.unused_fields >= _SINCE_VERSION_2 else 2
 
     @cached_property

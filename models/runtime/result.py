@@ -17,6 +17,7 @@ from models.runtime.rows import (
     CriticalRoadRow,
     FlowRow,
     ReservedRow,
+    RoundTripRow,
     RouteRow,
     ScenarioRow,
     WeakestRoadRow,
@@ -24,7 +25,7 @@ from models.runtime.rows import (
 
 __all__ = ["Result"]
 
-FORMAT_VERSION = 2  # a result that a reader of version 1 would get right is still written as 1
+FORMAT_VERSION = 3  # A result is written in the first version whose readers would get it right.
 NO_BOUND = "no bound, because "  # how the message starts when a bound is withheld
 Record = dict[str, Any]
 Row = Mapping[str, Any]  # a row of any type, for code that only reads it
@@ -33,8 +34,19 @@ Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 _ESSENTIAL_KEYS = {
     "reserved": "from to link spare required targets",
     "routes": "target response_time direct_time nodes links",
+    "round_trips": "target priority way_in way_back way_in_before way_back_before round_trip",
     "scenarios": "name weight vehicles total nothing_reserved shortest_paths flow time",
 }
+# An older file may lack these fields.
+_LATER_FIGURES = (
+    "weakest_road",
+    "cooperative",
+    "objective_before",
+    "mean_round_trip",
+    "worst_round_trip",
+    "mean_round_trip_before",
+    "worst_round_trip_before",
+)
 _ROAD_SETTINGS = ("require", "forbid", "opened")
 
 
@@ -67,6 +79,11 @@ class Result:
     nothing_reserved: float | None = None
     shortest_paths: float | None = None
     cooperative: float | None = None
+    objective_before: float | None = None
+    mean_round_trip: float | None = None
+    worst_round_trip: float | None = None
+    mean_round_trip_before: float | None = None
+    worst_round_trip_before: float | None = None
     method: str
     seed: int | None = None
     seconds: float
@@ -78,6 +95,7 @@ class Result:
     history: list[list[float | None]] = field(default_factory=list)
     reserved: list[ReservedRow] = field(default_factory=list)
     routes: list[RouteRow] = field(default_factory=list)
+    round_trips: list[RoundTripRow] = field(default_factory=list)
     weakest_road: WeakestRoadRow | None = None
     critical_roads: list[CriticalRoadRow] = field(default_factory=list)
     scenarios: list[ScenarioRow] = field(default_factory=list)
@@ -141,7 +159,9 @@ class Result:
         is_cooperative = self.settings.get("evacuees") == "cooperative"
         is_edited = self.objective_parts or self.variables
         if is_edited or is_cooperative or self.settings.get("backup"):
-            version = FORMAT_VERSION
+            version = max(version, 2)
+        if self.settings.get("responders") == "in-traffic":
+            version = 3
         return {"format_version": version} | stored
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -202,7 +222,7 @@ class Result:
         if stored["format_version"] == 1:
             later: Record = {"objective_parts": {}, "variables": {}, "edits": []}
             stored = {"evacuation_time": stored["objective"]} | later | stored
-        stored = {"weakest_road": None, "critical_roads": [], "cooperative": None} | stored
+        stored = dict.fromkeys(_LATER_FIGURES) | {"critical_roads": [], "round_trips": []} | stored
         known = {entry.name: stored[entry.name] for entry in dataclasses.fields(cls)}
         known["instances"] = tuple(map(Instance.from_dict, stored["instances"]))
         _check_no_file_is_named(known)

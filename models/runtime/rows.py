@@ -19,7 +19,8 @@ class ReservedRow(_Link):
     Attributes
     ----------
     from, to, link : int or str
-        The ids of the road's ends, and of its link in that direction.
+        The ids of the road's ends, and of its link in that direction. With ``lanes="one-side"``,
+        that direction alone gives up a lane.
     spare : bool
         True if the road is on no route, and no backup needs it.
     backup : bool
@@ -104,6 +105,75 @@ class RouteRow(TypedDict):
     links: list[Id]
     way_in: NotRequired[WayRow]
     way_out: NotRequired[WayRow | None]
+    scenario: NotRequired[int]
+
+
+class TimedWayRow(WayRow):
+    """A timed way is the fastest way in traffic, in one direction, with the time that it takes.
+
+    On a lane of ``lanes="one-side"``, it may drive a one-way link backwards, as its nodes show.
+
+    Attributes
+    ----------
+    time : float
+        The way's time: at free flow on reserved lanes, and at the evacuees' time elsewhere.
+    free_flow_time : float
+        The time that the same way would take with no traffic.
+
+    Examples
+    --------
+    >>> import frndp
+    >>> way = frndp.evaluate("demo").round_trips[0]["way_back"]
+    >>> way["time"] >= way["free_flow_time"]
+    True
+    """
+
+    time: float
+    free_flow_time: float
+
+
+class RoundTripRow(TypedDict):
+    """A row of ``Result.round_trips`` gives one target's fastest legal ways in traffic.
+
+    In either mode, responders may leave the lanes on these ways. A way is None if there is no legal
+    one, or if the traffic with nothing reserved is not known.
+
+    Attributes
+    ----------
+    target : int or str
+        The id of the target.
+    priority : float
+        Its weight in the mean round trip.
+    way_in, way_back : TimedWayRow or None
+        The way from an entry point, and the way on to a hospital or, if the instance has none, to
+        an exit or an entry point.
+    way_in_before, way_back_before : TimedWayRow or None
+        The same with nothing reserved.
+    round_trip, round_trip_before : float or None
+        The time of both ways, under the design and with nothing reserved.
+    direct_round_trip : float or None
+        The least that any design could give, which is that of empty roads.
+    scenario : int
+        The number of the scenario in which the round trip is slowest, which is the one given. It
+        is present in ``Result.round_trips`` if there are several scenarios.
+
+    Examples
+    --------
+    >>> import frndp
+    >>> trip = frndp.evaluate("demo").round_trips[0]
+    >>> trip["round_trip"] == trip["way_in"]["time"] + trip["way_back"]["time"]
+    True
+    """
+
+    target: Id
+    priority: float
+    way_in: TimedWayRow | None
+    way_back: TimedWayRow | None
+    way_in_before: TimedWayRow | None
+    way_back_before: TimedWayRow | None
+    round_trip: float | None
+    round_trip_before: float | None
+    direct_round_trip: float | None
     scenario: NotRequired[int]
 
 
@@ -192,11 +262,18 @@ class ScenarioRow(TypedDict):
         The node whose evacuees take longest, or None if there are no evacuees.
     worst_origin_time : float or None
         Their time, or None if they reach no exit.
+    mean_round_trip, worst_round_trip : float or None
+        The targets' round trips in traffic: their mean by priority, and the longest. Each is None
+        if there is no target, or one has no legal round trip. An older file may lack these.
+    mean_round_trip_before, worst_round_trip_before : float or None
+        The same with nothing reserved.
     capacity, capacity_before : list of float
-        Each link's capacity, under the design and with nothing reserved. Each is present if an
-        edited model leaves other capacities than the lanes imply.
+        Each link's capacity, under the design and with nothing reserved. Each is present if lanes
+        on one side, or an edited model, leave other capacities than a lane each way would.
     routes : list of RouteRow
         The scenario's own routes. They are present if there are several scenarios.
+    round_trips : list of RoundTripRow
+        The scenario's own round trips, likewise.
     unreachable, no_way_back : list of ids
         The targets that closures leave without a route, and without a way back. These and the
         next two keys are present if the scenario has closed roads.
@@ -232,9 +309,14 @@ class ScenarioRow(TypedDict):
     equilibrium_clearance: NotRequired[float]
     worst_origin: NotRequired[Id | None]
     worst_origin_time: NotRequired[float | None]
+    mean_round_trip: NotRequired[float | None]
+    worst_round_trip: NotRequired[float | None]
+    mean_round_trip_before: NotRequired[float | None]
+    worst_round_trip_before: NotRequired[float | None]
     capacity: NotRequired[list[float]]
     capacity_before: NotRequired[list[float]]
     routes: NotRequired[list[RouteRow]]
+    round_trips: NotRequired[list[RoundTripRow]]
     unreachable: NotRequired[list[Id]]
     no_way_back: NotRequired[list[Id]]
     stranded: NotRequired[list[Id]]
