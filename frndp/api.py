@@ -116,7 +116,7 @@ def solve(
     Other Parameters
     ----------------
     max_response_time : float, optional
-        The longest response time that any target may have.
+        The longest response time that any target may have. In traffic, it limits the way in.
     max_detour : float, optional
         The largest ratio of a target's response time to its direct time. It is at least 1.
     require : design, optional
@@ -134,6 +134,8 @@ def solve(
     max_clearance : float, optional
         The time within which the capacity that is left must be able to pass all evacuees. It
         counts in the period that capacities are for, which is an hour if times have a unit.
+    max_round_trip : float, optional
+        With responders in traffic, the longest round trip that any target may have.
     weights : sequence of float, optional
         The weight of each scenario in the mean. By default, they are equal.
     objective : {"mean", "worst"}, default "mean"
@@ -141,11 +143,23 @@ def solve(
     customize : callable or path, optional
         A function ``customize(model)`` that edits the bilevel Pyomo model, or a Python file that
         defines it. It may be called several times, and must make the same edit each time.
-    delay : {"bpr", "conical", "akcelik"}, default "bpr"
-        The function that gives a link's time, by its name in ``models.delays.DELAYS``.
+    delay : {"bpr", "conical", "akcelik"}, optional
+        The function that gives a link's time, by its name in ``models.delays.DELAYS``. By default,
+        it is ``"bpr"``, but ``"akcelik"`` with responders in traffic and a unit of time.
     evacuees : {"selfish", "cooperative"}, default "selfish"
         Selfish evacuees reach a user equilibrium. Cooperative ones are guided, so that their total
         time is least.
+    responders : {"on-lanes", "in-traffic"}, default "on-lanes"
+        On lanes, which is the paper's problem, every target needs a route of reserved lanes. In
+        traffic, responders take the fastest way over any open road, no lane is compulsory, and
+        their round trip counts in the objective. ``max_detour``, ``no_spare`` and ``backup`` then
+        have no meaning.
+    lanes : {"each-way", "one-side"}, default "each-way"
+        With responders in traffic, ``"one-side"`` reserves one lane of one direction, which they
+        drive both ways. A road in ``start`` or ``require`` then names that direction.
+    response_weight : float, default 1
+        With responders in traffic, the objective adds this weight times the vehicles times the
+        mean round trip.
     routes : {"in", "out", "both"}, optional
         Which way responders must be able to drive: in to each target, out from it, or both. By
         default, the instance decides.

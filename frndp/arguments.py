@@ -25,7 +25,18 @@ from models.compiler.registry import is_stock
 from models.problem import Problem, Rules
 
 _RULES = [field.name for field in dataclasses.fields(Rules)]
-PROBLEM_KEYWORDS = (*_RULES, "weights", "objective", "customize", "delay", "evacuees", "routes")
+PROBLEM_KEYWORDS = (
+    *_RULES,
+    "weights",
+    "objective",
+    "customize",
+    "delay",
+    "evacuees",
+    "responders",
+    "lanes",
+    "response_weight",
+    "routes",
+)
 # These are the other keywords of solve that a file can give, beside the method's own options.
 _SEARCH_KEYWORDS = (
     "method",
@@ -53,6 +64,11 @@ def make_problem(
         return source, others
     sources = source if isinstance(source, list | tuple) else [source]
     routes = given.pop("routes", None)
+    if given.get("responders") == "in-traffic" and routes not in (None, "both"):
+        raise OptionError(
+            f"routes (--routes {routes}) has no meaning for responders in traffic: a round trip "
+            "goes both ways"
+        )
     scenarios = [
         scenario
         if isinstance(scenario, Instance) and routes in (None, scenario.routes)
@@ -149,11 +165,14 @@ def describe_problem(problem: Problem, compiled: CompiledProblem) -> dict[str, A
         links = network.road_link[roads]
         rules[name] = [[*network.ends(link), network.link_ids[link]] for link in links]
     return rules | {
-        "routes": network.routes,
+        "routes": "both" if problem.is_in_traffic else network.routes,
         "objective": problem.objective,
         "customize": None if hook is None else getattr(hook, "__qualname__", type(hook).__name__),
         "delay": problem.delay,
         "evacuees": problem.evacuees,
+        "responders": problem.responders,
+        "lanes": problem.lanes,
+        "response_weight": problem.response_weight if problem.is_in_traffic else None,
         "edited_model": hook is not None or not is_stock(),
         "edited_travel_time": "the link times" in compiled.model.edits,
     }

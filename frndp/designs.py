@@ -13,13 +13,13 @@ from instances.types import Mask
 from models.compiler.compiled import CompiledProblem
 from models.problem import Problem
 from models.runtime.evaluation import Evaluation, Evaluator
-from models.runtime.feasibility import violations, with_gates
+from models.runtime.feasibility import trip_faults, violations, with_gates
 from models.runtime.variables import with_variables
 
 
 def with_minor_roads_of(design: DesignLike | None, problem: Problem) -> Problem:
     """Open the minor roads that a plan's rules opened, since it needs them under any rules."""
-    network = problem.network
+    network = problem.instances[0]
     if design is None or not network.minor.any():
         return problem
     if isinstance(design, str | os.PathLike):
@@ -35,6 +35,10 @@ def design_mask(problem: CompiledProblem, design: DesignLike, given: Mapping[str
     """
     roads = read_design(problem.network, design)
     stored = stored_variables(design)
+    lanes = stored_table(design, "settings").get("lanes", "each-way")
+    if lanes == "one-side" and problem.declared.opposite is None:
+        message = "the design has lanes on one side, and is read as a lane each way; give --lanes"
+        warnings.warn(f"{message} one-side to keep them", InputWarning, stacklevel=4)
     mask, unknown = with_variables(problem, roads, stored, given)
     if unknown:
         message = (
@@ -62,6 +66,8 @@ def judge_design(
     found = evaluator.thoroughly(design) if responders else evaluator.traffic(design)
     if found.value < math.inf:
         return found, []
+    if found.drives and (faults := trip_faults(problem, [own.times for own in found.drives])):
+        return found, faults
     if not problem.model.needs_completion or math.inf in found.totals:
         fault = "it leaves the evacuees no flow that keeps their own constraints"
     else:

@@ -39,7 +39,7 @@ def evaluate(
     design : Result, path, GeoDataFrame, iterable of roads or array of bool, optional
         A result or its file, a table or layer with ``from`` and ``to``, pairs of node ids, or a
         mask of the roads. A result brings the values of an edited model's own binaries with it.
-        Without a design, nothing is reserved and responders are left out of account.
+        Without a design, nothing is reserved, and responders on lanes are left out of account.
     inner : {"compiled", "ipopt", "cyipopt"}, optional
         The solver of the evacuees' equilibrium, as for :func:`solve`.
     variables : mapping, optional
@@ -47,8 +47,9 @@ def evaluate(
     **options : ProblemKeywords
         The keywords that state the problem, which :func:`solve` describes: ``max_response_time``,
         ``max_detour``, ``require``, ``forbid``, ``max_roads``, ``max_length``, ``no_spare``,
-        ``backup``, ``max_clearance``, ``weights``, ``objective``, ``customize``, ``delay``,
-        ``evacuees`` and ``routes``.
+        ``backup``, ``max_clearance``, ``max_round_trip``, ``weights``, ``objective``,
+        ``customize``, ``delay``, ``evacuees``, ``responders``, ``lanes``, ``response_weight`` and
+        ``routes``.
 
     Returns
     -------
@@ -75,7 +76,7 @@ def evaluate(
     problem, unknown = make_problem(instance, options)
     if unknown:
         raise OptionError(f"evaluate has no option {some(sorted(unknown))}")
-    has_design = design is not None
+    has_design = design is not None or problem.is_in_traffic
     problem = with_minor_roads_of(design, problem)
     compiled, reasons = compile_and_screen(problem, responders=has_design)
     settings = {"inner": "compiled"} | describe_problem(problem, compiled)

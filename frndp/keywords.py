@@ -59,11 +59,15 @@ class ProblemKeywords(TypedDict, total=False):
     no_spare: bool | None
     backup: bool | None
     max_clearance: Number | None
+    max_round_trip: Number | None
     weights: Sequence[Number] | NDArray[np.number[Any]] | None
     objective: Literal["mean", "worst"] | str | None
     customize: Hook | File | None
     delay: Literal["bpr", "conical", "akcelik"] | str | None
     evacuees: Literal["selfish", "cooperative"] | str | None
+    responders: Literal["on-lanes", "in-traffic"] | str | None
+    lanes: Literal["each-way", "one-side"] | str | None
+    response_weight: Number | None
     routes: Literal["in", "out", "both"] | str | None
 
 

@@ -11,6 +11,8 @@ from instances import InputError, OptionError, read_design
 from models.runtime.evaluation import Evaluation, Evaluator
 from models.runtime.variables import with_variables
 
+_OF_RESPONDERS = ("responders", "lanes", "response_weight")
+
 
 def plan_of(result: Result | File, purpose: str) -> Result:
     """Load a result if it is a file, and refuse one without a design. ``purpose`` is a verb."""
@@ -25,7 +27,7 @@ def restore(plan: Result, customize: Hook | File | None) -> tuple[Evaluator, Eva
 
     The rules that only chose among plans are left out.
     """
-    kept = ("require", "forbid", "objective", "delay", "evacuees")
+    kept = ("require", "forbid", "objective", "delay", "evacuees", *_OF_RESPONDERS)
     options = {key: plan.settings.get(key) for key in kept}
     if plan.settings.get("customize") and customize is None:
         raise OptionError("this plan was made with --customize; give the same file here")
@@ -33,7 +35,7 @@ def restore(plan: Result, customize: Hook | File | None) -> tuple[Evaluator, Eva
         options["weights"] = [scenario["weight"] for scenario in plan.scenarios]
     problem, _ = make_problem(plan.instances, options | {"customize": customize})
     evaluator = Evaluator(problem)
-    roads = read_design(plan.instance, plan.reserved)
+    roads = read_design(problem.network, plan.reserved)
     design = with_variables(evaluator.problem, roads, plan.variables, {})[0]
     traffic = evaluator.traffic(design) if evaluator.ties is None else evaluator.thoroughly(design)
     stored_totals = [scenario["total"] for scenario in plan.scenarios]

@@ -5,7 +5,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr import SumExpression
 
-from models import inner, outer
+from models import inner, outer, responders
 from models.problem import Problem
 
 __all__ = ["build_bilevel", "declare_objective"]
@@ -15,6 +15,7 @@ def build_bilevel(problem: Problem) -> pyo.ConcreteModel:
     """Build the whole model, and apply the problem's ``customize`` hook to it.
 
     ``model.outer`` leads, and each ``model.inner[s]`` follows by minimising its own objective (6).
+    With responders in traffic, there are also ``model.responders[s]`` and ``model.ways[s]``.
     No solver takes this model as it stands: the methods read its blocks.
 
     Parameters
@@ -42,7 +43,12 @@ def build_bilevel(problem: Problem) -> pyo.ConcreteModel:
     for number, block in (model.outer.component("clearance") or {}).items():
         for link, capacity in (model.inner[number].component("capacity") or {}).items():
             block.capacity[link] = capacity  # so that the rule follows an edit of the capacity
-    declare_objective(model, problem, [model.inner[s].total_time for s in model.scenarios])
+    totals = [model.inner[s].total_time for s in model.scenarios]
+    if problem.is_in_traffic:
+        responders.declare_responders(model, problem)
+        responders.declare_ways(model, problem)
+        totals = [totals[s] + model.responders[s].cost for s in model.scenarios]
+    declare_objective(model, problem, totals)
     if problem.customize is not None:
         problem.customize(model)
     return model
@@ -58,7 +64,7 @@ def declare_objective(model: pyo.Block, problem: Problem, totals: list[Any]) -> 
     problem
         It gives the weights, and chooses between the mean and the worst.
     totals
-        These are the expressions of the scenarios' total times.
+        These are the expressions of the scenarios' total times, with any cost of round trips.
     """
     if problem.objective == "mean":
         terms = [w * total for w, total in zip(problem.weights.tolist(), totals, strict=True)]

@@ -35,6 +35,8 @@ def declare_design(block: pyo.Block, problem: Problem) -> None:
 
     block.reserved = pyo.Var(block.roads, domain=pyo.Binary, bounds=bounds)  # y_ij = y_ji (4)
     rules.declare_budgets(block, problem)
+    if len(problem.sides):
+        rules.declare_one_side(block, problem)
 
 
 def declare_routes(
@@ -83,9 +85,10 @@ def declare_outer(block: pyo.Block, problem: Problem) -> None:
         It gives the network and the rules.
     """
     declare_design(block, problem)
-    declare_routes(block, problem, problem.targets)
+    if not problem.is_in_traffic:  # Otherwise responders.py says how they drive.
+        declare_routes(block, problem, problem.targets)
+        rules.declare_response_limits(block, problem)
 
-    rules.declare_response_limits(block, problem)
     if len(problem.forests) > 1:
         declare_further_forests(block, problem)
     if problem.rules.backup:

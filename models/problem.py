@@ -21,12 +21,20 @@ from instances.scenarios import aligned, common_network, opened
 from instances.types import Floats, Id, Ints, Mask, as_id
 from models.kernels.graph import Graph, Tree
 from models.routing.forest import SLACK, Forest, make_forests
-from models.routing.minor_roads import needed_minor_roads
+from models.routing.minor_roads import minor_roads_for_trips, needed_minor_roads
+from models.routing.trips import Trips, make_trips
 
 __all__ = ["Problem", "Rules"]
 
 Hook = Callable[[Any], None]
 MAX_ROUTE_VARIABLES = 300_000
+QUEUE_DELAY = "akcelik"  # With responders in traffic, this is the default where times have a unit.
+# These rules have no meaning for responders in traffic. Each has what to say instead.
+_ONLY_ON_LANES = {
+    "max_detour": "they take the fastest way; limit it with --max-round-trip",
+    "no_spare": "a lane is reserved only if it lowers the objective",
+    "backup": "they may drive any road, so every way round a lost one is open to them",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +57,8 @@ class Rules:
         If true, the loss of one road may cut off no target that the network has a way round for.
     max_clearance
         The roads that are left must be able to pass all evacuees within so many hours.
+    max_round_trip
+        With responders in traffic, no target's way in and way back may together take longer.
 
     Examples
     --------
@@ -65,9 +75,16 @@ class Rules:
     no_spare: bool = False
     backup: bool = False
     max_clearance: float | None = None
+    max_round_trip: float | None = None
 
     def __post_init__(self) -> None:
-        for name in ("max_response_time", "max_detour", "max_roads", "max_length"):
+        for name in (
+            "max_response_time",
+            "max_detour",
+            "max_roads",
+            "max_length",
+            "max_round_trip",
+        ):
             value = getattr(self, name)
             least = int(name == "max_detour")
             if value is not None and not (
@@ -96,18 +113,29 @@ class Problem:
     customize
         This function is called with the bilevel Pyomo model before any method runs.
     delay
-        This names a function in ``models.delays.DELAYS``.
+        This names a function in ``models.delays.DELAYS``. By default it is ``bpr``, but with
+        responders in traffic and a unit of time, it is the queueing delay ``akcelik``.
     evacuees
         They are ``selfish``, or ``cooperative`` and guided so that their total time is least.
+    responders
+        They drive ``on-lanes`` only, as in the paper, or ``in-traffic`` wherever that is faster.
+    lanes
+        Reserving a road takes a lane ``each-way``. For responders in traffic, it may instead take
+        one on ``one-side``, which they drive both ways.
+    response_weight
+        In traffic, the mean round trip counts so many times for each vehicle, by default once.
 
     Attributes
     ----------
     network
-        It has the nodes and roads that the scenarios share.
+        It has the nodes and roads that the scenarios share. With lanes on one side, each link is a
+        road of its own here, so that a design can reserve one direction.
     instances
-        These are the scenarios on that network, with the minor roads that the rules call for.
+        These are the scenarios as given, with the minor roads that the rules call for.
     scenarios
-        These are the same, less the demand that closures leave without a way out.
+        These are the same on ``network``, less the demand that closures leave without a way out.
+    opposite
+        With lanes on one side, this gives each link the other one of its road, or -1.
     required, allowed
         These mark the roads that must be reserved, and those that may be.
 
@@ -127,32 +155,44 @@ class Problem:
         weights: Sequence[float] | None = None,
         objective: str = "mean",
         customize: Hook | None = None,
-        delay: str = "bpr",
+        delay: str | None = None,
         evacuees: str = "selfish",
+        responders: str = "on-lanes",
+        lanes: str = "each-way",
+        response_weight: float | None = None,
     ) -> None:
-        listed = [scenarios] if isinstance(scenarios, Instance) else scenarios
-        self.scenarios = self.instances = aligned(listed)
-        self.network = common_network(self.instances)
+        self.instances = aligned([scenarios] if isinstance(scenarios, Instance) else scenarios)
         self.rules = rules or Rules()
+        _check_responders(responders, lanes, response_weight, self.rules)
+        self.responders = responders
+        self.lanes = lanes
+        self.response_weight = 0.0
+        if self.is_in_traffic:
+            self.response_weight = 1.0 if response_weight is None else float(response_weight)
+        whole = common_network(self.instances)
+        self.opposite = whole.reverse_link if lanes == "one-side" else None
+        self.network = self._by_choice(whole)
         self.objective = objective
         self.customize = customize
-        self.delay = delay
+        self.delay = delay or (QUEUE_DELAY if self.is_in_traffic and whole.time_unit else "bpr")
         self.evacuees = evacuees
         check_evacuees(evacuees)
         if objective not in ("mean", "worst"):
             raise OptionError(f"objective must be mean or worst, not {objective!r}")
         if weights is not None and objective == "worst":
             raise OptionError("weights belong to the mean; the worst scenario has none")
-        given = np.ones(len(self.scenarios)) if weights is None else np.array(weights, dtype=float)
-        if given.shape != (len(self.scenarios),) or not (
+        given = np.ones(len(self.instances)) if weights is None else np.array(weights, dtype=float)
+        if given.shape != (len(self.instances),) or not (
             (given >= 0).all() and 0 < given.sum() < np.inf
         ):
             raise OptionError(
-                f"weights needs {len(self.scenarios)} numbers, none negative and not all zero"
+                f"weights needs {len(self.instances)} numbers, none negative and not all zero"
             )
         self.weights: Floats = given / given.sum()
         self.required = read_design(self.network, self.rules.require)
-        self.forbidden = read_design(self.network, self.rules.forbid)
+        self.forbidden = read_design(whole, self.rules.forbid)[
+            whole.road_of[self.network.road_link]
+        ]
         self.allowed: Mask = self.network.reservable & ~self.forbidden
         self.movable: Mask = self.allowed & ~self.required
         if (clash := self.required & ~self.allowed).any():
@@ -161,19 +201,39 @@ class Problem:
             )
         self.opened: Mask = np.zeros(self.network.n_links, dtype=bool)
         if (self.network.minor & (self.network.road_class == "never")).any():
-            self._open(needed_minor_roads(self._make_forests(), self.rules.backup))
-        self.scenarios = tuple(map(_without_the_stranded, self.instances))
+            self._open(self._needed_minor_roads())
+        self.scenarios = self._make_scenarios()
+
+    @property
+    def is_in_traffic(self) -> bool:
+        """Tell whether responders may drive among the evacuees, so that their time counts."""
+        return self.responders == "in-traffic"
+
+    def _by_choice(self, instance: Instance) -> Instance:
+        """Make each link a road of its own, if lanes are on one side."""
+        if self.opposite is None:
+            return instance
+        return instance.replace(road_of=range(instance.n_links))
+
+    def _make_scenarios(self) -> tuple[Instance, ...]:
+        return tuple(self._by_choice(_without_the_stranded(given)) for given in self.instances)
+
+    def _needed_minor_roads(self) -> Mask:
+        if not self.is_in_traffic:
+            return needed_minor_roads(self._make_forests(), self.rules.backup)
+        limits = (self.rules.max_round_trip, self.rules.max_response_time)
+        return minor_roads_for_trips(self.instances, *limits)
 
     def _open(self, links: Mask) -> None:
         is_shut = self.network.minor & (self.network.road_class == "never")
         self.opened = self.opened | (links & is_shut)
         self.instances = opened(self.instances, links)
-        self.network = common_network(self.instances)
+        self.network = self._by_choice(common_network(self.instances))
 
     def _copy(self) -> Problem:
         """Make a copy that works out its forests afresh."""
         other = copy.copy(self)
-        for name in ("forests", "backups"):
+        for name in ("forests", "backups", "trips"):
             other.__dict__.pop(name, None)
         return other
 
@@ -185,6 +245,8 @@ class Problem:
         return other
 
     def _make_forests(self, *, outward: bool = False) -> list[Forest]:
+        if self.is_in_traffic:  # No lane is compulsory, so the one forest has no targets.
+            return make_forests([self.network.replace(is_target=False, routes="out")], self.allowed)
         limits = self.rules.max_response_time, self.rules.max_detour
         return make_forests(self.instances, self.allowed, *limits, outward=outward)
 
@@ -208,7 +270,8 @@ class Problem:
         Parameters
         ----------
         start, end
-            These are the ids of its nodes, in either order.
+            These are the ids of its nodes, in either order. With lanes on one side, the order
+            picks the direction.
 
         Examples
         --------
@@ -249,6 +312,28 @@ class Problem:
     def forests(self) -> list[Forest]:
         """Return the routes that a design must give: each way, for each set of closures."""
         return self._make_forests()
+
+    @cached_property
+    def trips(self) -> list[Trips]:
+        """Return each scenario's round trips in traffic. On lanes, they only describe a plan."""
+        return [
+            make_trips(
+                scenario,
+                self.allowed,
+                self.opposite,
+                max_round_trip=self.rules.max_round_trip,
+                max_response_time=self.rules.max_response_time,
+            )
+            for scenario in self.scenarios
+        ]
+
+    @cached_property
+    def sides(self) -> Ints:
+        """Return a row for each road whose two sides may have a lane, though not both at once."""
+        if self.opposite is None:
+            return np.zeros((0, 2), dtype=np.int64)
+        first = np.flatnonzero((self.opposite > np.arange(len(self.opposite))) & self.allowed)
+        return np.column_stack([first, self.opposite[first]])
 
     @cached_property
     def backups(self) -> list[Forest]:
@@ -356,6 +441,33 @@ def check_evacuees(evacuees: str) -> None:
     """Refuse any kind of evacuees but ``selfish`` and ``cooperative``."""
     if evacuees not in ("selfish", "cooperative"):
         raise OptionError(f"evacuees must be selfish or cooperative, not {evacuees!r}")
+
+
+def _check_responders(responders: str, lanes: str, weight: float | None, rules: Rules) -> None:
+    """Refuse an unknown mode, and any keyword or rule that has no meaning in the one chosen."""
+    if responders not in ("on-lanes", "in-traffic"):
+        raise OptionError(f"responders must be on-lanes or in-traffic, not {responders!r}")
+    if lanes not in ("each-way", "one-side"):
+        raise OptionError(f"lanes must be each-way or one-side, not {lanes!r}")
+    is_number = isinstance(weight, numbers.Real) and not isinstance(weight, bool)
+    if weight is not None and not (is_number and 0 <= float(weight) < math.inf):
+        raise OptionError(f"response_weight must be a number of at least 0, not {weight!r}")
+    if responders == "in-traffic":
+        for name, reason in _ONLY_ON_LANES.items():
+            if getattr(rules, name):
+                flag = f"--{name.replace('_', '-')}"
+                raise OptionError(
+                    f"{name} ({flag}) has no meaning for responders in traffic: {reason}"
+                )
+        return
+    only_in_traffic = {
+        "lanes (--lanes one-side)": lanes == "one-side",
+        "response_weight (--response-weight)": weight is not None,
+        "max_round_trip (--max-round-trip)": rules.max_round_trip is not None,
+    }
+    for name, is_given in only_in_traffic.items():
+        if is_given:
+            raise OptionError(f"{name} needs --responders in-traffic")
 
 
 def _without_the_stranded(scenario: Instance) -> Instance:

@@ -21,6 +21,15 @@ def declare_budgets(block: pyo.Block, problem: Problem) -> None:
         return sum(float(use[road]) * block.reserved[road] for road in block.roads) <= limit
 
 
+def declare_one_side(block: pyo.Block, problem: Problem) -> None:
+    """Let a two-way road have its lane on one side only. Here each direction is a road."""
+
+    @block.Constraint([tuple(pair) for pair in problem.sides.tolist()])
+    def one_side(block: pyo.Block, there: int, back: int) -> Any:
+        """y_ij + y_ji <= 1."""
+        return block.reserved[there] + block.reserved[back] <= 1
+
+
 def declare_response_limits(block: pyo.Block, problem: Problem, number: int = 0) -> None:
     """Limit the time of each route in the forest with this number."""
     time = problem.network.free_flow_time.tolist()

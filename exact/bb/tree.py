@@ -267,7 +267,8 @@ class Tree:
         if run.out_of_time():
             return [node]
         if run.evaluator.admits(lower):
-            run.offer(found if problem.model.is_stock else run.evaluator(lower, found))
+            is_whole = problem.model.is_stock and not problem.responders.trips
+            run.offer(found if is_whole else run.evaluator(lower, found))
         flows = np.sum([equilibrium.flows for equilibrium in found.equilibria], axis=0)
         load = np.bincount(problem.network.road_of, flows, len(free)) * free
         is_plain = all(follower.times is None and follower.is_free for follower in followers)

@@ -108,6 +108,14 @@ def add_instance(parser: Parser, *, several: bool = True) -> None:
 
 def add_rules(parser: Parser) -> None:
     """Add the flags that state the problem: its rules, its objective and any edit."""
+    add = parser.add_argument_group("responders").add_argument
+    about = "in-traffic: they may drive any road, and their round trip counts (on-lanes)"
+    add("--responders", choices=("on-lanes", "in-traffic"), help=about)
+    about = "in traffic; one-side: one direction gives a lane, which is driven both ways (each-way)"
+    add("--lanes", choices=("each-way", "one-side"), help=about)
+    about = "in traffic: the mean round trip counts W times for each vehicle (1)"
+    add("--response-weight", type=float, metavar="W", help=about)
+    add("--max-round-trip", type=float, metavar="T", help="in traffic: for every target")
     add = parser.add_argument_group("rules for the plan").add_argument
     add("--max-response-time", type=float, metavar="T", help="for every target")
     add("--max-detour", type=float, metavar="FACTOR", help="of each target's direct time")
@@ -124,7 +132,8 @@ def add_rules(parser: Parser) -> None:
     add("--backup", action="store_true", help="no one road's loss may cut off a target")
     add("--weights", type=numbers, metavar="W,W", help="of the scenarios (equal)")
     add("--objective", choices=("mean", "worst"), help="over the scenarios (mean)")
-    add("--delay", metavar="NAME", help="the link times: bpr, conical or akcelik (bpr)")
+    about = "the link times: bpr, conical or akcelik (bpr; in traffic with a unit of time, akcelik)"
+    add("--delay", metavar="NAME", help=about)
     add(
         "--evacuees",
         choices=("selfish", "cooperative"),

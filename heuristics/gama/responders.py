@@ -56,7 +56,7 @@ def check_published_scope(run: Run, method: str) -> None:
         (follower.times is not None, "the edited travel time"),
         (follower.is_cooperative, "cooperative evacuees"),
         (not follower.is_wardrop, "the evacuees' own constraints"),
-        (not problem.goal.is_evacuation_time, "the edited objective"),
+        (not problem.goal.is_shipped, "the edited objective"),
         (problem.choices.count > problem.network.n_roads, "the model's own binaries"),
         (run.evaluator.inner != "compiled", f"--inner {run.evaluator.inner}"),
         (len(problem.evacuees.scenarios) > 1, "several scenarios"),

@@ -19,6 +19,12 @@ _MISSING_INDEX = (
     ". A block has only the links that its users could take: none that is closed or leads on from "
     "an exit, for responders none that is forbidden, and for evacuees none without capacity"
 )
+_NO_ROUTES = ". In traffic, responders have no routes on the outer model; see model.responders[s]"
+_NO_TRIPS = ". The model has round trips only under --responders in-traffic"
+_OF_THE_OTHER_MODE = {
+    "in-traffic": {"route": _NO_ROUTES, "targets": _NO_ROUTES},
+    "on-lanes": {"responders": _NO_TRIPS, "ways": _NO_TRIPS},
+}
 
 
 def build_declared(problem: Problem, *, defer: bool = False) -> pyo.ConcreteModel:
@@ -35,7 +41,14 @@ def build_declared(problem: Problem, *, defer: bool = False) -> pyo.ConcreteMode
         message = f"{_place_of(error, problem)}: {type(error).__name__}: {error}"
         if isinstance(error, KeyError) and "is not valid" in str(error):
             message += _MISSING_INDEX
+        if isinstance(error, AttributeError):
+            message += _OF_THE_OTHER_MODE[problem.responders].get(_missing_name(error), "")
         raise InputError(message) from error
+
+
+def _missing_name(error: AttributeError) -> str:
+    """Return the attribute that an error misses, which Pyomo gives only in its message."""
+    return str(error).rstrip("'").rpartition("'")[2]
 
 
 def _place_of(error: Exception, problem: Problem) -> str:
@@ -58,11 +71,12 @@ def hold_by_bounds(variables: pyo.Var) -> None:
 
 
 def of_leader(model: pyo.ConcreteModel, kind: Any) -> list[Any]:
-    """List the active components of a kind outside the inner blocks, wherever they were put."""
+    """List the active components of a kind outside the followers' blocks, wherever they were put."""
+    followers = list(model.inner.values())
+    if model.problem.is_in_traffic:
+        followers += (model.component("ways") or {}).values()
     of_followers = {
-        id(part)
-        for block in model.inner.values()
-        for part in block.component_data_objects(kind, active=True)
+        id(part) for block in followers for part in block.component_data_objects(kind, active=True)
     }
     return [
         part

@@ -34,7 +34,8 @@ class DesignSpace:
     switches
         These are the Pyomo variables of the choices that follow the roads.
     read_rows
-        These rows were read from the model. Without them, the rows are the problem's budgets.
+        These rows were read from the model. Without them, the rows are the problem's budgets, and
+        those that keep a lane to one side of its road.
     """
 
     declared: Problem
@@ -56,19 +57,24 @@ class DesignSpace:
     @property
     def has_rows(self) -> bool:
         """Tell whether there are rows. Unlike ``rows``, this does not import SciPy."""
-        return bool(self.declared.budgets if self.read_rows is None else self.read_rows.names)
+        if self.read_rows is not None:
+            return bool(self.read_rows.names)
+        return bool(self.declared.budgets or len(self.declared.sides))
 
     @cached_property
     def rows(self) -> Rows:
         """Return the rows on the choices alone."""
         if self.read_rows is not None:
             return self.read_rows
-        from scipy.sparse import csr_array
+        from scipy.sparse import csr_array, vstack
 
-        budgets = self.declared.budgets
-        uses = np.array([use for use, _ in budgets.values()]).reshape(-1, self.count)
-        limits = np.array([limit for _, limit in budgets.values()])
-        return Rows(csr_array(uses), limits, list(budgets))
+        budgets = budget_rows(self.declared)
+        sides = self.declared.sides
+        entries = (np.ones(sides.size), sides.ravel(), np.arange(0, sides.size + 1, 2))
+        matrix = csr_array(vstack([budgets.matrix, csr_array(entries, (len(sides), self.count))]))
+        ends = map(self.declared.network.ends, sides[:, 0].tolist())
+        names = [f"the number of sides for road {start}-{end}" for start, end in ends]
+        return Rows(matrix, np.append(budgets.upper, np.ones(len(sides))), budgets.names + names)
 
     @cached_property
     def rows_by_sign(self) -> tuple[csr_array, csr_array]:
@@ -86,3 +92,12 @@ class DesignSpace:
         roads = [self.declared.road_names(chosen[:n_roads])] if chosen[:n_roads].any() else []
         switches = [self.switches[k].name for k in np.flatnonzero(chosen[n_roads:]).tolist()]
         return some(roads + switches)
+
+
+def budget_rows(problem: Problem) -> Rows:
+    """Return a problem's budgets as rows on its roads."""
+    from scipy.sparse import csr_array
+
+    uses = np.array([use for use, _ in problem.budgets.values()])
+    limits = np.array([limit for _, limit in problem.budgets.values()])
+    return Rows(csr_array(uses.reshape(-1, problem.network.n_roads)), limits, list(problem.budgets))

@@ -1,9 +1,13 @@
 """A compiled problem is what the models declare, in the form that the methods work on."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from instances.instance import Instance
+from instances.types import Floats
 from models.compiler.choices import DesignSpace
 from models.compiler.goal import Goal
 from models.compiler.model import EditedModel, StockModel
@@ -64,7 +68,25 @@ class CompiledProblem:
     def depends_on_flows(self) -> bool:
         """Tell whether a design that strands nobody can turn out infeasible at its equilibrium."""
         are_free = all(follower.is_free for follower in self.evacuees.followers)
-        return self.model.has_flow_rows or not are_free
+        return self.model.has_flow_rows or not are_free or self.trips_may_fail
+
+    @cached_property
+    def trips_may_fail(self) -> bool:
+        """Tell whether round trips have limits, or need a choice that a design may lack."""
+        return any(
+            len(trips.limits.most) > 0
+            or np.isinf(trips.drive(self.choices.required).times[:, trips.targets]).any()
+            for trips in self.responders.trips
+        )
+
+    @cached_property
+    def least_trip_times(self) -> list[Floats]:
+        """Return, by scenario, way and node, a time that the responders' way takes at least."""
+        pairs = zip(self.responders.trips, self.evacuees.followers, strict=False)
+        return [
+            trips.drive(self.choices.allowed, follower.least_times).times
+            for trips, follower in pairs
+        ]
 
     def rebuild(self) -> Any:
         """Build the declared Pyomo model afresh, for a method to change as it needs."""

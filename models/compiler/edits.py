@@ -6,10 +6,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from instances.types import Floats
+from models.compiler.choices import budget_rows
 from models.compiler.compiled import CompiledProblem
 from models.compiler.parts import Rows
 from models.compiler.registry import is_stock, is_stock_row, is_stock_variable
-from models.compiler.stock import compile_stock
 
 _SAME_LIMIT = 1e-8  # relative; a limit that was read from a row has a little slack
 _SAME_ROW = 1e-9  # relative
@@ -19,6 +19,8 @@ def users_variables(model: pyo.ConcreteModel) -> list[Any]:
     """List the variables that the shipped models do not declare."""
     stock = [block.flow for block in model.inner.values()]
     stock += [model.component("worst")] if model.problem.objective == "worst" else []
+    for block in model.responders.values() if model.problem.is_in_traffic else ():
+        stock += [block.time_in, block.time_back]
     return [
         variable
         for component in model.component_objects(pyo.Var, active=True)
@@ -45,10 +47,10 @@ def leaders_edits(compiled: CompiledProblem, rows: list[Any], pending: set[str])
     limits = compiled.responders.first.limits
     has_all_clearances = len(compiled.evacuees.clearances) == len(declared.scenarios)
     changes = {
-        "the objective": not compiled.goal.is_evacuation_time,
+        "the objective": not compiled.goal.is_shipped,
         "the roads that may be reserved": (choices.movable[roads] != declared.movable).any()
         or (choices.required[roads] != declared.required).any(),
-        "the budgets": not _same_rows(budgets, compile_stock(declared).choices.rows),
+        "the budgets": not _same_rows(budgets, budget_rows(declared)),
         "where responders may drive": not _drive_as_shipped(compiled),
         "the response limits": not added
         and not np.allclose(limits, declared.response_limits, rtol=_SAME_LIMIT),

@@ -81,27 +81,33 @@ def goal_with_facts(
     compiled: CompiledProblem, readers: list[FollowerReader], objective: ObjectiveReader
 ) -> Goal:
     """Return the goal with what is known of its least value, and whether it is the shipped one."""
+    least_trips = compiled.goal.least_cost_of_trips(compiled.least_trip_times)
     goal = replace(
         compiled.goal,
         why_no_bound=_why_no_bound(compiled, readers, objective),
-        least_rest=_least_rest(compiled, compiled.edited.leader),
-        is_evacuation_time=_is_evacuation_time(compiled),
+        least_rest=_least_rest(compiled, compiled.edited.leader) + least_trips,
+        least_trips=least_trips,
+        is_shipped=_is_shipped(compiled),
     )
     floor = goal.least_besides_time(compiled.choices.required, compiled.choices.allowed)
     return replace(goal, floor=-np.inf if goal.why_no_bound else floor)
 
 
-def _is_evacuation_time(compiled: CompiledProblem) -> bool:
+def _is_shipped(compiled: CompiledProblem) -> bool:
     goal = compiled.goal
     stock = stock_goal(compiled.declared)
     leader = compiled.edited.leader
-    weights = [*goal.weights, goal.worst]
     return (
-        np.allclose(weights, [*stock.weights, stock.worst], rtol=_SAME_WEIGHT, atol=0)
+        np.allclose(_all_weights(goal), _all_weights(stock), rtol=_SAME_WEIGHT, atol=0)
         and (goal.constant, goal.sign) == (0, 1)
         and all(costs is None for costs in goal.link_costs)
         and not (leader.cost.any() or leader.nonlinear_costs)
     )
+
+
+def _all_weights(goal: Goal) -> Floats:
+    parts = (goal.weights, goal.worst, goal.trip_costs, goal.worst_trip_costs)
+    return np.concatenate([np.ravel(part) for part in parts])
 
 
 def _why_no_bound(
@@ -121,7 +127,7 @@ def _why_no_bound(
         reasons.append(f"{objective.unproven} could not be proven convex")
     if objective.nonlinear:
         reasons.append(
-            f"{objective.declared.name} has a term that is neither linear nor on reader link"
+            f"{objective.declared.name} has a term that is neither linear nor on one link"
         )
     return next(iter(reasons), None)
 
@@ -135,8 +141,15 @@ def _least_rest(compiled: CompiledProblem, leader: Leader) -> float:
         program = of_rows(rows, leader.lower, leader.upper, np.zeros_like(leader.integer))
         upper = leader.upper.copy()
         upper[leader.routes] = leader.lower[leader.routes]
+        lower = leader.lower.copy()
+        watched = [
+            compiled.least_trip_times[s][way, k] for s, way, k in compiled.responders.watched
+        ]
+        lower[leader.given.stop - len(watched) : leader.given.stop] = np.nan_to_num(
+            watched, posinf=0
+        )
         try:
-            values = minimise(program, cost, leader.lower, upper)
+            values = minimise(program, cost, lower, upper)
         except SolverError:
             values = None
         least += -np.inf if values is None else float(cost @ values)

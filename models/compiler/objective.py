@@ -1,7 +1,7 @@
 """This module reads the objective as total times, costs on links, linear terms and the rest."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from models.compiler.building import leaders_objective
 from models.compiler.follower import Possible
 from models.compiler.functions import MAX_CHOICES, Choices, Functions
 from models.compiler.goal import Goal
-from models.compiler.parts import Opaque
+from models.compiler.parts import Opaque, Place
 from models.compiler.shapes import UnreadableError, read_shape
 from models.compiler.terms import split, variables_in
 from models.matrices import is_binary
@@ -34,18 +34,27 @@ class Expansion:
         This is the sum of the terms without variables.
     on_links
         These are, by scenario and link, the terms in that link's flow and some binaries.
+    on_trips
+        These are the positive costs of the responders' times, by scenario, way and node.
     linear
         These are the other linear terms, each as a coefficient and a variable.
     nonlinear
         These are the remaining terms.
     """
 
-    def __init__(self, expression: Any, blocks: Sequence[pyo.Block], routes: set[int]) -> None:
+    def __init__(
+        self,
+        expression: Any,
+        blocks: Sequence[pyo.Block],
+        routes: set[int],
+        trip_times: Mapping[int, Place] | None = None,
+    ) -> None:
         flows = {id(x): (s, k) for s, block in enumerate(blocks) for k, x in block.flow.items()}
         times = {id(block.time[k]): (s, k) for s, block in enumerate(blocks) for k in block.flow}
         self.constant = 0.0
         self.linear: list[tuple[float, Any]] = []
         self.nonlinear: list[Any] = []
+        self.on_trips: dict[Place, float] = defaultdict(float)
         self.on_links: list[dict[int, list[Any]]] = [defaultdict(list) for _ in blocks]
         by_link = [dict.fromkeys(block.flow, 0.0) for block in blocks]
         for weight, term in split(expression, times):
@@ -54,6 +63,8 @@ class Expansion:
             elif place := _link_of_total(term, flows, times):
                 scenario, link = place
                 by_link[scenario][link] += weight
+            elif trip_times and weight > 0 and id(term) in trip_times:
+                self.on_trips[trip_times[id(term)]] += weight
             elif weight:
                 self._add_term(weight, term, flows, routes)
         # The weight that all links share is the total's. What a link has beyond it is a link cost.
@@ -126,12 +137,16 @@ class ObjectiveReader:
         rows: list[Any],
         routes: set[int],
         choices: Choices,
+        trip_times: Mapping[int, Place],
     ) -> None:
+        self._trip_times = trip_times
+        self._in_worst: dict[Place, float] = {}
+        self._trip_shape = (len(scenarios) if trip_times else 0, 2, scenarios[0].n_nodes)
         self._blocks = list(model.inner.values())
         self._routes = routes
         self.declared = leaders_objective(model)
         self._sign = float(int(self.declared.sense))
-        self._parts = parts = Expansion(self._sign * self.declared.expr, self._blocks, routes)
+        self._parts = parts = self._expand(self._sign * self.declared.expr)
         for number, block in enumerate(self._blocks):  # A scenario without links has no say.
             if not len(block.flow):
                 is_mean = model.problem.objective == "mean"
@@ -143,6 +158,9 @@ class ObjectiveReader:
         ]
         self.nonlinear = [Opaque(self.declared.name, term) for term in parts.nonlinear]
         self.unproven: str | None = None
+
+    def _expand(self, expression: Any) -> Expansion:
+        return Expansion(expression, self._blocks, self._routes, self._trip_times)
 
     def _read_worst(self, model: pyo.ConcreteModel, rows: list[Any]) -> float:
         """Return the weight of the worst total, or 0 unless ``worst`` is declared as shipped.
@@ -157,12 +175,14 @@ class ObjectiveReader:
             return 0.0
         if not worst.is_continuous():
             return 0.0
-        for row, wanted, block in zip(own, np.eye(len(own)), self._blocks, strict=True):
+        in_worst: dict[Place, float] = {}
+        for number, (row, block) in enumerate(zip(own, self._blocks, strict=True)):
             lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
-            found = Expansion(
-                body - upper if lower is None else lower - body, self._blocks, self._routes
-            )
-            has_its_total = (found.weights == wanted * bool(len(block.flow))).all()
+            found = self._expand(body - upper if lower is None else lower - body)
+            wanted = (np.arange(len(own)) == number) * bool(len(block.flow))
+            has_its_total = (found.weights == wanted).all()
+            has_its_total &= all(place.scenario == number for place in found.on_trips)
+            in_worst |= found.on_trips
             has_worst = [(c, id(x)) for c, x in found.linear] == [(-1.0, id(worst))]
             if row.equality or not (
                 has_its_total and has_worst and found.is_only_totals_and_linear
@@ -174,6 +194,7 @@ class ObjectiveReader:
             return 0.0
         rows[:] = [row for row in rows if row.parent_component() is not defining]
         self._parts.linear = [(c, x) for c, x in self._parts.linear if x is not worst]
+        self._in_worst = in_worst
         return float(weight)
 
     def _link_costs(self, number: int, instance: Instance, choices: Choices) -> Functions | None:
@@ -205,6 +226,14 @@ class ObjectiveReader:
             worst=self._worst,
             choice_cost=choice_cost,
             link_costs=costs,
+            trip_costs=self._by_scenario(self._parts.on_trips),
+            worst_trip_costs=self._by_scenario(self._in_worst),
             constant=self._parts.constant,
             sign=self._sign,
         )
+
+    def _by_scenario(self, costs: Mapping[Place, float]) -> tuple[Floats, ...]:
+        table = np.zeros(self._trip_shape)
+        for place, cost in costs.items():
+            table[place] = cost
+        return tuple(table)

@@ -12,6 +12,7 @@ from instances.instance import Instance
 from instances.types import Floats, Ints, Mask
 from models.compiler.tolerance import WHOLE, Accuracy, excess_shares, row_sizes
 from models.equilibrium.curves import Curves
+from models.equilibrium.programs import IDLE
 from models.equilibrium.rounding import FEW_ROUNDINGS
 
 if TYPE_CHECKING:
@@ -64,6 +65,14 @@ class Rows(NamedTuple):
         return list(dict.fromkeys(str(self.names[k]) for k in np.flatnonzero(chosen).tolist()))
 
 
+class Place(NamedTuple):
+    """A place says whose time a variable of the responders holds."""
+
+    scenario: int
+    way: int
+    node: int
+
+
 class Opaque(NamedTuple):
     """An opaque row, ``lower <= expression <= upper``, or cost is one that only Pyomo can value."""
 
@@ -96,6 +105,16 @@ class Follower:
     def vehicles(self) -> float:
         """Count the evacuees who are not at an exit already."""
         return float(self.instance.demand[~self.instance.is_exit].sum())
+
+    @property
+    def least_times(self) -> Floats:
+        """Return a time for each link that no design or flow takes it below."""
+        least = self.instance.free_flow_time
+        if self.times is None:
+            return least
+        return np.minimum(
+            least, np.where(self.times.is_open, self.times.table[:, :, IDLE], np.inf).min(axis=0)
+        )
 
     @property
     def forcing_rows(self) -> Mask:
@@ -135,7 +154,7 @@ class Leader:
     """A leader holds the outer model's variables, and the rows and costs that its forests lack.
 
     The columns are the choices; then ``given``, which the followers settle (each scenario's links,
-    and their own variables); then ``routes``, with each target's links; and then the user's
+    their own variables, and the responders' watched times); then ``routes``, with each target's links; and then the user's
     ``others``.
     """
 

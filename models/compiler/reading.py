@@ -24,6 +24,7 @@ from models.compiler.objective import ObjectiveReader
 from models.compiler.parts import Leader, refuse
 from models.compiler.premises import Premises, update_rules
 from models.compiler.registry import is_stock
+from models.compiler.trips import TripReader
 from models.compiler.users import Evacuees, Responders
 from models.matrices import is_binary
 from models.problem import Problem
@@ -65,12 +66,24 @@ def read_model(problem: Problem, *, defer: bool = True) -> CompiledProblem:
 
     rows = of_leader(model, pyo.Constraint)
     routes = {id(variable) for variable in (outer.component("route") or {}).values()}
-    objective = ObjectiveReader(model, problem.scenarios, rows, routes, binaries)
+    trip_reader = TripReader(model, problem, binaries, "ways" in pending)
+    trips = trip_reader.take_limits(rows)
+    objective = ObjectiveReader(
+        model, problem.scenarios, rows, routes, binaries, trip_reader.places
+    )
+    costs = [
+        *(time for _, time in objective.linear),
+        *(term.expression for term in objective.nonlinear),
+    ]
+    watched = trip_reader.times_in([*(row.expr for row in rows), *costs])
     has_stock_paths = bool({"routes", ROUTE_ROWS} & pending)
     leader_reader = LeaderReader(outer, problem.routing, rows, binaries, has_stock_paths)
     added = users_variables(model)
-    leader, clearances = _leader(model, problem, leader_reader, objective, readers, added)
+    own = [variable for reader in readers for variable in reader.own]
+    leader, clearances = _leader(model, problem, leader_reader, objective, own + watched, added)
     responders, leader = _responders(problem, leader, pending)
+    places = tuple(trip_reader.places[id(time)] for time in watched)
+    responders = replace(responders, trips=tuple(trips), watched=places)
     choices = _design_space(problem, leader)
 
     # All switches and their bounds are now known, and so are the states that a link can be in.
@@ -85,7 +98,7 @@ def read_model(problem: Problem, *, defer: bool = True) -> CompiledProblem:
         completer=Completer(leader, responders.first),
         premises=premises,
         user_variables=[(variable, column_of.get(id(variable))) for variable in added],
-        has_more_than_choices=_has_more_than_choices(leader, choices, evacuees),
+        has_more_than_choices=bool(own or watched) or _has_more_than_choices(leader, choices),
     )
     compiled = CompiledProblem(
         declared=problem,
@@ -97,14 +110,14 @@ def read_model(problem: Problem, *, defer: bool = True) -> CompiledProblem:
     )
     compiled = replace(compiled, goal=goal_with_facts(compiled, readers, objective))
     edits = [edit for reader in readers for edit in reader.edits]
-    edits += leaders_edits(compiled, rows, pending)
+    edits += trip_reader.edits + leaders_edits(compiled, rows, pending)
     return replace(compiled, model=replace(edited, edits=tuple(dict.fromkeys(edits))))
 
 
 def _build(problem: Problem, defer: bool) -> tuple[pyo.ConcreteModel, set[str]]:
     """Build and check the model, and name the parts that were put off."""
     model = build_declared(problem, defer=defer)
-    pending = pending_parts(model.outer)
+    pending = pending_parts(model) | pending_parts(model.outer)
     _check_components(model, problem)
     if problem.customize is not None or not is_stock():
         check_expressions(model)
@@ -119,7 +132,7 @@ def _declare_if_affected(outer: pyo.Block, problem: Problem, pending: set[str]) 
     if pending and (needs_backups or not _has_stock_sets(outer, problem)):
         problem.check_model_size()
         declare_pending(outer)
-        return set()
+        return pending & {"ways"}
     return pending
 
 
@@ -170,7 +183,7 @@ def _leader(
     problem: Problem,
     reader: LeaderReader,
     objective: ObjectiveReader,
-    followers: list[FollowerReader],
+    own: list[Any],
     added: list[Any],
 ) -> tuple[Leader, list[ClearanceLimit]]:
     """Return the leader as matrices, and the limits on clearance that were taken out of it."""
@@ -179,7 +192,7 @@ def _leader(
     clearances = reader.take_clearances(model.outer, problem, priced, objective.nonlinear)
     leader = reader.finish(
         blocks=list(model.inner.values()),
-        own=[variable for follower in followers for variable in follower.own],
+        own=own,
         linear_costs=objective.linear,
         nonlinear_costs=objective.nonlinear,
         reported=[variable for variable in added if not variable.fixed],
@@ -188,12 +201,9 @@ def _leader(
     return leader, clearances
 
 
-def _has_more_than_choices(leader: Leader, choices: DesignSpace, evacuees: Evacuees) -> bool:
-    return (
-        len(leader.rows.upper) > len(choices.rows.upper)
-        or leader.others.stop > leader.others.start
-        or any(follower.own for follower in evacuees.followers)
-    )
+def _has_more_than_choices(leader: Leader, choices: DesignSpace) -> bool:
+    has_others = leader.others.stop > leader.others.start
+    return has_others or len(leader.rows.upper) > len(choices.rows.upper)
 
 
 def _design_space(problem: Problem, leader: Leader) -> DesignSpace:

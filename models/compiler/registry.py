@@ -13,14 +13,14 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-MODEL_FILES = ("outer", "inner", "bilevel", "rules", "delays", "blocks/indexing")
+MODEL_FILES = ("outer", "inner", "bilevel", "responders", "rules", "delays", "blocks/indexing")
 LINK_EXPRESSIONS = ("capacity", "time", "integral")  # An inner block has these for each link.
 _FOLDER = Path(__file__).parent.parent
 _DOCUMENTED = (ast.Module, ast.FunctionDef, ast.ClassDef)
 
 
 class Part(NamedTuple):
-    """A part of the shipped models is some code, and the components of ``outer`` that it declares.
+    """A part of the shipped models is some code, and the components that it declares.
 
     Attributes
     ----------
@@ -29,7 +29,8 @@ class Part(NamedTuple):
     code
         These are its model files, or functions as ``file:name``. The first declares the part.
     sets, variables, blocks, rows
-        These name the components of each kind that it declares on ``outer``.
+        These name the components of each kind that it declares on ``outer`` or, for the ways, on
+        the bilevel model.
     other_rows
         These name its constraints elsewhere: within its blocks, or on the bilevel model.
     is_deferrable
@@ -50,7 +51,7 @@ class Part(NamedTuple):
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Return the names of all that the part declares on ``outer`` itself."""
+        """Return the names of all that the part declares on its block itself."""
         return self.sets + self.variables + self.blocks + self.rows
 
 
@@ -58,12 +59,12 @@ _SETS = "blocks/indexing"
 _BACKUP_HELPERS = ("rules:_usable", "rules:_critical_links")
 PARTS = {
     "all": Part(
-        "b1c9ea05112e9c25",
+        "fefd9cdbfcb2c15a",
         MODEL_FILES,
         sets=("links", "nodes", "roads"),
         variables=("reserved",),
-        rows=("budget",),
-        other_rows=("no_better_than",),
+        rows=("budget", "one_side"),
+        other_rows=("no_better_than", "max_round_trip", "max_response_time"),
     ),
     "routes": Part(
         "8d89e7f960ad6e11",
@@ -126,6 +127,9 @@ PARTS = {
         blocks=("escape",),
         other_rows=("conservation", "closure"),
         is_deferrable=True,
+    ),
+    "ways": Part(
+        "fb858df8be226232", ("responders:declare_ways",), blocks=("ways",), is_deferrable=True
     ),
     "times": Part("9be614ee723f4319", ("delays:bpr", "delays:conical", "delays:akcelik")),
     "integrals": Part(

@@ -3,6 +3,8 @@
 Tests compare the two.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from models.clearance.limit import ClearanceLimit
@@ -26,7 +28,7 @@ def compile_stock(problem: Problem) -> CompiledProblem:
             ClearanceLimit.stock(number, scenario, hours)
             for number, scenario in enumerate(scenarios)
         ]
-    return CompiledProblem(
+    compiled = CompiledProblem(
         declared=problem,
         choices=DesignSpace(problem, problem.required, problem.allowed),
         responders=Responders(
@@ -35,18 +37,29 @@ def compile_stock(problem: Problem) -> CompiledProblem:
             backups=problem.backups,
             required_forests=[*problem.forests, *problem.backups],
             no_spare=problem.rules.no_spare,
+            trips=tuple(problem.trips) if problem.is_in_traffic else (),
         ),
         evacuees=Evacuees(followers, problem.closable, clearances),
         goal=stock_goal(problem),
         model=StockModel(),
     )
+    least = compiled.goal.least_cost_of_trips(compiled.least_trip_times)
+    goal = replace(compiled.goal, least_rest=least, least_trips=least, floor=least)
+    return replace(compiled, goal=goal)
 
 
 def stock_goal(problem: Problem) -> Goal:
-    """Return the shipped objective: the mean of the scenarios' total times, or the worst."""
+    """Return the shipped objective: the mean of the scenarios' costs, or the worst."""
     is_worst = problem.objective == "worst"
+    weights = problem.weights * (not is_worst)
+    costs = []  # of each scenario's times, by way and node
+    for trips in problem.trips if problem.is_in_traffic else ():
+        by_node = problem.response_weight * trips.instance.demand.sum() * trips.shares
+        costs.append(np.array([by_node, by_node]))
     return Goal(
-        weights=problem.weights * (not is_worst),
+        weights=weights,
+        trip_costs=tuple(weight * own for weight, own in zip(weights, costs, strict=False)),
+        worst_trip_costs=tuple(is_worst * own for own in costs),
         worst=float(is_worst),
         choice_cost=np.zeros(problem.network.n_roads),
         link_costs=[None] * len(problem.weights),

@@ -8,10 +8,11 @@ import numpy as np
 from instances.instance import Instance
 from instances.types import Ints, Mask
 from models.clearance.limit import ClearanceLimit
-from models.compiler.parts import Follower
+from models.compiler.parts import Follower, Place
 from models.kernels.graph import Graph
 from models.problem import count_route_variables
 from models.routing.forest import Forest
+from models.routing.trips import Trips
 
 _USUAL_QUANTILE = 0.75  # of the free-flow times, which stands for a usual link's
 _LEAST_UNIT = 1e-3  # of the total time of sending everyone along one usual link
@@ -35,6 +36,12 @@ class Responders:
         This is true if the shipped rule on spare roads applies, rather than none or its rows.
     other_targets
         An edit left these targets rows that are no plain path's, so the first forest lacks them.
+    trips
+        With responders in traffic, these are each scenario's round trips, and the one forest has
+        no targets. On lanes, there are none.
+    watched
+        The leader's rows or costs hold these times in ways that neither a limit of the trips nor a
+        cost of the goal can stand for.
     """
 
     forests: list[Forest]
@@ -43,6 +50,8 @@ class Responders:
     required_forests: list[Forest]
     no_spare: bool
     other_targets: tuple[int, ...] = ()
+    trips: tuple[Trips, ...] = ()
+    watched: tuple[Place, ...] = ()
 
     @property
     def first(self) -> Forest:

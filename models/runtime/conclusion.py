@@ -20,6 +20,7 @@ from models.runtime.clock import Clock
 from models.runtime.evaluation import Evaluation, Evaluator
 from models.runtime.feasibility import bare_routes, no_backups
 from models.runtime.result import NO_BOUND, Record
+from models.runtime.round_trips import round_trip_fields
 from models.runtime.routes import closure_fields, link_record, responder_fields
 from models.runtime.run import ROUNDING, Run
 from models.runtime.scheduler import Scheduler
@@ -122,9 +123,13 @@ def conclude(run: Run, baselines: Baselines, *, routes: bool = True) -> Record:
             run.evaluator.cooperative_totals, best, scheduler.grace_for_guidance()
         )
         fields |= _traffic_fields(run.evaluator, best, baselines)
-        if routes:
+        fields |= round_trip_fields(problem, best, baselines.nothing, fields["scenarios"])
+        if routes and not problem.responders.trips:
             fields |= responder_fields(problem, best, fields["scenarios"])
+        if routes:
             fields |= declared_fields(run.evaluator, best)
+    if problem.responders.trips and baselines.nothing is not None:
+        fields["objective_before"] = _objective_before(run, baselines.nothing)
     totals = solving.result()
     for scenario, total in zip(fields["scenarios"], totals, strict=True):
         scenario["cooperative"] = total
@@ -140,6 +145,12 @@ def conclude(run: Run, baselines: Baselines, *, routes: bool = True) -> Record:
         "evacuation_time": _evacuation_time(problem, best),
         "history": [*history, [scheduler.stamp(), objective, lower_bound]],
     }
+
+
+def _objective_before(run: Run, nothing: Evaluation) -> float | None:
+    """Return the objective with nothing reserved, whatever the limits on round trips say."""
+    value = run.evaluator.despite_limits(nothing, stop=run.scheduler.grace()).value
+    return run.problem.goal.sign * value if value < math.inf else None
 
 
 def _warn_of_assumptions(evaluator: Evaluator, best: Evaluation) -> None:

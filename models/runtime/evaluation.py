@@ -20,6 +20,7 @@ from models.equilibrium.solver import (
     EquilibriumSolver,
 )
 from models.problem import Problem
+from models.routing.trips import Drives
 from models.runtime.clock import Stop
 from models.runtime.feasibility import keeps_rules
 
@@ -43,7 +44,8 @@ class Evaluation(NamedTuple):
     equilibria: tuple[Equilibrium, ...]
     columns: Floats | None = None  # all the leader's variables, if the design leaves any to settle
     doubt: str | None = None  # why the design may be better than this, or feasible after all
-    penalised: float = np.inf  # for a design that breaks only rows on flows
+    penalised: float = np.inf  # for a design that breaks only rows on flows or times
+    drives: tuple[Drives, ...] = ()  # by scenario, if responders are in traffic
 
     @property
     def gap(self) -> float:
@@ -85,6 +87,10 @@ def _solver_of(follower: Follower) -> EquilibriumSolver:
         kind = CooperativeSolver if follower.is_cooperative else EquilibriumSolver
         return kind(follower.instance)
     return CurvedSolver(follower.instance, follower.times, follower.perceived)
+
+
+def _penalised(value: float, excess: float) -> float:
+    return value + abs(value) * (_LEAST_PENALTY + _PENALTY * excess)
 
 
 class Evaluator:
@@ -179,7 +185,41 @@ class Evaluator:
         return found
 
     def _complete(self, found: Evaluation, thorough: bool, stop: Stop | None) -> Evaluation:
-        """Value some equilibria by the whole objective. Of several that tie, the best counts."""
+        """Value some equilibria by the whole objective, and judge the limits on round trips."""
+        found = self.despite_limits(found, thorough, stop)
+        parts = zip(self.problem.responders.trips, found.drives, strict=False)
+        excess = sum(float(trips.limits.excess(drives.times).sum()) for trips, drives in parts)
+        if excess and found.merit < np.inf:
+            return found._replace(value=np.inf, penalised=_penalised(found.merit, excess))
+        return found
+
+    def despite_limits(
+        self, traffic: Evaluation, thorough: bool = False, stop: Stop | None = None
+    ) -> Evaluation:
+        """Value what :meth:`traffic` found by the whole objective, as if trips had no limits."""
+        return self._with_edits(self._with_trips(traffic), thorough, stop)
+
+    def _with_trips(self, found: Evaluation) -> Evaluation:
+        """Add the responders' fastest ways in this traffic, and their cost, if they drive in it."""
+        problem = self.problem
+        all_trips = problem.responders.trips
+        if not all_trips or found.value == np.inf:
+            return found
+        parts = zip(all_trips, found.equilibria, strict=True)
+        drives = tuple(trips.drive(found.design, traffic.times) for trips, traffic in parts)
+        times = [own.times for own in drives]
+        needed = [own[:, trips.targets] for trips, own in zip(all_trips, times, strict=True)]
+        if any(np.isinf(own).any() for own in (*needed, self._watched(drives))):
+            return found._replace(value=np.inf, drives=drives)
+        return found._replace(value=problem.goal.with_trips(found.totals, times), drives=drives)
+
+    def _watched(self, drives: tuple[Drives, ...]) -> list[float]:
+        """List the responders' times that the leader's rows or further costs hold."""
+        watched = self.problem.responders.watched
+        return [drives[number].trees[way].distance[node] for number, way, node in watched]
+
+    def _with_edits(self, found: Evaluation, thorough: bool, stop: Stop | None) -> Evaluation:
+        """Add what an edit has to say. Of several equilibria that tie, the best counts."""
         if self.problem.model.is_stock or found.value == np.inf:
             return found
         stop = stop or (lambda: False)
@@ -196,7 +236,7 @@ class Evaluator:
             return first._replace(doubt=found.doubt if is_settled else _UNRESOLVED)
         value = self.problem.goal.combine([one.total for one in split.equilibria])
         other = found._replace(value=value, equilibria=split.equilibria)
-        other = self._with_leader(other, thorough, stop)
+        other = self._with_leader(self._with_trips(other), thorough, stop)
         rests_on_flows = other.columns is not None or self.problem.model.needs_flows
         is_misled = other.value == np.inf and rests_on_flows
         doubt = _UNRESOLVED if is_misled or not split.is_proven else other.doubt
@@ -223,16 +263,17 @@ class Evaluator:
         excess = float(completer.flow_rows.excess(best.values, leader.accuracy).sum())
         excess += sum(part.excess(best.values) for part in completer.flow_parts)
         if excess:
-            penalised = value + abs(value) * (_LEAST_PENALTY + _PENALTY * excess)
+            penalised = _penalised(value, excess)
             return found._replace(value=np.inf, columns=best.values, penalised=penalised)
         return found._replace(value=value, columns=best.values, doubt=found.doubt or doubt)
 
     def _given(self, found: Evaluation) -> Floats:
-        """Join the flows, and the values that Ipopt has left in the followers' own variables."""
+        """Join the flows, what Ipopt has left in the followers' variables, and watched times."""
         own = [
             one.value or 0.0 for follower in self.problem.evacuees.followers for one in follower.own
         ]
-        return np.concatenate([*(one.flows for one in found.equilibria), own])
+        flows = [one.flows for one in found.equilibria]
+        return np.concatenate([*flows, own, self._watched(found.drives)])
 
     def link_costs(self, found: Evaluation) -> float:
         """Sum the objective's terms in the flows of single links."""
@@ -298,15 +339,40 @@ class Evaluator:
             near = (np.array(totals) / max(totals)) ** _SCENARIO_SHARPNESS
         return goal.weights + goal.worst * near / near.sum()
 
-    def prices(self, evaluation: Evaluation, caution: float = 0.0) -> Floats:
-        """Estimate to first order what each choice adds to the merit."""
+    def shares_at(self, found: Evaluation) -> Floats:
+        """Weigh the scenarios as :meth:`shares` does, near an evaluation and its round trips."""
+        if not found.drives:
+            return self.shares(found.totals)
+        times = [drives.times for drives in found.drives]
+        return self.shares(self.problem.goal.scenario_costs(found.totals, times))
+
+    def trip_weights(self, found: Evaluation) -> list[Floats]:
+        """Return how fast the merit grows with the responders' times, by scenario, way and node."""
+        problem = self.problem
+        weights = problem.goal.trip_weights(self.shares_at(found))
+        for trips, drives, own in zip(problem.responders.trips, found.drives, weights, strict=True):
+            limits = trips.limits
+            is_broken = limits.excess(drives.times) > 0
+            slopes = _PENALTY * found.size / limits.used(drives.times)[is_broken]
+            np.add.at(own.T, limits.nodes[is_broken], (limits.weights[:, is_broken] * slopes).T)
+        return weights
+
+    def prices(
+        self, evaluation: Evaluation, caution: float = 0.0, flow_costs: Floats | None = None
+    ) -> Floats:
+        """Estimate to first order what each choice adds to the merit.
+
+        ``flow_costs`` are further costs of one more vehicle, by scenario and link.
+        """
         design = evaluation.design
         prices = self.problem.goal.choice_cost.copy()
         scenarios = zip(
             self.compiled, evaluation.equilibria, self.problem.goal.link_costs, strict=True
         )
-        shares = self.shares(evaluation.totals)
+        shares = self.shares_at(evaluation)
         penalties = self._penalty_slopes(evaluation)
+        if flow_costs is not None:
+            penalties = flow_costs if penalties is None else penalties + flow_costs
         for number, (solver, found, costs) in enumerate(scenarios):
             tolls = None if penalties is None else penalties[number]
             if costs is not None:

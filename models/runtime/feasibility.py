@@ -6,7 +6,7 @@ import numpy as np
 
 from instances.errors import some
 from instances.reach import cut_off_problems
-from instances.types import Mask
+from instances.types import Floats, Mask
 from models.compiler.compiled import CompiledProblem
 from models.equilibrium.rounding import FEW_ROUNDINGS
 from models.kernels.graph import Graph, Tree, reverse, shortest_tree
@@ -82,6 +82,8 @@ def shortest_path_design(problem: CompiledProblem) -> Mask:
     """Return the design that gives every target its fastest possible route."""
     allowed = problem.choices.allowed
     design = bare_routes(problem, allowed)
+    for trips in problem.responders.trips:
+        design = trips.direct_design(design, allowed, problem.declared.sides)
     if targets := problem.responders.other_targets:
         forest = replace(problem.responders.stock_forests[0], targets=np.array(targets))
         design |= forest.roads_on(forest.tree(allowed))
@@ -192,10 +194,34 @@ def cut_offs(problem: CompiledProblem, *, responders: bool = True) -> list[str]:
     return list(dict.fromkeys(reasons))
 
 
+def trip_faults(problem: CompiledProblem, all_times: list[Floats], start: str = "") -> list[str]:
+    """Name the targets that lack a way, or break a limit, at the times of each scenario's ways."""
+    faults = []
+    for trips, times in zip(problem.responders.trips, all_times, strict=True):
+        instance = trips.instance
+        where = f" in {instance.name}" if len(all_times) > 1 else ""
+        back = "to a hospital" if instance.is_hospital.any() else "to an entry point or an exit"
+        lacks = ("legal way in from an entry point", f"legal way back {back}")
+        is_lost = np.isinf(times[:, trips.targets])
+        for lost, lack in zip(is_lost, lacks, strict=True):
+            if lost.any():
+                names = some(instance.ids(trips.targets[lost]))
+                faults.append(f"{start}targets {names} have no {lack}{where}")
+        limits = trips.limits
+        used = limits.used(times)
+        cases = [
+            f"{instance.node_ids[limits.nodes[k]]} ({used[k]:g}, limit {limits.most[k]:g})"
+            for k in np.flatnonzero(limits.excess(times) > 0)
+        ]
+        if cases and not is_lost.any():
+            faults.append(f"{start}the ways of targets {some(cases)} take too long{where}")
+    return faults
+
+
 def impossibilities(problem: CompiledProblem) -> list[str]:
     """Give the reasons, plain from what the models declare, why no design is feasible."""
     ids = problem.network.node_ids
-    reasons = []
+    reasons = trip_faults(problem, problem.least_trip_times, "even with every lane, ")
     for forest in problem.responders.required_forests:
         best = forest.best_times
         limits = forest.limits

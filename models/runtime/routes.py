@@ -58,7 +58,7 @@ def responder_fields(problem: CompiledProblem, best: Evaluation, scenarios: list
             is_free = design[network.road_of] | np.isnan(jammed)
             times = np.where(is_free, network.free_flow_time, jammed)
             routes = {target: _route(ways, target, times) for target in sorted(ways.paths)}
-            _warn_of_ruins(problem.declared, number, routes.values())
+            warn_of_ruins(problem.declared, number, routes.values())
             if len(scenarios) > 1:
                 scenarios[number]["routes"] = list(routes.values())
                 routes = {target: one | {"scenario": number} for target, one in routes.items()}
@@ -142,7 +142,7 @@ def _way(network: Instance, start: int, links: list[int]) -> Record:
     }
 
 
-def _warn_of_ruins(problem: Problem, number: int, routes: Iterable[Record]) -> None:
+def warn_of_ruins(problem: Problem, number: int, routes: Iterable[Record]) -> None:
     """Warn of routes over links of capacity 0, which is often meant as closed.
 
     A shared road that has no capacity in any scenario is simply one for responders alone.
@@ -173,6 +173,9 @@ def closure_fields(problem: Problem, number: int) -> Record:
         for forest in problem.forests
         if number in forest.scenarios
     }
+    if problem.is_in_traffic:
+        way_in, way_back = problem.trips[number].unreachable
+        lost = {False: given.ids(way_in), True: given.ids(np.setdiff1d(way_back, way_in))}
     demand = given.demand * (given.demand != problem.scenarios[number].demand)
     return {
         "unreachable": lost[False],

@@ -25,7 +25,7 @@ def declared_fields(evaluator: Evaluator, best: Evaluation) -> dict[str, Any]:
     """Return the values of the user's variables, and the parts of an edited objective."""
     problem = evaluator.problem
     if problem.model.is_stock:
-        return {}
+        return {"objective_parts": _time_parts(problem, best)} if best.drives else {}
     leader = problem.edited.leader
     values = _columns(problem, best)
     variables = {}
@@ -34,11 +34,9 @@ def declared_fields(evaluator: Evaluator, best: Evaluation) -> dict[str, Any]:
         variables[variable.name] = (
             round(value) if variable.is_integer() and value is not None else value
         )
-    if problem.goal.is_evacuation_time:
+    if problem.goal.is_shipped and not best.drives:
         return {"variables": variables}
-    parts: dict[str, float] = defaultdict(float)
-    if problem.goal.weights.any() or problem.goal.worst:
-        parts["evacuation time"] = problem.goal.combine(best.totals)
+    parts = defaultdict(float, _time_parts(problem, best))
     if any(problem.goal.link_costs):
         parts["link flows"] = evaluator.link_costs(best)
     for column in np.flatnonzero(leader.cost).tolist():
@@ -50,6 +48,19 @@ def declared_fields(evaluator: Evaluator, best: Evaluation) -> dict[str, Any]:
         parts["other terms"] = best.value - sum(parts.values())
     signed = {name: problem.goal.sign * value + 0.0 for name, value in parts.items()}
     return {"variables": variables, "objective_parts": signed}
+
+
+def _time_parts(problem: CompiledProblem, best: Evaluation) -> dict[str, float]:
+    """Return the parts of the objective that the evacuees' and the responders' times make."""
+    goal = problem.goal
+    parts = {}
+    evacuation = goal.combine(best.totals)
+    if goal.weights.any() or goal.worst:
+        parts["evacuation time"] = evacuation
+    if best.drives:
+        times = [drives.times for drives in best.drives]
+        parts["round trips"] = goal.with_trips(best.totals, times) - evacuation
+    return parts
 
 
 def declared_routes(
@@ -100,13 +111,16 @@ def _further_routes(
 
 
 def declared_capacities(problem: CompiledProblem, scenario: int, design: Mask) -> dict[str, Any]:
-    """Return the links' capacities with and without the design, where an edit changed them."""
-    if "the link times" not in problem.model.edits:
-        return {}
-    import pyomo.environ as pyo
-
+    """Return the links' capacities with and without the design, where they are not the usual."""
     network = problem.declared.scenarios[scenario]
     fields = {}
+    if problem.declared.opposite is not None:
+        left = network.capacity * (1 - design[network.road_of] / network.lanes)
+        fields["capacity"] = left.tolist()
+    if "the link times" not in problem.model.edits:
+        return fields
+    import pyomo.environ as pyo
+
     declared = problem.edited.pyomo.inner[scenario].component("capacity") or {}
     for name, chosen in (("capacity_before", design & False), ("capacity", design)):
         for column, value in enumerate(chosen.tolist()):

@@ -41,7 +41,7 @@ def test_a_fingerprint_only_skips_work(seed, rules, defer):
     problem = Problem(scenarios, Rules(**rules), objective=["mean", "worst"][seed % 2])
     read, known = read_model(problem, defer=defer), compile_problem(problem)
     assert known.model.is_stock
-    assert read.goal.is_evacuation_time
+    assert read.goal.is_shipped
     assert not read.model.edits or (not defer and "no_spare" in rules)
     assert all(
         one.instance is given for one, given in zip(read.evacuees.followers, scenarios, strict=True)

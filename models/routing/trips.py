@@ -1,0 +1,264 @@
+"""This module finds the responders' round trips in traffic.
+
+Responders drive on *arcs*. A link gives one arc in its traffic, and a reserved lane gives further
+arcs at free flow. An arc takes ``constant + factor * t``, where t is the evacuees' time on its
+link.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from instances.instance import Instance
+from instances.types import Floats, Ints, Mask
+from models.kernels.graph import Graph, Tree, graph_of, load_tree, shortest_tree
+from models.routing.forest import SLACK
+
+# These number the two ways of a round trip.
+IN = 0
+BACK = 1
+NO_GATE = -1
+_SLIGHTLY = 1e-9  # a share of a time that only breaks ties
+
+
+class Arcs(NamedTuple):
+    """Arcs are the steps that responders can take, each from ``start`` to ``end``.
+
+    Attributes
+    ----------
+    link
+        The arc runs along this link. On a lane of a one-way road, it may run against it.
+    gate
+        The arc exists only while this choice is made, or always if this is ``NO_GATE``.
+    constant, factor
+        The arc takes the constant, plus the factor times the evacuees' time on its link.
+    """
+
+    start: Ints
+    end: Ints
+    link: Ints
+    gate: Ints
+    constant: Floats
+    factor: Floats
+
+    def pick(self, chosen: Mask) -> Arcs:
+        """Return the arcs that a mask marks."""
+        return Arcs._make(column[chosen] for column in self)
+
+
+class Way(NamedTuple):
+    """A way is one direction of the round trip. Paths in its graph lead from a target to an end.
+
+    So for the way in, the graph has every arc turned round.
+    """
+
+    arcs: Arcs
+    graph: Graph
+
+    @classmethod
+    def over(cls, arcs: Arcs, ends: Mask, way: int) -> Way:
+        """Build the way ``IN`` or ``BACK`` over some arcs, between the targets and ``ends``."""
+        tail = arcs.end if way == IN else arcs.start
+        head = arcs.start if way == IN else arcs.end
+        return cls(arcs, graph_of(tail, head, ~ends[tail], ends))
+
+    def open_times(self, link_times: Floats) -> Floats:
+        """Return each arc's time as if all gates were open, given the links' finite times."""
+        return self.arcs.constant + self.arcs.factor * link_times[self.arcs.link]
+
+    def is_open(self, design: Mask) -> Mask:
+        """Mark the arcs that exist under a design."""
+        return np.append(design, True)[self.arcs.gate]
+
+    def tree(self, design: Mask, link_times: Floats) -> Tree:
+        """Find the fastest way of every node under a design, given the links' finite times."""
+        times = np.where(self.is_open(design), self.open_times(link_times), np.inf)
+        return shortest_tree(self.graph, times)
+
+
+class Drives(NamedTuple):
+    """Drives hold the fastest ways of one scenario under one design, and the traffic they meet."""
+
+    trees: tuple[Tree, ...]  # by way
+    link_times: Floats
+
+    @property
+    def times(self) -> Floats:
+        """Return the time of each node's ways, in the rows ``IN`` and ``BACK``."""
+        return np.array([tree.distance for tree in self.trees])
+
+
+class Limits(NamedTuple):
+    """Limit k keeps a weighted sum of the times of ``nodes[k]``'s two ways to ``most[k]``."""
+
+    nodes: Ints
+    weights: Floats  # by way and limit
+    most: Floats
+
+    def used(self, times: Floats) -> Floats:
+        """Return the left side of each limit, given the times by way and node."""
+        return (self.weights * np.where(self.weights > 0, times[:, self.nodes], 0.0)).sum(axis=0)
+
+    def excess(self, times: Floats) -> Floats:
+        """Return the share of each limit's left side that is too much, which is 0 if it is kept."""
+        used = self.used(times)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.where(used > self.most * SLACK, 1 - self.most / used, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Trips:
+    """Trips say where the responders of one scenario may drive, and whom they must serve.
+
+    Attributes
+    ----------
+    instance
+        This is the scenario.
+    ways
+        These are the way ``IN`` and the way ``BACK``.
+    targets
+        These nodes need a round trip.
+    unreachable
+        These are, by way, the targets that the closed roads leave without it under any design.
+    limits
+        These limit the targets' times.
+    """
+
+    instance: Instance
+    ways: tuple[Way, ...]
+    targets: Ints
+    unreachable: tuple[Ints, ...]
+    limits: Limits
+
+    @property
+    def shares(self) -> Floats:
+        """Return each node's weight in the mean round trip, which goes by the targets' priority."""
+        shares = np.zeros(self.instance.n_nodes)
+        shares[self.targets] = self.instance.priority[self.targets]
+        return shares / (shares.sum() or 1.0)
+
+    def drive(self, design: Mask, link_times: Floats | None = None) -> Drives:
+        """Find the fastest ways under a design, at the evacuees' times or else on empty roads.
+
+        A link that is closed to evacuees, and so has an infinite time, is driven at free flow.
+        """
+        empty = self.instance.free_flow_time
+        times = empty if link_times is None else np.where(link_times < np.inf, link_times, empty)
+        return Drives(tuple(way.tree(design, times) for way in self.ways), times)
+
+    def loads(self, drives: Drives, weights: Floats) -> list[Floats]:
+        """Return, by way and arc, the sum of the ``weights`` of the nodes whose way takes it."""
+        parts = zip(self.ways, drives.trees, weights, strict=True)
+        return [load_tree(way.graph, tree, by_node) for way, tree, by_node in parts]
+
+    def direct_design(self, required: Mask, allowed: Mask, sides: Ints) -> Mask:
+        """Return the required lanes, and those along each target's fastest ways on empty roads.
+
+        ``sides`` are the pairs of choices of which a design may have only one. Of such a pair, the
+        lane is put on the side that leads in, since the evacuees drive out.
+        """
+        design = required.copy()
+        is_target = np.isin(np.arange(self.instance.n_nodes), self.targets) * 1.0
+        for number, way in enumerate(self.ways):
+            gate = way.arcs.gate
+            usable = allowed.copy()
+            usable[sides[:, ::-1][design[sides]]] = False
+            times = np.where(
+                way.is_open(usable), way.open_times(self.instance.free_flow_time), np.inf
+            )
+            is_outward = np.isin(gate, sides) & (number == BACK)
+            is_outward &= gate == self.instance.road_of[way.arcs.link]
+            times *= 1 + _SLIGHTLY * (2 * (gate == NO_GATE) + is_outward)
+            is_used = load_tree(way.graph, shortest_tree(way.graph, times), is_target) > 0
+            design[gate[is_used & (gate != NO_GATE)]] = True
+        return design
+
+
+def ends_of(instance: Instance, way: int) -> Mask:
+    """Mark the nodes where the way in starts, or where the way back ends."""
+    if way == IN:
+        return instance.is_entry
+    is_hospital = instance.is_hospital
+    return is_hospital if is_hospital.any() else instance.is_exit | instance.is_entry
+
+
+def make_trips(
+    instance: Instance,
+    allowed: Mask,
+    opposite: Ints | None = None,
+    *,
+    max_round_trip: float | None = None,
+    max_response_time: float | None = None,
+) -> Trips:
+    """Build one scenario's trips, as the shipped model declares them.
+
+    With ``opposite``, which gives each link the other one of its road or -1, a lane is driven both
+    ways. Closures count as cutting a target off only if they do so with all ``allowed`` lanes.
+    """
+    ways = _ways(instance, ~instance.closed, opposite)
+    unreachable = [np.zeros(instance.n_nodes, dtype=bool)] * len(ways)
+    if instance.closed.any():
+        time = instance.free_flow_time
+        intact = _ways(instance, np.ones(instance.n_links, dtype=bool), opposite)
+        unreachable = [
+            instance.is_target
+            & (way.tree(allowed, time).distance == np.inf)
+            & (whole.tree(allowed, time).distance < np.inf)
+            for way, whole in zip(ways, intact, strict=True)
+        ]
+    targets = np.flatnonzero(instance.is_target & ~unreachable[IN] & ~unreachable[BACK])
+    limits = _limits(instance, targets, max_round_trip, max_response_time)
+    return Trips(instance, ways, targets, tuple(map(np.flatnonzero, unreachable)), limits)
+
+
+def _ways(instance: Instance, is_open: Mask, opposite: Ints | None) -> tuple[Way, ...]:
+    arcs = _arcs(instance, is_open, opposite)
+    ways = []
+    for way in (IN, BACK):
+        ends = ends_of(instance, way)
+        passed = arcs.start if way == IN else arcs.end
+        ways.append(Way.over(arcs.pick((instance.through | ends)[passed]), ends, way))
+    return tuple(ways)
+
+
+def _arcs(instance: Instance, is_open: Mask, opposite: Ints | None) -> Arcs:
+    """List the arcs in traffic, then those on lanes, and then any that drive lanes backwards."""
+    tail = instance.tail
+    head = instance.head
+    time = instance.free_flow_time
+    is_drivable = is_open & (instance.road_class != "never") & (tail != head)
+    links = np.flatnonzero(is_drivable)
+    lanes = np.flatnonzero(is_drivable & instance.reservable[instance.road_of])
+    gates = instance.road_of[lanes]
+    meets_evacuees = instance.evacuee_links[links]
+    no_gates = np.full(len(links), NO_GATE)
+    idle = np.where(meets_evacuees, 0.0, time[links])
+    groups = [
+        Arcs(tail[links], head[links], links, no_gates, idle, 1.0 * meets_evacuees),
+        Arcs(tail[lanes], head[lanes], lanes, gates, time[lanes], np.zeros(len(lanes))),
+    ]
+    if opposite is not None:
+        other = np.where(opposite[lanes] >= 0, opposite[lanes], lanes)
+        along = np.where(is_open[other], other, lanes)
+        groups.append(
+            Arcs(head[lanes], tail[lanes], along, gates, time[other], np.zeros(len(lanes)))
+        )
+    return Arcs._make(map(np.concatenate, zip(*groups, strict=True)))
+
+
+def _limits(
+    instance: Instance, targets: Ints, max_round_trip: float | None, max_response_time: float | None
+) -> Limits:
+    """State the limits on each target's way in, and then those on its round trip."""
+    count = len(targets)
+    on_way_in = instance.max_response_time[targets]
+    if max_response_time is not None:
+        on_way_in = np.minimum(on_way_in, max_response_time)
+    on_both = np.full(count, np.inf if max_round_trip is None else float(max_round_trip))
+    most = np.append(on_way_in, on_both)
+    weights = np.array([np.ones(2 * count), np.repeat([0.0, 1.0], count)])
+    is_limited = most < np.inf
+    return Limits(np.tile(targets, 2)[is_limited], weights[:, is_limited], most[is_limited])
