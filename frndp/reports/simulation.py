@@ -28,6 +28,11 @@ _ROWS = {
     "p90_time": "90% are out within (min)",
     "mean_response_time": "mean response (min)",
     "worst_response_time": "worst response (min)",
+    "mean_way_back": "mean way back (min)",
+    "worst_way_back": "worst way back (min)",
+    "mean_round_trip": "mean round trip (min)",
+    "worst_round_trip": "worst round trip (min)",
+    "objective": "objective (min)",
     "arrived": "vehicles out",
 }
 _QUEUES = (0, 1, 10, 50, 200)  # the fewest waiting vehicles, for the colour of each class of load

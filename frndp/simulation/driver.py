@@ -3,34 +3,24 @@
 from __future__ import annotations
 
 import json
-import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-
-import numpy as np
 
 from frndp.arguments import check_number, check_probability, cores
 from frndp.reports.layout import flat
 from frndp.reports.simulation import Replay, simulation_text, write_simulation_page
+from frndp.reports.words import node_names
 from frndp.restoring import plan_of, restore
 from frndp.result import File, Result
-from frndp.simulation.edges import Edge, Roads, make_edges
-from frndp.simulation.figures import (
-    RunFigures,
-    SeedFigures,
-    evacuee_arrivals,
-    run_figures,
-    seed_figures,
-)
-from frndp.simulation.network import write_network
+from frndp.simulation.batch import Batch
+from frndp.simulation.edges import Roads
+from frndp.simulation.figures import RunFigures, run_figures
 from frndp.simulation.programs import Sumo
-from frndp.simulation.runs import Journeys, queues, run_once
 from frndp.simulation.setting import Case, link_metres, make_cases, seconds_per_unit
-from frndp.simulation.vehicles import make_vehicles
-from instances import OptionError, UnsupportedError
+from frndp.simulation.verdicts import Difference, differences
+from instances import Instance, OptionError, UnsupportedError
 from instances.errors import some
 from instances.formats.files import check_writable, write_text
 from instances.types import Floats
@@ -42,8 +32,7 @@ from models.runtime.result import Record
 FORMAT_VERSION = 1
 MAX_VEHICLES = 2_000_000
 MAX_HOURS = 1000.0
-_MOST_FRAMES = 80
-_FRAME_SECONDS = 300
+_BASELINES = ("nothing_reserved", "shortest_paths")
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,13 +47,17 @@ class Simulation:
         The plan that was simulated.
     settings : dict
         The ``departure_window``, ``reroute_share``, ``seeds``, ``seed`` and ``time_unit`` that were
-        used, the number of the ``scenario``, and the version of ``sumo``.
+        used, the number of the ``scenario``, the ``response_weight`` in the objective, and the
+        version of ``sumo``.
     runs : dict of str to RunFigures
         The figures of the designs ``"plan"``, ``"nothing_reserved"`` and ``"shortest_paths"``.
     notes : list of str
         Caveats, such as link lengths that had to be estimated.
     replay : Replay
         The arrivals and queues of the first seed, which the report animates.
+    comparisons : dict
+        Whether the plan gains or loses against each baseline. Under the baseline's name, there is a
+        ``Difference`` for ``objective``, ``mean_time``, ``mean_round_trip`` and ``mean_way_back``.
 
     Examples
     --------
@@ -80,6 +73,7 @@ class Simulation:
     runs: dict[str, RunFigures]
     notes: list[str]
     replay: Replay
+    comparisons: dict[str, dict[str, Difference]] = field(default_factory=dict)
 
     def summary(self) -> str:
         """Return the text that ``frndp simulate`` prints.
@@ -87,7 +81,7 @@ class Simulation:
         Returns
         -------
         str
-            A table with a column for each design, followed by any gridlocks and the notes.
+            A table with a column for each design, what the plan gains and loses, and the notes.
 
         Examples
         --------
@@ -105,7 +99,8 @@ class Simulation:
         Returns
         -------
         dict
-            The ``format_version``, ``instance_hash``, ``settings``, ``notes`` and ``runs``.
+            The ``format_version``, ``instance_hash``, ``settings``, ``notes``, ``runs`` and
+            ``comparisons``.
 
         Examples
         --------
@@ -116,7 +111,12 @@ class Simulation:
         100
         """
         about = {"format_version": FORMAT_VERSION, "instance_hash": self.result.instance_hash}
-        return about | {"settings": self.settings, "notes": self.notes, "runs": self.runs}
+        return about | {
+            "settings": self.settings,
+            "notes": self.notes,
+            "runs": self.runs,
+            "comparisons": self.comparisons,
+        }
 
     def save(self, path: File) -> None:
         """Write the settings, notes and figures as a JSON file.
@@ -173,8 +173,8 @@ def simulate(
 ) -> Simulation:
     """Run a plan in SUMO's mesoscopic model, beside nothing reserved and shortest-path lanes.
 
-    The static model has no queues. This function shows how long the evacuation and the responders
-    take once queues form. It needs SUMO, which the extra ``frndp[sumo]`` installs.
+    The static model has no queues. This function shows how long the evacuation and the responders'
+    round trips take once queues form. It needs SUMO, which the extra ``frndp[sumo]`` installs.
 
     Parameters
     ----------
@@ -247,7 +247,7 @@ def simulate(
     sumo = Sumo()
     evaluator, evaluation = restore(plan, customize)
     routes = plan.scenarios[number].get("routes", plan.routes)
-    cases = make_cases(evaluator, evaluation, number, routes)
+    cases = make_cases(evaluator, evaluation.design, number, routes)
     _check_size(cases, departure_window, seconds)
     settings: Record = {
         "departure_window": departure_window,
@@ -257,18 +257,28 @@ def simulate(
         "scenario": number,
         "sumo": sumo.version,
         "time_unit": time_unit or instance.time_unit,
+        "response_weight": cases["plan"].response_weight,
     }
+
+    def tell(line: str) -> None:
+        if progress:
+            progress(clock.elapsed, line)
+
     with ExitStack() as stack:
         folder = Path(keep or stack.enter_context(scratch_folder()))
         roads = Roads(instance, seconds, metres, flat(instance))
-        batch = _Batch(sumo, folder, roads, cases, settings)
-        figures = batch.run(
-            workers, lambda line: progress(clock.elapsed, line) if progress else None
-        )
+        batch = stack.enter_context(Batch(sumo, folder, roads, settings, workers, tell))
+        batch.add(cases)
+        outcomes = batch.run(list(cases), range(seed, seed + seeds))
     runs = {
-        name: run_figures(case, figures[name], unit_seconds / 60) for name, case in cases.items()
+        name: run_figures(batch.cases[name], [one.figures for one in own], unit_seconds / 60)
+        for name, own in outcomes.items()
     }
-    return Simulation(plan, settings, runs, notes + _caveats(plan, cases, scenario), batch.replay())
+    comparisons = {
+        name: differences(runs["plan"]["seeds"], runs[name]["seeds"]) for name in _BASELINES
+    }
+    notes += _caveats(plan, scenario) + _caveats_on_ways(instance, cases)
+    return Simulation(plan, settings, runs, notes, batch.replay(runs), comparisons)
 
 
 def _scenario_number(plan: Result, scenario: int | str | None) -> int:
@@ -296,111 +306,28 @@ def _check_size(cases: dict[str, Case], window: float, seconds: Floats) -> None:
         )
 
 
-def _caveats(plan: Result, cases: dict[str, Case], scenario: int | str | None) -> list[str]:
+def _caveats(plan: Result, scenario: int | str | None) -> list[str]:
     caveats = []
     count = len(plan.instances)
     if count > 1 and scenario is None:
         caveats.append(f"this is the first of {count} scenarios; --scenario chooses another")
     if plan.edits:
         caveats.append("of the edits to the model, SUMO gets only capacities and demand")
-    ways = [way for case in cases.values() for way in case.ways.values()]
-    if any(step.is_against for way in ways for step in way):
-        caveats.append(
-            "where a way in runs against one-way traffic, responders are given a free lane; "
-            "plan with --routes both"
-        )
     return caveats
 
 
-class _Batch:
-    """A batch runs each design with each seed, and keeps the first seed's journeys to show."""
-
-    def __init__(
-        self, sumo: Sumo, folder: Path, roads: Roads, cases: dict[str, Case], settings: Record
-    ) -> None:
-        self._sumo = sumo
-        self._folder = folder
-        self._roads = roads
-        self._cases = cases
-        self._settings = settings
-        self._edges: dict[str, dict[str, Edge]] = {
-            name: make_edges(roads, case) for name, case in cases.items()
-        }
-        self._shown: dict[str, tuple[Journeys, Floats]] = {}
-        self._done = 0
-
-    def run(self, workers: int, tell: Callable[[str], None]) -> dict[str, list[SeedFigures]]:
-        """Return the figures of each design's seeds. ``tell`` receives lines of progress."""
-        first = self._settings["seed"]
-        count = self._settings["seeds"]
-        threads = ThreadPoolExecutor(workers)
-        try:
-            tell("building the networks")
-            list(threads.map(self._build, self._cases))
-            jobs = {
-                name: [
-                    threads.submit(self._run, name, seed, tell)
-                    for seed in range(first, first + count)
-                ]
-                for name in self._cases
-            }
-            return {name: [job.result() for job in futures] for name, futures in jobs.items()}
-        finally:
-            self._sumo.close()
-            threads.shutdown(cancel_futures=True)
-
-    def _build(self, name: str) -> None:
-        (self._folder / name).mkdir(parents=True, exist_ok=True)
-        write_network(self._sumo, self._folder / name, self._roads, self._edges[name])
-
-    def _run(self, name: str, seed: int, tell: Callable[[str], None]) -> SeedFigures:
-        settings = self._settings
-        instance = self._roads.instance
-        window = 3600 * settings["departure_window"]
-        total = len(self._cases) * settings["seeds"]
-        vehicles = make_vehicles(
-            instance, self._cases[name], window, settings["reroute_share"], seed
+def _caveats_on_ways(instance: Instance, cases: dict[str, Case]) -> list[str]:
+    """Say which targets have no legal round trip, and what becomes of them."""
+    caveats = []
+    if any(trip.is_borrowed for case in cases.values() for trip in case.trips.values()):
+        caveats.append(
+            "where one-way traffic leaves responders no legal way, they drive their route against "
+            "it on a free lane; plan with --routes both"
         )
-
-        def report(seconds: float, arrived: int) -> None:
-            share = arrived / max(len(vehicles), 1)
-            tell(
-                f"{self._done} of {total} runs done; {name}, seed {seed}: "
-                f"{share:.0%} out after {seconds / 3600:.1f} h"
-            )
-
-        journeys = run_once(
-            self._sumo, self._folder / name, seed, self._edges[name], vehicles, report
+    targets = instance.is_target.nonzero()[0].tolist()
+    if left_out := [instance.node_ids[k] for k in targets if k not in cases["plan"].priorities]:
+        caveats.append(
+            f"the round trips leave out {node_names(instance, left_out)}, for lack of a way in or "
+            "back"
         )
-        self._done += 1
-        if seed == settings["seed"]:
-            self._shown[name] = journeys, evacuee_arrivals(vehicles, journeys.arrivals)
-        return seed_figures(instance, seed, vehicles, journeys.arrivals)
-
-    def replay(self) -> Replay:
-        """Count the waiting vehicles of the first seed, frame by frame."""
-        instance = self._roads.instance
-        parts = [
-            part
-            for journeys, arrivals in self._shown.values()
-            for part in (journeys.starts, arrivals)
-        ]
-        moments = np.concatenate([[0.0], *parts])
-        end = moments[moments < np.inf].max()
-        step = _FRAME_SECONDS * max(math.ceil(end / _MOST_FRAMES / _FRAME_SECONDS), 1)
-        frames = math.ceil(end / step) + 1
-        replay = Replay(step, {}, {}, {}, {})
-        for name, case in self._cases.items():
-            journeys, arrivals = self._shown[name]
-            edges = self._edges[name]
-            waiting = queues(journeys, len(edges), step, frames)
-            replay.arrivals[name] = np.sort(arrivals)
-            replay.reserved[name] = case.reserved[instance.road_link]
-            replay.on_roads[name] = np.zeros((frames, instance.n_roads), dtype=np.int64)
-            replay.at_origins[name] = np.zeros((frames, instance.n_nodes), dtype=np.int64)
-            for column, (key, edge) in zip(waiting.T, edges.items(), strict=True):
-                if edge.link >= 0:
-                    replay.on_roads[name][:, instance.road_of[edge.link]] += column
-                elif key.startswith("start"):
-                    replay.at_origins[name][:, int(key.removeprefix("start"))] = column
-        return replay
+    return caveats

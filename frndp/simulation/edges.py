@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from frndp.reports.layout import Picture
-from frndp.simulation.setting import Case, Step
+from frndp.simulation.setting import Case
+from frndp.simulation.ways import Step
 from instances import Instance
 from instances.types import Floats
 
@@ -40,8 +41,8 @@ class Edge(NamedTuple):
 
     @property
     def feeds_a_junction(self) -> bool:
-        """Tell whether the edge is a gate, or an origin's stub."""
-        return self.start.startswith(("stop", "home"))
+        """Tell whether the edge is a gate, or the stub of an origin or a target."""
+        return self.start.startswith(("stop", "home", "target"))
 
     @property
     def length(self) -> float:
@@ -75,16 +76,26 @@ def responder_edges(case: Case, step: Step) -> str:
     """
     if step.is_against:
         return f"against{step.link}"
-    is_own = case.reserved[step.link] or not case.capacity[step.link]
+    is_own = case.has_lane[step.link] or not case.capacity[step.link]
     return f"lane{step.link}" if is_own else evacuee_edges(step.link)
 
 
-def way_start(instance: Instance, target: int, way: list[Step]) -> int:
-    """Return the node at which a way in begins, which is the target itself if the way is empty."""
-    if not way:
-        return target
-    first = way[0]
-    return int(instance.head[first.link] if first.is_against else instance.tail[first.link])
+def responder_route(instance: Instance, case: Case, target: int) -> list[str]:
+    """Return the names of the edges of a target's round trip, or nothing if it has no way in.
+
+    SUMO cannot start one vehicle when another arrives. So both ways are one route, which turns on
+    two stubs at the target, and the time at which it leaves the first is that of its arrival there.
+    """
+    way_in, way_back, _ = case.trips[target]
+    if way_in is None:
+        return []
+    entry = way_in[0].ends(instance)[0] if way_in else target
+    parts = [f"enter{entry}", *(responder_edges(case, step) for step in way_in), f"reach{target}"]
+    if way_back:
+        end = way_back[-1].ends(instance)[1]
+        parts += [f"turn{target}", *(responder_edges(case, step) for step in way_back)]
+        parts.append(f"reach{end}")
+    return " ".join(parts).split()
 
 
 def make_edges(roads: Roads, case: Case) -> dict[str, Edge]:
@@ -95,16 +106,21 @@ def make_edges(roads: Roads, case: Case) -> dict[str, Edge]:
         queue, gate = _queue_and_gate(roads, case.capacity[link], link)
         edges[f"link{link}"] = queue
         edges[f"gate{link}"] = gate
-    for target, way in case.ways.items():
-        for step in way:
+    room = 8 * len(case.trips)  # All the responders could wait on one stub.
+    for target, trip in case.trips.items():
+        if trip.way_in is None:
+            continue
+        steps = [*trip.way_in, *(trip.way_back or ())]
+        for step in steps:
             name = responder_edges(case, step)
             if name != evacuee_edges(step.link):
-                edges[name] = _own_lane(roads, step, len(case.ways))
-        entry = way_start(instance, target, way)
-        edges[f"enter{entry}"] = Edge(
-            f"entry{entry}", f"n{entry}", "emergency", vehicles=8 * len(case.ways)
-        )
-        edges[f"reach{target}"] = Edge(f"n{target}", f"target{target}", "emergency")
+                edges[name] = _own_lane(roads, step, len(case.trips))
+        entry = steps[0].ends(instance)[0] if steps else target
+        end = steps[-1].ends(instance)[1] if steps else target
+        edges[f"enter{entry}"] = Edge(f"entry{entry}", f"n{entry}", "emergency", vehicles=room)
+        for node in (target, end):
+            edges[f"reach{node}"] = Edge(f"n{node}", f"target{node}", "emergency", vehicles=room)
+        edges[f"turn{target}"] = Edge(f"target{target}", f"n{target}", "emergency", vehicles=room)
     for node in np.flatnonzero(case.demand).tolist():
         edges[f"start{node}"] = Edge(
             f"home{node}", f"n{node}", "passenger", vehicles=case.demand[node] + 2
@@ -137,8 +153,7 @@ def _queue_and_gate(roads: Roads, capacity: float, link: int) -> tuple[Edge, Edg
 
 def _own_lane(roads: Roads, step: Step, responders: int) -> Edge:
     """Make a responders' lane with so much room that those sent together do not queue."""
-    ends = [f"n{end[step.link]}" for end in (roads.instance.tail, roads.instance.head)]
-    start, end = ends[::-1] if step.is_against else ends
+    start, end = (f"n{node}" for node in step.ends(roads.instance))
     seconds = roads.seconds[step.link]
     room = responders * (4 + seconds)
     return Edge(start, end, "emergency", seconds, room, link=step.link, is_against=step.is_against)

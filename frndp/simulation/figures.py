@@ -1,12 +1,14 @@
 """This module computes the figures of one run of SUMO, and their means over several seeds."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any, Final, TypedDict
 
 import numpy as np
 
+from frndp.simulation.runs import Journeys
 from frndp.simulation.setting import Case
-from frndp.simulation.vehicles import Vehicle, origin_counts
+from frndp.simulation.vehicles import DISPATCHES, Vehicle, origin_counts
 from instances import Instance
 from instances.types import Floats, Id
 
@@ -18,6 +20,11 @@ _AVERAGED: Final = (
     "p90_time",
     "mean_response_time",
     "worst_response_time",
+    "mean_way_back",
+    "worst_way_back",
+    "mean_round_trip",
+    "worst_round_trip",
+    "objective",
 )
 
 
@@ -36,6 +43,27 @@ class ResponseTime(TypedDict):
     time: float | None
 
 
+class RoundTripTime(TypedDict):
+    """This row holds the simulated round trip of one target, as means over its responders.
+
+    Attributes
+    ----------
+    target : int or str
+        The target's node id.
+    priority : float
+        Its weight in the means.
+    way_in, way_back, round_trip : float or None
+        The minutes of each way, and of both. Each is None if a responder never arrived, or if the
+        design leaves no such way.
+    """
+
+    target: Id
+    priority: float
+    way_in: float | None
+    way_back: float | None
+    round_trip: float | None
+
+
 class SeedFigures(TypedDict):
     """This row holds the figures of one design under one seed.
 
@@ -52,9 +80,16 @@ class SeedFigures(TypedDict):
     mean_time, p90_time : float or None
         The mean and the 90th percentile of the minutes from an evacuee's departure to an exit.
     mean_response_time, worst_response_time : float or None
-        The mean of the targets' response times, and the slowest single drive, in minutes.
+        The plain mean of the targets' times on the way in, and the slowest single drive, in
+        minutes.
+    mean_way_back, worst_way_back, mean_round_trip, worst_round_trip : float or None
+        The mean of the targets' times by priority, and the slowest single drive, in minutes.
+    objective : float or None
+        The ``mean_time``, plus the response weight times the ``mean_round_trip``.
     response_times : list of ResponseTime
         Each target's response time.
+    round_trips : list of RoundTripTime
+        The round trip of each target that counts in the means.
     """
 
     seed: int
@@ -65,7 +100,13 @@ class SeedFigures(TypedDict):
     p90_time: float | None
     mean_response_time: float | None
     worst_response_time: float | None
+    mean_way_back: float | None
+    worst_way_back: float | None
+    mean_round_trip: float | None
+    worst_round_trip: float | None
+    objective: float | None
     response_times: list[ResponseTime]
+    round_trips: list[RoundTripTime]
 
 
 class RunFigures(TypedDict):
@@ -86,14 +127,21 @@ class RunFigures(TypedDict):
     mean_time, p90_time : float or None
         The mean and the 90th percentile of the minutes from an evacuee's departure to an exit.
     mean_response_time, worst_response_time : float or None
-        The mean of the targets' response times, and the slowest single drive, in minutes.
+        The plain mean of the targets' times on the way in, and the slowest single drive, in
+        minutes.
+    mean_way_back, worst_way_back, mean_round_trip, worst_round_trip : float or None
+        The mean of the targets' times by priority, and the slowest single drive, in minutes.
+    objective : float or None
+        The ``mean_time``, plus the response weight times the ``mean_round_trip``.
     gridlocks : int
         The number of seeds that ended in a gridlock.
     response_times : list of ResponseTime
         Each target's response time.
+    round_trips : list of RoundTripTime
+        The round trip of each target that counts in the means.
     spread : dict
         The ``[least, greatest]`` over the seeds of each figure from ``arrived`` to
-        ``worst_response_time``, or None where its mean is None.
+        ``objective``, or None where its mean is None.
     least_clearance : float or None
         The static model's lower bound on the clearance, in hours.
     static_mean_time : float
@@ -111,8 +159,14 @@ class RunFigures(TypedDict):
     p90_time: float | None
     mean_response_time: float | None
     worst_response_time: float | None
+    mean_way_back: float | None
+    worst_way_back: float | None
+    mean_round_trip: float | None
+    worst_round_trip: float | None
+    objective: float | None
     gridlocks: int
     response_times: list[ResponseTime]
+    round_trips: list[RoundTripTime]
     spread: dict[str, list[float] | None]
     least_clearance: float | None
     static_mean_time: float
@@ -125,17 +179,19 @@ def evacuee_arrivals(vehicles: list[Vehicle], arrivals: Floats) -> Floats:
 
 
 def seed_figures(
-    instance: Instance, seed: int, vehicles: list[Vehicle], arrivals: Floats
+    instance: Instance, case: Case, seed: int, vehicles: list[Vehicle], journeys: Journeys
 ) -> SeedFigures:
-    """Compute the figures of one run from each vehicle's arrival, in seconds or infinite."""
-    minutes = (arrivals - [vehicle.depart for vehicle in vehicles]) / 60
+    """Compute the figures of one run from its vehicles' journeys."""
+    minutes = (journeys.arrivals - [vehicle.depart for vehicle in vehicles]) / 60
     times = evacuee_arrivals(vehicles, minutes)
-    out = evacuee_arrivals(vehicles, arrivals)
-    by_target = defaultdict(list)
-    for vehicle, time in zip(vehicles, minutes.tolist(), strict=True):
-        if vehicle.kind == "responder":
-            by_target[instance.node_ids[vehicle.node]].append(time)
-    responses = {target: np.mean(drives) for target, drives in by_target.items()}
+    out = evacuee_arrivals(vehicles, journeys.arrivals)
+    ways_in, ways_back = _drives(case, vehicles, journeys)
+    priorities = case.priorities
+    round_trips = {target: ways_in[target] + ways_back[target] for target in priorities}
+    mean_round_trip = _weighted_mean(round_trips, priorities)
+    objective = times.mean() if len(times) else 0.0
+    if priorities:
+        objective += np.inf if mean_round_trip is None else case.response_weight * mean_round_trip
     return {
         "seed": seed,
         "arrived": int((out < np.inf).sum()),
@@ -143,12 +199,67 @@ def seed_figures(
         "clearance": _known(out.max(initial=0.0) / 3600),
         "mean_time": _known(times.mean()) if len(times) else None,
         "p90_time": _known(np.quantile(times, 0.9, method="inverted_cdf")) if len(times) else None,
-        "mean_response_time": _known(np.mean(list(responses.values()))) if responses else None,
-        "worst_response_time": _known(max(map(max, by_target.values()), default=np.inf)),
+        "mean_response_time": _weighted_mean(ways_in, dict.fromkeys(ways_in, 1.0)),
+        "worst_response_time": _slowest(ways_in.values()),
+        "mean_way_back": _weighted_mean(ways_back, priorities),
+        "worst_way_back": _slowest(ways_back[target] for target in priorities),
+        "mean_round_trip": mean_round_trip,
+        "worst_round_trip": _slowest(round_trips.values()),
+        "objective": _known(objective),
         "response_times": [
-            {"target": target, "time": _known(time)} for target, time in responses.items()
+            {"target": instance.node_ids[target], "time": _known(drives.mean())}
+            for target, drives in ways_in.items()
+        ],
+        "round_trips": [
+            {
+                "target": instance.node_ids[target],
+                "priority": priority,
+                "way_in": _known(ways_in[target].mean()),
+                "way_back": _known(ways_back[target].mean()),
+                "round_trip": _known(round_trips[target].mean()),
+            }
+            for target, priority in priorities.items()
         ],
     }
+
+
+def _drives(
+    case: Case, vehicles: list[Vehicle], journeys: Journeys
+) -> tuple[dict[int, Floats], dict[int, Floats]]:
+    """Return the minutes of each target's responders on the way in, and on the way back.
+
+    A drive that never ended, or that has no way, takes an infinite time.
+    """
+    responders = defaultdict(list)
+    for k, vehicle in enumerate(vehicles):
+        if vehicle.kind == "responder":
+            responders[vehicle.node].append(k)
+    never = np.full(DISPATCHES, np.inf)
+    ways_in = {}
+    ways_back = {}
+    for target, trip in case.trips.items():
+        if sent := responders[target]:
+            turns = journeys.turns[sent]
+            ways_in[target] = (turns - [vehicles[k].depart for k in sent]) / 60
+            # One who is stuck on the way in has an infinite arrival, and so no way back either.
+            back = (journeys.arrivals[sent] - np.where(turns < np.inf, turns, 0.0)) / 60
+            ways_back[target] = never if trip.way_back is None else back
+        elif target in case.priorities:
+            ways_in[target] = never
+            ways_back[target] = never
+    return ways_in, ways_back
+
+
+def _weighted_mean(drives: dict[int, Floats], weights: dict[int, float]) -> float | None:
+    """Return the mean time of the targets that have a weight, or None if any is unknown."""
+    means = np.array([drives[target].mean() for target in weights])
+    if not len(means) or means.max() == np.inf:
+        return None
+    return float(means @ list(weights.values())) / (sum(weights.values()) or 1.0)
+
+
+def _slowest(drives: Iterable[Floats]) -> float | None:
+    return _known(max(map(np.max, drives), default=np.inf))
 
 
 def run_figures(case: Case, seeds: list[SeedFigures], minutes_per_unit: float) -> RunFigures:
@@ -156,6 +267,7 @@ def run_figures(case: Case, seeds: list[SeedFigures], minutes_per_unit: float) -
     counts, stranded = origin_counts(case)
     columns: dict[str, list[Any]] = {key: [seed[key] for seed in seeds] for key in _AVERAGED}
     responses = zip(*(seed["response_times"] for seed in seeds), strict=True)
+    round_trips = zip(*(seed["round_trips"] for seed in seeds), strict=True)
     return {
         "vehicles": int(counts.sum()) + stranded,
         "stranded": stranded,
@@ -166,10 +278,25 @@ def run_figures(case: Case, seeds: list[SeedFigures], minutes_per_unit: float) -
         "p90_time": _mean_if_known(columns["p90_time"]),
         "mean_response_time": _mean_if_known(columns["mean_response_time"]),
         "worst_response_time": _mean_if_known(columns["worst_response_time"]),
+        "mean_way_back": _mean_if_known(columns["mean_way_back"]),
+        "worst_way_back": _mean_if_known(columns["worst_way_back"]),
+        "mean_round_trip": _mean_if_known(columns["mean_round_trip"]),
+        "worst_round_trip": _mean_if_known(columns["worst_round_trip"]),
+        "objective": _mean_if_known(columns["objective"]),
         "gridlocks": sum(seed["stuck"] > 0 for seed in seeds),
         "response_times": [
             {"target": rows[0]["target"], "time": _mean_if_known([row["time"] for row in rows])}
             for rows in responses
+        ],
+        "round_trips": [
+            {
+                "target": rows[0]["target"],
+                "priority": rows[0]["priority"],
+                "way_in": _mean_if_known([row["way_in"] for row in rows]),
+                "way_back": _mean_if_known([row["way_back"] for row in rows]),
+                "round_trip": _mean_if_known([row["round_trip"] for row in rows]),
+            }
+            for rows in round_trips
         ],
         "spread": {
             key: None if None in values else [min(values), max(values)]

@@ -22,11 +22,15 @@ _STANDSTILL = 3600.0  # seconds with no arrival, beyond the slowest route's, tha
 class Journeys(NamedTuple):
     """This tuple holds what became of the vehicles in one run, with times in seconds.
 
-    ``arrivals`` has each vehicle's arrival, or infinity. The other arrays have an entry for each
-    wait beyond an edge's free-flow time: the edge's number, and when the wait starts and ends.
+    ``arrivals`` has each vehicle's arrival, or infinity. ``turns`` has the time at which each
+    responder reached its target, and is otherwise the same. The other arrays have an entry for each
+    wait beyond an edge's free-flow time: the vehicle's number, the edge's, and when the wait starts
+    and ends.
     """
 
     arrivals: Floats
+    turns: Floats
+    vehicles: Ints
     edges: Ints
     starts: Floats
     ends: Floats
@@ -107,36 +111,29 @@ def _read_journeys(path: Path, edges: dict[str, Edge], vehicles: list[Vehicle]) 
     number = {name: k for k, name in enumerate(edges)}
     free_flow_times = np.array([edge.seconds for edge in edges.values()])
     arrivals = np.full(len(vehicles), np.inf)
-    waits = [np.zeros((3, 0))]
+    turns = arrivals.copy()
+    waits = [np.zeros((4, 0))]
     for _, vehicle in ElementTree.iterparse(path):
         if vehicle.tag != "vehicle":
             continue
         k = int(vehicle.attrib["id"])
         route = vehicle[0].attrib
         exit_times = np.array([*route["exitTimes"].split(), -1], dtype=float)
-        exit_times[exit_times < 0] = (
-            np.inf
-        )  # The vehicle is still on that edge, or never got there.
-        driven = np.array(
-            [number[name] for name in route["edges"].split()][: int(exit_times.argmax()) + 1]
-        )
+        # The vehicle is still on such an edge, or never got there.
+        exit_times[exit_times < 0] = np.inf
+        names = route["edges"].split()[: int(exit_times.argmax()) + 1]
+        driven = np.array([number[name] for name in names])
         due = np.append(vehicles[k].depart, exit_times)[: len(driven)] + free_flow_times[driven]
         exit_times = exit_times[: len(driven)]
-        waits.append(np.array([driven, due, exit_times])[:, exit_times > due + 1])
+        columns = np.array([np.full(len(driven), k), driven, due, exit_times])
+        waits.append(columns[:, exit_times > due + 1])
         if "arrival" in vehicle.attrib:
             arrivals[k] = exit_times[-1]
+        turns[k] = arrivals[k]
+        if vehicles[k].kind == "responder" and (stub := f"reach{vehicles[k].node}") in names:
+            turns[k] = exit_times[names.index(stub)]
         vehicle.clear()
-    wait_edges, starts, ends = np.concatenate(waits, axis=1)
-    return Journeys(arrivals, wait_edges.astype(np.int64), starts, ends)
-
-
-def queues(journeys: Journeys, count: int, step: float, frames: int) -> Ints:
-    """Count the waiting vehicles by frame, and by each of ``count`` edges.
-
-    Frame k is at k times ``step`` seconds.
-    """
-    changes = np.zeros((frames + 1, count), dtype=np.int64)
-    for times, change in ((journeys.starts, 1), (journeys.ends, -1)):
-        frame = np.ceil(times / step).clip(max=frames).astype(np.int64)
-        np.add.at(changes, (frame, journeys.edges), change)
-    return changes.cumsum(axis=0)[:frames]
+    waiting, wait_edges, starts, ends = np.concatenate(waits, axis=1)
+    return Journeys(
+        arrivals, turns, waiting.astype(np.int64), wait_edges.astype(np.int64), starts, ends
+    )

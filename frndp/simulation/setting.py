@@ -1,19 +1,24 @@
-"""This module prepares one scenario in seconds and metres, under each of three designs."""
+"""This module prepares one scenario in seconds and metres, under each design."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from frndp.simulation.ways import (
+    Paths,
+    Trip,
+    choose_trips,
+    fastest_paths,
+    planned_paths,
+    scenario_trips,
+)
 from instances import Instance, OptionError
 from instances.formats.geometry import on_earth
-from instances.reach import way_links
 from instances.types import Floats, Mask
 from instances.units import METRES, check_time_unit, per_hour
 from models.clearance.cuts import tightest_cut
-from models.kernels.graph import make_graph, path_from, reverse, shortest_tree
-from models.routing.forest import Forest
-from models.runtime.evaluation import Evaluation, Evaluator
+from models.runtime.evaluation import Evaluator
 from models.runtime.feasibility import shortest_path_design
 from models.runtime.result import Row
 from models.runtime.variables import declared_capacities
@@ -21,25 +26,22 @@ from models.runtime.variables import declared_capacities
 _USUAL_SPEED = 50 / 3.6  # metres a second, where nothing gives a length
 
 
-class Step(NamedTuple):
-    """A step is a link of a responder's way in, which it may drive against the link's direction."""
-
-    link: int
-    is_against: bool = False
-
-
 class Case(NamedTuple):
-    """A case holds one design, with its equilibrium and its responders' ways in.
+    """A case holds one design, with its equilibrium and its responders' ways.
 
-    ``demand`` and ``stranded`` are by node, and the other arrays are by link.
+    ``demand`` and ``stranded`` are by node, and the other arrays are by link. ``has_lane`` marks
+    the links along which responders have a lane, which on one side includes the opposite link.
+    ``priorities`` lists the targets that count in the mean round trip.
     """
 
-    reserved: Mask
+    has_lane: Mask
     capacity: Floats
     flows: Floats
     demand: Floats
     stranded: Floats
-    ways: dict[int, list[Step]]  # by target
+    trips: dict[int, Trip]  # by target
+    priorities: dict[int, float]
+    response_weight: float
     static_total: float
     least_clearance: float
 
@@ -85,109 +87,63 @@ def link_metres(instance: Instance, unit: str | None, seconds: Floats) -> tuple[
 
 
 def make_cases(
-    evaluator: Evaluator, plan: Evaluation, number: int, routes: Sequence[Row]
+    evaluator: Evaluator, design: Mask, number: int, routes: Sequence[Row]
 ) -> dict[str, Case]:
-    """Return the cases of the plan, of nothing reserved and of shortest-path lanes, by name.
+    """Return the cases of a plan, of nothing reserved and of shortest-path lanes, by name.
 
     ``number`` is the scenario's, and ``routes`` are the plan's own in that scenario.
     """
     problem = evaluator.problem
-    forest = next(
-        candidate for candidate in problem.responders.forests if number in candidate.scenarios
-    )
-    network = problem.declared.instances[number]
     direct = shortest_path_design(problem)
-    planned = {
-        network.node_index[route["target"]]: [network.link_index[link] for link in route["links"]]
-        for route in routes
-    }
-    tree = forest.tree(direct)
-    fastest = {
-        node: path_from(forest.graph, tree, node)
-        for node in planned
-        if tree.distance[node] < np.inf
-    }
-    ways = {"plan": _ways_in(forest, planned), "shortest_paths": _ways_in(forest, fastest)}
-    designs = {
-        "plan": plan.design,
-        "nothing_reserved": np.zeros_like(direct),
-        "shortest_paths": direct,
-    }
-    cases = {}
-    for name, design in designs.items():
-        cases[name], times = _case(evaluator, number, design, ways.get(name, {}))
-        if name not in ways:
-            own = _ways_in_traffic(network, times, ways["shortest_paths"])
-            cases[name] = cases[name]._replace(ways=own)
-    return cases
-
-
-def _ways_in(forest: Forest, paths: dict[int, list[int]]) -> dict[int, list[Step]]:
-    """Turn each target's path into steps towards it, so that a way out is driven backwards."""
-    reverse_link = forest.network.reverse_link
-    closed = forest.network.closed
-
-    def step(link: int) -> Step:
-        if forest.way == "in":
-            return Step(link)
-        if reverse_link[link] < 0 or closed[reverse_link[link]]:
-            return Step(link, is_against=True)
-        return Step(int(reverse_link[link]))
-
-    return {target: [step(link) for link in path[::-1]] for target, path in paths.items()}
-
-
-def _ways_in_traffic(
-    network: Instance, times: Floats, fallbacks: dict[int, list[Step]]
-) -> dict[int, list[Step]]:
-    """Find each target's fastest way in at the equilibrium ``times``, over any drivable road.
-
-    This serves a design with no lanes. A target with no such way keeps its way in ``fallbacks``.
-    """
-    graph = reverse(
-        make_graph(network, way_links(network, "in") & ~network.closed, network.is_entry),
-        network.is_entry,
-    )
-    tree = shortest_tree(graph, np.where(times < np.inf, times, network.free_flow_time))
+    planned = planned_paths(problem.declared.instances[number], routes)
+    fastest = planned
+    if not problem.declared.is_in_traffic:
+        fastest = planned | fastest_paths(problem, number, direct, planned)
     return {
-        target: list(map(Step, path_from(graph, tree, target)[::-1]))
-        if tree.distance[target] < np.inf
-        else fallback
-        for target, fallback in fallbacks.items()
+        "plan": make_case(evaluator, number, design, planned),
+        "nothing_reserved": make_case(evaluator, number, np.zeros_like(direct), fastest),
+        "shortest_paths": make_case(evaluator, number, direct, fastest),
     }
 
 
-def _case(
-    evaluator: Evaluator, number: int, design: Mask, ways: dict[int, list[Step]]
-) -> tuple[Case, Floats]:
-    """Return a design's case, and the link times at its equilibrium.
+def make_case(evaluator: Evaluator, number: int, design: Mask, on_lanes: Paths) -> Case:
+    """Return a design's case. A target with no legal way may borrow its path in ``on_lanes``.
 
     The design may leave some evacuees no way out, and those count as stranded.
     """
     problem = evaluator.problem
+    declared = problem.declared
     solver = evaluator.compiled[number]
-    given = problem.declared.instances[number]
+    given = declared.instances[number]
     instance = solver.instance
     delay = solver.delay(design)
     is_cut_off = solver.stranded(delay)
     solver = solver.without(is_cut_off)
     equilibrium = solver.attempt(design, None, 1e-8, None)
-    reserved = design[given.road_of]
+    reserved = design[problem.network.road_of]
     usual = given.capacity * (1 - reserved / given.lanes)
     capacity = np.array(declared_capacities(problem, number, design).get("capacity", usual)).clip(0)
     capacity *= ~given.closed & ((delay.base < np.inf) | ~given.evacuee_links)
-    stranded = (
-        instance.demand * is_cut_off + given.demand - problem.declared.scenarios[number].demand
+    has_lane = reserved.copy()
+    if declared.opposite is not None:
+        has_lane &= ~given.closed
+        has_lane |= (declared.opposite >= 0) & has_lane[declared.opposite]
+    trips = choose_trips(problem, number, design, equilibrium.times, on_lanes)
+    # On lanes, no design changes which ways there are. In traffic, a baseline may lack some.
+    counted = [
+        target
+        for target in scenario_trips(problem, number).targets.tolist()
+        if declared.is_in_traffic or None not in (trips[target].way_in, trips[target].way_back)
+    ]
+    return Case(
+        has_lane=has_lane,
+        capacity=capacity,
+        flows=equilibrium.flows,
+        demand=instance.demand * ~is_cut_off,
+        stranded=instance.demand * is_cut_off + given.demand - declared.scenarios[number].demand,
+        trips=trips,
+        priorities={target: float(given.priority[target]) for target in counted},
+        response_weight=declared.response_weight if declared.is_in_traffic else 1.0,
+        static_total=equilibrium.total,
+        least_clearance=tightest_cut(solver.network.graph, solver.network.demand, capacity).time,
     )
-    least_clearance = tightest_cut(solver.network.graph, solver.network.demand, capacity).time
-    case = Case(
-        reserved,
-        capacity,
-        equilibrium.flows,
-        instance.demand * ~is_cut_off,
-        stranded,
-        ways,
-        equilibrium.total,
-        least_clearance,
-    )
-    return case, equilibrium.times

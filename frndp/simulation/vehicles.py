@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frndp.simulation.documents import element, write_document
-from frndp.simulation.edges import SPACING, evacuee_edges, responder_edges, way_start
+from frndp.simulation.edges import SPACING, evacuee_edges, responder_route
 from frndp.simulation.network import EXITS
 from frndp.simulation.setting import Case
 from instances import Instance
@@ -80,14 +80,10 @@ def make_vehicles(
                 departs.tolist(), kinds, route_rng.permutation(len(routes)), strict=False
             )
         ]
-    for target, way in case.ways.items():
-        edges = [
-            f"enter{way_start(instance, target, way)}",
-            *(responder_edges(case, step) for step in way),
-            f"reach{target}",
-        ]
-        departs = (int(window * (k + 1) / DISPATCHES) for k in range(DISPATCHES))
-        vehicles += [Vehicle(depart, "responder", target, " ".join(edges)) for depart in departs]
+    dispatches = [int(window * (k + 1) / DISPATCHES) for k in range(DISPATCHES)]
+    for target in case.trips:
+        if edges := " ".join(responder_route(instance, case, target)):
+            vehicles += [Vehicle(depart, "responder", target, edges) for depart in dispatches]
     return sorted(vehicles, key=lambda vehicle: vehicle.depart)
 
 
