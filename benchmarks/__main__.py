@@ -4,7 +4,18 @@ import argparse
 import re
 from pathlib import Path
 
-from benchmarks import clearance, damage, edits, extracts, proofs, reading, speed, startup, suites
+from benchmarks import (
+    clearance,
+    damage,
+    edits,
+    extracts,
+    proofs,
+    reading,
+    round_trips,
+    speed,
+    startup,
+    suites,
+)
 from benchmarks.harness import Bench, run_frndp
 
 SUITES = {
@@ -33,6 +44,7 @@ SUITES = {
         damage.stress,
         clearance.clearance,
         clearance.simulations,
+        round_trips.round_trips,
         reading.centrelines,
         extracts.extracts,
         suites.published,

@@ -34,7 +34,12 @@ _KEPT = (
 )
 ISTANBUL = ["istanbul-1", "istanbul-2", "istanbul-3"]
 FAMILIES = [f"{n}_{p}_" for n in (10, 20, 30) for p in (0.5, 0.75)]
-_OPTIONAL = {"chicago": "cities/chicago", "berlin": "cities/berlin", "monaco": "osm/monaco.osm.pbf"}
+_OPTIONAL = {
+    "chicago": "cities/chicago",
+    "berlin": "cities/berlin",
+    "monaco": "osm/monaco.osm.pbf",
+    "krems": "osm/krems.osm.pbf",
+}
 # A child's peak memory is never reported under its parent's, so its parent must be small.
 _LAUNCHER = """
 import resource, subprocess, sys

@@ -1,5 +1,6 @@
 """This module rebuilds the problem that a saved plan was made for."""
 
+import dataclasses
 import os
 
 import numpy as np
@@ -8,6 +9,7 @@ from frndp.arguments import make_problem
 from frndp.keywords import Hook
 from frndp.result import File, Result
 from instances import InputError, OptionError, read_design
+from models.problem import Rules
 from models.runtime.evaluation import Evaluation, Evaluator
 from models.runtime.variables import with_variables
 
@@ -22,12 +24,16 @@ def plan_of(result: Result | File, purpose: str) -> Result:
     return plan
 
 
-def restore(plan: Result, customize: Hook | File | None) -> tuple[Evaluator, Evaluation]:
+def restore(
+    plan: Result, customize: Hook | File | None, *, with_rules: bool = False
+) -> tuple[Evaluator, Evaluation]:
     """Return an evaluator of the plan's problem, and the plan's traffic in it.
 
-    The rules that only chose among plans are left out.
+    The rules that only chose among plans are left out, unless ``with_rules`` is true.
     """
-    kept = ("require", "forbid", "objective", "delay", "evacuees", *_OF_RESPONDERS)
+    kept = ["require", "forbid", "objective", "delay", "evacuees", *_OF_RESPONDERS]
+    if with_rules:
+        kept += [rule.name for rule in dataclasses.fields(Rules)]
     options = {key: plan.settings.get(key) for key in kept}
     if plan.settings.get("customize") and customize is None:
         raise OptionError("this plan was made with --customize; give the same file here")

@@ -157,6 +157,8 @@ def simulate(arguments: Arguments) -> int:
     with status_line(arguments.pop("quiet", False)) as show:
         simulation = frndp.simulate(**arguments, progress=show)
     _save(outputs, simulation)
+    if "refine" in arguments:
+        print(f"Wrote {arguments['refine']}")
     return 0
 
 

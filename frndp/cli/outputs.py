@@ -41,9 +41,11 @@ class Outputs:
 
     def __init__(self, arguments: dict[str, Any], *, out_is_folder: bool = False) -> None:
         self.paths = {flag: arguments.pop(flag) for flag in _WRITERS if flag in arguments}
-        if len({Path(path).resolve() for path in self.paths.values()}) < len(self.paths):
+        # The API itself writes a refined plan, so that flag stays among the arguments.
+        every = self.paths | ({"refine": arguments["refine"]} if "refine" in arguments else {})
+        if len({Path(path).resolve() for path in every.values()}) < len(every):
             raise OptionError("two outputs have the same path")
-        for flag, path in self.paths.items():
+        for flag, path in every.items():
             _check_is_no_input(flag, Path(path), arguments)
         if Path(self.paths.get("plot", "plan.png")).suffix.lower() not in FIGURE_SUFFIXES:
             raise OptionError(f"--plot must end in {', '.join(FIGURE_SUFFIXES)}")

@@ -125,6 +125,9 @@ def _simulate(parser: flags.Parser) -> None:
     add("--out", metavar="FILE", help="the figures as JSON")
     add("--report", metavar="FILE.html", help="the evacuation curves, and a map of the queues")
     add("--keep", metavar="DIR", help="leave SUMO's files there, to open in sumo-gui")
+    add(
+        "--refine", metavar="FILE", help="write the plan, with lanes over the queues where they pay"
+    )
 
 
 def _study(parser: flags.Parser) -> None:

@@ -10,7 +10,8 @@ import numpy as np
 from frndp.reports.layout import flat
 from frndp.reports.page import network_data, page_parts, render
 from frndp.reports.roads import COLOURS, LOAD_CLASSES
-from frndp.reports.words import amount, count, text_table
+from frndp.reports.verdicts import refinement_lines, short, verdict_lines
+from frndp.reports.words import count, node_names, text_table
 from instances.formats.files import write_text
 from instances.types import Floats, Ints, Mask
 from models.runtime.result import Record, Result
@@ -19,6 +20,7 @@ TITLES = {
     "plan": "this plan",
     "nothing_reserved": "nothing reserved",
     "shortest_paths": "shortest-path lanes",
+    "refined": "refined plan",
 }
 _ROWS = {
     "clearance": "clear after (h)",
@@ -76,21 +78,37 @@ class Simulated(Protocol):
     def replay(self) -> Replay:
         """Return the arrivals and queues to animate."""
 
+    @property
+    def comparisons(self) -> Mapping[str, Mapping[str, Mapping[str, Any]]]:
+        """Return how the plan differs from each baseline, by name and figure."""
+
+    @property
+    def refinement(self) -> Mapping[str, Any] | None:
+        """Return what refining the plan did, if that was asked for."""
+
 
 def _rows(simulated: Simulated) -> list[list[str]]:
     """Return the table's rows, with a cell for each design, and leave out the empty rows."""
 
     def cell(run: Mapping[str, Any], key: str) -> str:
-        least, most = map(_short, run["spread"].get(key) or (None, None))
-        return _short(run[key]) + (f" ({least} to {most})" if least != most else "")
+        least, most = map(short, run["spread"].get(key) or (None, None))
+        return short(run[key]) + (f" ({least} to {most})" if least != most else "")
 
     runs = simulated.runs.values()
     rows = [[title, *(cell(run, key) for run in runs)] for key, title in _ROWS.items()]
     return [row for row in rows if set(row[1:]) != {"-"}]
 
 
-def _short(value: float | None) -> str:
-    return amount(value if value is None or value >= 100 else float(f"{value:.3g}"))
+def _verdicts(simulated: Simulated) -> list[str]:
+    """Say how the plan did against each baseline, and what refining it bought."""
+    lines = []
+    for name, comparison in simulated.comparisons.items():
+        lines += verdict_lines("This plan", TITLES[name], comparison)
+    if simulated.refinement is not None:
+        result = simulated.result
+        is_one_side = result.settings.get("lanes") == "one-side"
+        lines += refinement_lines(result.instance, simulated.refinement, is_one_side)
+    return lines
 
 
 def _remarks(simulated: Simulated) -> list[str]:
@@ -103,13 +121,23 @@ def _remarks(simulated: Simulated) -> list[str]:
             remarks.append(f"Gridlock with {TITLES[name]}, in {runs}: {stuck}.")
         if stranded := run["stranded"]:
             remarks.append(f"With {TITLES[name]}, {stranded:,} vehicles have no road out at all.")
+        if not run["gridlocks"]:
+            lacking = [trip["target"] for trip in run["round_trips"] if trip["round_trip"] is None]
+            if lacking:
+                targets = node_names(simulated.result.instance, lacking)
+                remarks.append(f"With {TITLES[name]}, there is no round trip to {targets}.")
     vehicles = simulated.runs["plan"]["vehicles"]
     window = settings["departure_window"]
     seeds = settings["seeds"]
-    spread = f" Figures are means of {seeds} runs, with their range." if seeds > 1 else ""
+    spread = f"Figures are means of {seeds} runs, with their range."
+    if seeds == 1:
+        spread = "One run does not show the noise, so only a large difference counts."
+    weight = settings["response_weight"]
+    weighted = "" if weight == 1 else f"{weight:g} times "
     remarks.append(
         f"{vehicles:,} vehicles leave over {window:g} h, and {settings['reroute_share']:.0%} of "
-        f"them reroute. Times count from each one's departure.{spread}"
+        f"them reroute. Times count from each one's departure. The objective is the evacuees' "
+        f"mean time plus {weighted}the mean round trip. {spread}"
     )
     return remarks + [f"Note: {note}." for note in simulated.notes]
 
@@ -119,12 +147,13 @@ def _name(simulated: Simulated) -> str:
 
 
 def simulation_text(simulated: Simulated) -> str:
-    """Return a table of the three designs' figures, followed by remarks."""
+    """Return a table of the designs' figures, followed by the verdicts and remarks."""
+    lines = [*_verdicts(simulated), *_remarks(simulated)]
     return "\n".join(
         [
             f"{_name(simulated)}: simulated in SUMO {simulated.settings['sumo']}",
-            text_table(["", *TITLES.values()], _rows(simulated)),
-            *(textwrap.fill(line, 100, break_on_hyphens=False) for line in _remarks(simulated)),
+            text_table(["", *(TITLES[name] for name in simulated.runs)], _rows(simulated)),
+            *(textwrap.fill(line, 100, break_on_hyphens=False) for line in lines),
         ]
     )
 
@@ -150,7 +179,8 @@ def write_simulation_page(path: str | os.PathLike[str], simulated: Simulated) ->
     page = render(
         "simulation.html",
         title=_name(simulated),
-        header=TITLES.values(),
+        header=[TITLES[name] for name in simulated.runs],
+        verdicts=_verdicts(simulated),
         rows=_rows(simulated),
         remarks=_remarks(simulated),
         settings=simulated.settings,
@@ -177,6 +207,10 @@ def _run(simulated: Simulated, name: str) -> dict[str, Any]:
         "origins": list(map(_sparse, replay.at_origins[name])),
         "responses": {
             network.node_index[response["target"]]: response["time"] for response in responses
+        },
+        "roundTrips": {
+            network.node_index[trip["target"]]: [trip["way_back"], trip["round_trip"]]
+            for trip in simulated.runs[name]["round_trips"]
         },
     }
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -18,8 +19,10 @@ from frndp.simulation.batch import Batch
 from frndp.simulation.edges import Roads
 from frndp.simulation.figures import RunFigures, run_figures
 from frndp.simulation.programs import Sumo
+from frndp.simulation.refining import REFINED, Refinement, Refiner, refined_plan
 from frndp.simulation.setting import Case, link_metres, make_cases, seconds_per_unit
 from frndp.simulation.verdicts import Difference, differences
+from frndp.simulation.ways import planned_paths
 from instances import Instance, OptionError, UnsupportedError
 from instances.errors import some
 from instances.formats.files import check_writable, write_text
@@ -50,7 +53,8 @@ class Simulation:
         used, the number of the ``scenario``, the ``response_weight`` in the objective, and the
         version of ``sumo``.
     runs : dict of str to RunFigures
-        The figures of the designs ``"plan"``, ``"nothing_reserved"`` and ``"shortest_paths"``.
+        The figures of the designs ``"plan"``, ``"nothing_reserved"`` and ``"shortest_paths"``,
+        and of ``"refined"`` if refining added lanes.
     notes : list of str
         Caveats, such as link lengths that had to be estimated.
     replay : Replay
@@ -58,6 +62,10 @@ class Simulation:
     comparisons : dict
         Whether the plan gains or loses against each baseline. Under the baseline's name, there is a
         ``Difference`` for ``objective``, ``mean_time``, ``mean_round_trip`` and ``mean_way_back``.
+    refinement : Refinement or None
+        With ``refine``, what was added and what that bought, or why nothing was.
+    refined : Result or None
+        With ``refine``, the plan that was written. It is ``result`` itself if nothing paid.
 
     Examples
     --------
@@ -74,6 +82,8 @@ class Simulation:
     notes: list[str]
     replay: Replay
     comparisons: dict[str, dict[str, Difference]] = field(default_factory=dict)
+    refinement: Refinement | None = None
+    refined: Result | None = None
 
     def summary(self) -> str:
         """Return the text that ``frndp simulate`` prints.
@@ -99,8 +109,8 @@ class Simulation:
         Returns
         -------
         dict
-            The ``format_version``, ``instance_hash``, ``settings``, ``notes``, ``runs`` and
-            ``comparisons``.
+            The ``format_version``, ``instance_hash``, ``settings``, ``notes``, ``runs``,
+            ``comparisons`` and ``refinement``.
 
         Examples
         --------
@@ -116,6 +126,7 @@ class Simulation:
             "notes": self.notes,
             "runs": self.runs,
             "comparisons": self.comparisons,
+            "refinement": self.refinement,
         }
 
     def save(self, path: File) -> None:
@@ -169,6 +180,7 @@ def simulate(
     customize: Hook | File | None = None,
     workers: int | None = None,
     keep: File | None = None,
+    refine: File | None = None,
     progress: Callable[[float, str], None] | None = None,
 ) -> Simulation:
     """Run a plan in SUMO's mesoscopic model, beside nothing reserved and shortest-path lanes.
@@ -205,6 +217,10 @@ def simulate(
         The number of runs at a time, by default one for each core. The figures do not depend on it.
     keep : str or path-like, optional
         A folder in which to keep SUMO's files. By default they are deleted.
+    refine : str or path-like, optional
+        A result file to write. It gets the plan with its lanes extended over the queues that
+        responders met, as far as that keeps the plan's rules and pays in simulation. If nothing
+        pays, it gets the plan as it was.
     progress : callable, optional
         A function that receives the seconds so far and a line of text. Worker threads call it too.
 
@@ -216,7 +232,8 @@ def simulate(
     Raises
     ------
     OptionError
-        If an option is invalid, the unit of time is unknown, or the plan's hook is not given.
+        If an option is invalid, the unit of time is unknown, the plan's hook is not given, or a
+        file cannot be written.
     InputError
         If the result file cannot be read, or the model no longer gives the plan's traffic.
     UnsupportedError
@@ -244,10 +261,13 @@ def simulate(
     metres, notes = link_metres(instance, length_unit, seconds)
     if keep is not None:
         check_writable(keep, folder=True)
+    if refine is not None:
+        _check_refined_file(refine, result)
     sumo = Sumo()
     evaluator, evaluation = restore(plan, customize)
     routes = plan.scenarios[number].get("routes", plan.routes)
     cases = make_cases(evaluator, evaluation.design, number, routes)
+    with_rules = None if refine is None else restore(plan, customize, with_rules=True)[0]
     _check_size(cases, departure_window, seconds)
     settings: Record = {
         "departure_window": departure_window,
@@ -269,7 +289,17 @@ def simulate(
         roads = Roads(instance, seconds, metres, flat(instance))
         batch = stack.enter_context(Batch(sumo, folder, roads, settings, workers, tell))
         batch.add(cases)
-        outcomes = batch.run(list(cases), range(seed, seed + seeds))
+        own_seeds = range(seed, seed + seeds)
+        outcomes = batch.run(list(cases), own_seeds)
+        refinement = None
+        refined = None
+        if refine is not None and with_rules is not None:
+            refiner = Refiner(batch, with_rules, number, planned_paths(instance, routes), own_seeds)
+            refinement = refiner.refine(evaluation.design, unit_seconds / 60)
+            refined = refined_plan(plan, with_rules, refinement)
+            refined.save(refine)
+            if refinement["added"]:
+                outcomes |= batch.run([REFINED], own_seeds)
     runs = {
         name: run_figures(batch.cases[name], [one.figures for one in own], unit_seconds / 60)
         for name, own in outcomes.items()
@@ -277,8 +307,22 @@ def simulate(
     comparisons = {
         name: differences(runs["plan"]["seeds"], runs[name]["seeds"]) for name in _BASELINES
     }
-    notes += _caveats(plan, scenario) + _caveats_on_ways(instance, cases)
-    return Simulation(plan, settings, runs, notes, batch.replay(runs), comparisons)
+    notes += _caveats(plan, scenario, REFINED in runs) + _caveats_on_ways(instance, cases)
+    replay = batch.replay(runs)
+    return Simulation(plan, settings, runs, notes, replay, comparisons, refinement, refined)
+
+
+def _check_refined_file(path: File, result: Result | File) -> None:
+    """Refuse, before any run, a file that cannot be written or that holds the plan itself."""
+    if not isinstance(path, str | os.PathLike):
+        raise OptionError(f"refine must be the file to write the refined plan to, not {path!r}")
+    if (
+        isinstance(result, str | os.PathLike)
+        and Path(path).exists()
+        and Path(path).samefile(result)
+    ):
+        raise OptionError(f"--refine {path} would replace the result; name another file")
+    check_writable(path)
 
 
 def _scenario_number(plan: Result, scenario: int | str | None) -> int:
@@ -306,12 +350,16 @@ def _check_size(cases: dict[str, Case], window: float, seconds: Floats) -> None:
         )
 
 
-def _caveats(plan: Result, scenario: int | str | None) -> list[str]:
+def _caveats(plan: Result, scenario: int | str | None, is_refined: bool) -> list[str]:
     caveats = []
     count = len(plan.instances)
     if count > 1 and scenario is None:
         caveats.append(f"this is the first of {count} scenarios; --scenario chooses another")
-    if plan.edits:
+    if count > 1 and is_refined:
+        caveats.append(
+            "the added lanes keep the rules in every scenario, but were simulated in this one only"
+        )
+    if plan.edits and plan.settings.get("edited_model", True):  # A named delay is no user's edit.
         caveats.append("of the edits to the model, SUMO gets only capacities and demand")
     return caveats
 

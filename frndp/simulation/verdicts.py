@@ -22,8 +22,9 @@ class Difference(TypedDict):
     Attributes
     ----------
     verdict : {"gain", "loss", "tie", "unknown"}
-        A ``tie`` is a difference within the noise. It is ``unknown`` if either has no such figure,
-        or if the two do not strand the same number of evacuees.
+        A ``tie`` is a difference within the noise. If only one design lacks the figure, as after a
+        gridlock, that one loses. It is ``unknown`` if both lack it, or if they do not strand the
+        same number of evacuees.
     value, baseline : float or None
         The two means over the seeds, in minutes.
     noise : float or None
@@ -49,7 +50,10 @@ def difference(
         "noise": None,
     }
     # Those who are stranded are in no mean, and leave the roads emptier for the rest.
-    if not ours or not theirs or _setting_out(seeds[0]) != _setting_out(baseline[0]):
+    if not (ours or theirs) or _setting_out(seeds[0]) != _setting_out(baseline[0]):
+        return row
+    if not ours or not theirs:
+        row["verdict"] = "gain" if ours else "loss"
         return row
     changes = [one - other for one, other in zip(ours, theirs, strict=True)]
     change = statistics.fmean(changes)
@@ -64,6 +68,20 @@ def differences(
 ) -> dict[str, Difference]:
     """Compare two designs by the objective, for evacuees, and for responders."""
     return {key: difference(seeds, baseline, key) for key in COMPARED}
+
+
+def wins_every_seed(values: Sequence[float | None], baseline: Sequence[float | None]) -> bool:
+    """Tell whether a figure is lower under every seed, and by enough to matter on the whole.
+
+    This is a quicker test than `difference`, for choosing what to judge by that. A figure that is
+    None, as after a gridlock, counts as infinite.
+    """
+    ours = [math.inf if value is None else value for value in values]
+    theirs = [math.inf if value is None else value for value in baseline]
+    if not all(one < other for one, other in zip(ours, theirs, strict=True)):
+        return False
+    mean = statistics.fmean(theirs)
+    return statistics.fmean(ours) < min((1 - _LEAST_SHARE) * mean, mean - _LEAST_MINUTES)
 
 
 def _column(seeds: Sequence[Mapping[str, Any]], key: str) -> list[float]:

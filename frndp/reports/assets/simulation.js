@@ -38,12 +38,19 @@ function show() {
   map.draw(run, frame);
 }
 
+/** Fill a table with a row for each target in the runs' `field`, and a column of minutes for each run. */
+function targetTable(id, field, minutes) {
+  new SortableTable(id, ["Target", ...data.runs.map((run) => `${run.label} (min)`)],
+    Object.keys(data.runs[0][field]).map((node) =>
+      ({ cells: [map.nodeName(node), ...data.runs.map((run) => minutes(run[field][node]) ?? null)] })));
+}
+
 const curves = data.runs.map((run, k) =>
   ({ x: run.hours, y: run.out, name: run.label, mode: "lines", line: { color: CHART_COLOURS[k] } }));
 drawChart("curves", curves, "Hours since the first departure", "Vehicles out");
-new SortableTable("responses", ["Target", ...data.runs.map((run) => `${run.label} (min)`)],
-  Object.keys(data.runs[0].responses).map((node) =>
-    ({ cells: [map.nodeName(node), ...data.runs.map((run) => run.responses[node] ?? null)] })));
+targetTable("responses", "responses", (time) => time);
+targetTable("ways-back", "roundTrips", (times) => times?.[0]);
+targetTable("round-trips", "roundTrips", (times) => times?.[1]);
 const totals = data.runs[0].roads.map((roads, frame) => sum(roads) + sum(data.runs[0].origins[frame]));
 byId("run").replaceChildren(...data.runs.map((run) => element("option", run.label)));
 Object.assign(byId("time"), { max: totals.length - 1, value: totals.indexOf(Math.max(...totals)), oninput: show });

@@ -222,6 +222,9 @@ def test_the_simulation_page_has_curves_and_a_map_with_a_time_slider(open_page, 
     page = open_page(frndp.simulate(named_plan, time_unit="min", seeds=1))
     assert page.title() == f"Simulated evacuation: {HOSTILE}" and page.locator("img").count() == 0
     assert page.evaluate("document.getElementById('curves').data.map(t => t.y.at(-1))") == [100] * 3
+    assert "nothing reserved by the objective" in page.inner_text("#verdicts")
+    assert page.locator("#round-trips tbody tr").count() == 1
+    assert page.locator("#ways-back tbody td").count() == 4
     assert drawn(page, "name", "No queue") < 6
     page.locator("#time").fill("0")
     assert page.inner_text("#clock") == "0 h 0 min: 0 vehicles waiting"

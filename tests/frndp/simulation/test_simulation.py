@@ -16,6 +16,7 @@ from frndp.reports.layout import flat
 from frndp.simulation import figures, programs, runs
 from frndp.simulation.edges import Edge, Roads, make_edges
 from frndp.simulation.network import write_network
+from frndp.simulation.queues import queues
 from frndp.simulation.setting import Case
 from frndp.simulation.vehicles import Vehicle
 from tests.conftest import ROOT, sumo_home
@@ -120,7 +121,8 @@ def test_gridlock_is_reported_and_nobody_is_teleported(tmp_path):
     """Round a ring, each quarter's evacuees block those who want to leave it."""
     links = [(k, (k + 1) % 4, 1, 1800, 1) for k in range(4)]
     ring = network(links, demand=50)
-    case = Case(np.zeros(4, bool), ring.capacity, np.zeros(4), ring.demand, np.zeros(4), {}, 0, 0)
+    none = np.zeros(4)
+    case = Case(none > 0, ring.capacity, none, ring.demand, none, {}, {}, 1, 0, 0)
     street = Roads(ring, np.full(4, 2.0), np.full(4, 20.0), flat(ring))
     edges = make_edges(street, case) | {
         f"leave{k}": Edge(f"n{k}", f"exit{k}", "passenger") for k in range(4)
@@ -141,9 +143,9 @@ def test_gridlock_is_reported_and_nobody_is_teleported(tmp_path):
     ]
     write_network(sumo := programs.Sumo(), tmp_path, street, edges)
     journeys = runs.run_once(sumo, tmp_path, 0, edges, vehicles, lambda *_: None)
-    found = figures.seed_figures(ring, 0, vehicles, journeys.arrivals)
+    found = figures.seed_figures(ring, case, 0, vehicles, journeys)
     assert found["stuck"] == 200 - found["arrived"] > 100 and found["clearance"] is None
-    assert runs.queues(journeys, len(edges), 3600, 2)[1].sum() == found["stuck"]
+    assert queues(journeys, len(edges), 3600, 2)[1].sum() == found["stuck"]
     simulation = simulate(frndp.read("four-node"))
     simulation.runs["plan"] = figures.run_figures(case, [found], 1)
     assert f"Gridlock with this plan, in 1 of 1 run: up to {found['stuck']}" in simulation.summary()
@@ -198,6 +200,7 @@ def test_the_command_writes_its_files_with_names_as_text(cli, tmp_path):
     assert list(plan) == list(figures.RunFigures.__annotations__)
     assert list(plan["seeds"][0]) == list(figures.SeedFigures.__annotations__)
     assert list(plan["response_times"][0]) == list(figures.ResponseTime.__annotations__)
+    assert list(plan["round_trips"][0]) == list(figures.RoundTripTime.__annotations__)
     edges = ElementTree.parse(tmp_path / "files/plan/network.net.xml").findall("edge")
     assert {edge.get("name") for edge in edges} == {None, HOSTILE.replace("\x01", " ")}
     assert "<img src=x" not in (tmp_path / "sim.html").read_text()
