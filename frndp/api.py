@@ -26,7 +26,7 @@ from frndp.keywords import (
     ProgressCallback,
     WholeNumber,
 )
-from frndp.methods import find_method
+from frndp.methods import find_method, refuse_in_traffic
 from frndp.result import Result
 from frndp.stages import clearance_conflicts, compile_and_screen, infeasible_fields, run_method
 from frndp.tuning import describe_parameters, method_parameters
@@ -37,6 +37,7 @@ from models.runtime.closures import closure_conflicts
 from models.runtime.conclusion import conclude
 from models.runtime.evaluation import Evaluator
 from models.runtime.parameters import Tuning
+from models.runtime.round_trips import explain_empty_plan
 from models.runtime.run import Run
 from models.solvers.log import verbosely
 
@@ -252,6 +253,8 @@ def solve(
     tuned = method_parameters(method, preset, parameters)
     with clock.catching_interrupts(), verbosely(verbose), compiling_beside(int(workers)):
         problem, others = make_problem(instance, options)
+        if problem.is_in_traffic:
+            refuse_in_traffic(method, preset)
         problem = with_minor_roads_of(start, problem)
         given = {name: value for name, value in others.items() if value is not None}
         module, own_options = method_options(method, preset, given)
@@ -293,6 +296,7 @@ def solve(
                 run, lambda: module.search(run, own_options), start, own_start=chosen.own_start
             )
             fields = conclude(run, baselines)
+            fields |= explain_empty_plan(run, fields)
     return Result(
         **fields, method=method, seed=int(seed), settings=plain(settings), seconds=clock.elapsed
     )

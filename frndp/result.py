@@ -28,7 +28,7 @@ class Result(result.Result):
         is wider or that there is none. ``infeasible`` is proven. ``unknown`` means that there is
         neither a design nor a proof.
     message : str
-        Why there is no design, or why a bound was withheld.
+        Why there is no design, why a bound was withheld, or why no lane pays.
     objective : float or None
         The declared objective of the design, which by default is the total evacuation time.
     lower_bound : float or None

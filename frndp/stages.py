@@ -88,6 +88,11 @@ def run_method(
         design = with_further_routes(problem, direct.design, problem.choices.allowed)
         if run.evaluator.admits(design):
             fallback = run.evaluator(design, direct, stop=run.scheduler.grace())
+    if problem.responders.trips and run.evaluator.admits(problem.choices.required):
+        bare = run.evaluator(
+            problem.choices.required, baselines.nothing, stop=run.scheduler.grace()
+        )
+        run.offer(bare)
     if fallback is not None and not own_start:
         run.offer(fallback)
     with searching():

@@ -189,6 +189,29 @@ class SearchParameters(Parameters):
     >>> tuned = SearchParameters(broad_walks=2, restart_probability=0.5)
     >>> frndp.solve("four-node", "gaga", seeds=4, parameters=tuned).routes[0]["nodes"]
     [0, 1, 3]
+    stretch_margin
+        With responders in traffic, a move is tried if it would gain with this share of its prices
+        and savings added.
+    stretch_least_moves
+        So many new stretches are weighed for each way, or as many as a batch has if that is more.
+    stretch_charged_lanes
+        Each lane is charged the accepted gap over this many lanes, or over more in a city.
+    stretch_leeway
+        A walk's end replaces the parent of the seeds if it is worse by about this share at most.
+    stretch_return_seeds
+        After each run of so many seeds that gain nothing, the parent is the best design again.
+    stretch_noise
+        This blurs the prices at which a seed gets a new stretch.
+    stretch_priced_odds
+        A seed toggles a choice that has a price so many times more often than any other.
+    stretch_skip
+        A seed that has been tried is skipped with this probability.
+    stretch_forgetting
+        At each seed, the error of each move's estimate is forgotten with this probability.
+    stretch_pressure_growth
+        The penalty for breaking a limit grows by this factor after each walk that ends beyond one.
+    stretch_random_seeds
+        If no seed up to this one was feasible, the outer model is asked for a design.
     """
 
     # The policies
@@ -299,6 +322,19 @@ class SearchParameters(Parameters):
     outer_road_charge: float = ranged(1e-4, least=1e-9, most=0.1)
     outer_gap: float = ranged(0.5, least=0, most=1)
     outer_tries: int = ranged(10, most=1000)
+
+    # Responders in traffic
+    stretch_margin: float = ranged(0.15, least=0, most=1)
+    stretch_least_moves: int = ranged(12, most=1000)
+    stretch_charged_lanes: int = 100
+    stretch_leeway: float = ranged(3e-4, least=0, most=1)
+    stretch_return_seeds: int = 100
+    stretch_noise: float = ranged(0.5, least=0, most=3)
+    stretch_priced_odds: float = ranged(10.0, least=0, most=1000)
+    stretch_skip: float = ranged(0.8, least=0, most=1)
+    stretch_forgetting: float = ranged(0.02, least=0, most=1)
+    stretch_pressure_growth: float = ranged(2.0, least=1, most=100)
+    stretch_random_seeds: int = 10
 
     def __post_init__(self) -> None:
         """Refuse a value outside its range, and a ``min_x`` above its ``max_x``."""

@@ -8,6 +8,7 @@ from heuristics.gaga.search import Search
 from heuristics.gaga.state import Ingredients
 from heuristics.parameters import SearchParameters
 from heuristics.paths.source import PathOptions
+from heuristics.stretches.search import StretchSearch
 from instances.errors import OptionError, some
 from models.runtime.run import Run
 
@@ -41,16 +42,19 @@ class Options(PathOptions):
 
 
 def check(run: Run, options: Options) -> None:
-    """Accept every problem."""
+    """Refuse the options for paths and ingredients where responders are in traffic."""
+    if run.problem.responders.trips and (unused := sorted(run.chosen - {"seeds"})):
+        raise OptionError(
+            f"{some(unused)} would have no effect: with responders in traffic, gaga moves "
+            "stretches of lane, and samples no paths"
+        )
 
 
 def search(run: Run, options: Options) -> None:
     """Search until the seeds, the time or the progress run out."""
     network = run.problem.network
     parameters = run.tuning[SearchParameters]
-    has_own_paths = any(field.name in run.chosen for field in dataclasses.fields(PathOptions))
-    ingredients = Ingredients(**dict.fromkeys(options.without, False))
-    walks = Search(run, ingredients, path_options=options if has_own_paths else None)
+    walks = _make_search(run, options)
     if options.seeds is not None:
         walks.advance(lambda: False, options.seeds)
     elif run.scheduler.limit < math.inf:  # Only a tiny network is exhausted before the limit.
@@ -60,3 +64,11 @@ def search(run: Run, options: Options) -> None:
         walks.advance(
             lambda: walks.stale_seeds > parameters.stale_seeds or walks.evaluations > most
         )
+
+
+def _make_search(run: Run, options: Options) -> Search | StretchSearch:
+    if run.problem.responders.trips:
+        return StretchSearch(run)
+    has_own_paths = any(field.name in run.chosen for field in dataclasses.fields(PathOptions))
+    ingredients = Ingredients(**dict.fromkeys(options.without, False))
+    return Search(run, ingredients, path_options=options if has_own_paths else None)

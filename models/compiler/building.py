@@ -71,7 +71,7 @@ def hold_by_bounds(variables: pyo.Var) -> None:
 
 
 def of_leader(model: pyo.ConcreteModel, kind: Any) -> list[Any]:
-    """List the active components of a kind outside the followers' blocks, wherever they were put."""
+    """List the active components of a kind that are anywhere but in the followers' blocks."""
     followers = list(model.inner.values())
     if model.problem.is_in_traffic:
         followers += (model.component("ways") or {}).values()

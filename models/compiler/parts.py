@@ -112,9 +112,8 @@ class Follower:
         least = self.instance.free_flow_time
         if self.times is None:
             return least
-        return np.minimum(
-            least, np.where(self.times.is_open, self.times.table[:, :, IDLE], np.inf).min(axis=0)
-        )
+        idle = np.where(self.times.is_open, self.times.table[:, :, IDLE], np.inf)
+        return np.minimum(least, idle.min(axis=0))
 
     @property
     def forcing_rows(self) -> Mask:

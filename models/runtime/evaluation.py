@@ -45,6 +45,7 @@ class Evaluation(NamedTuple):
     columns: Floats | None = None  # all the leader's variables, if the design leaves any to settle
     doubt: str | None = None  # why the design may be better than this, or feasible after all
     penalised: float = np.inf  # for a design that breaks only rows on flows or times
+    penalty: float = 0.0  # the part of ``penalised`` that is a penalty
     drives: tuple[Drives, ...] = ()  # by scenario, if responders are in traffic
 
     @property
@@ -89,8 +90,10 @@ def _solver_of(follower: Follower) -> EquilibriumSolver:
     return CurvedSolver(follower.instance, follower.times, follower.perceived)
 
 
-def _penalised(value: float, excess: float) -> float:
-    return value + abs(value) * (_LEAST_PENALTY + _PENALTY * excess)
+def _penalised(found: Evaluation, value: float, excess: float) -> Evaluation:
+    """Make an evaluation infeasible, with a merit of ``value`` plus a penalty for an excess."""
+    penalty = abs(value) * (_LEAST_PENALTY + _PENALTY * excess)
+    return found._replace(value=np.inf, penalised=value + penalty, penalty=found.penalty + penalty)
 
 
 class Evaluator:
@@ -190,7 +193,7 @@ class Evaluator:
         parts = zip(self.problem.responders.trips, found.drives, strict=False)
         excess = sum(float(trips.limits.excess(drives.times).sum()) for trips, drives in parts)
         if excess and found.merit < np.inf:
-            return found._replace(value=np.inf, penalised=_penalised(found.merit, excess))
+            return _penalised(found, found.merit, excess)
         return found
 
     def despite_limits(
@@ -209,11 +212,11 @@ class Evaluator:
         drives = tuple(trips.drive(found.design, traffic.times) for trips, traffic in parts)
         times = [own.times for own in drives]
         needed = [own[:, trips.targets] for trips, own in zip(all_trips, times, strict=True)]
-        if any(np.isinf(own).any() for own in (*needed, self._watched(drives))):
+        if any(np.isinf(own).any() for own in needed) or np.inf in self.watched_times(drives):
             return found._replace(value=np.inf, drives=drives)
         return found._replace(value=problem.goal.with_trips(found.totals, times), drives=drives)
 
-    def _watched(self, drives: tuple[Drives, ...]) -> list[float]:
+    def watched_times(self, drives: tuple[Drives, ...]) -> list[float]:
         """List the responders' times that the leader's rows or further costs hold."""
         watched = self.problem.responders.watched
         return [drives[number].trees[way].distance[node] for number, way, node in watched]
@@ -263,8 +266,7 @@ class Evaluator:
         excess = float(completer.flow_rows.excess(best.values, leader.accuracy).sum())
         excess += sum(part.excess(best.values) for part in completer.flow_parts)
         if excess:
-            penalised = _penalised(value, excess)
-            return found._replace(value=np.inf, columns=best.values, penalised=penalised)
+            return _penalised(found._replace(columns=best.values), value, excess)
         return found._replace(value=value, columns=best.values, doubt=found.doubt or doubt)
 
     def _given(self, found: Evaluation) -> Floats:
@@ -273,7 +275,7 @@ class Evaluator:
             one.value or 0.0 for follower in self.problem.evacuees.followers for one in follower.own
         ]
         flows = [one.flows for one in found.equilibria]
-        return np.concatenate([*flows, own, self._watched(found.drives)])
+        return np.concatenate([*flows, own, self.watched_times(found.drives)])
 
     def link_costs(self, found: Evaluation) -> float:
         """Sum the objective's terms in the flows of single links."""
@@ -346,14 +348,17 @@ class Evaluator:
         times = [drives.times for drives in found.drives]
         return self.shares(self.problem.goal.scenario_costs(found.totals, times))
 
-    def trip_weights(self, found: Evaluation) -> list[Floats]:
-        """Return how fast the merit grows with the responders' times, by scenario, way and node."""
+    def trip_weights(self, found: Evaluation, pressure: float = 1.0) -> list[Floats]:
+        """Return how fast the merit grows with the responders' times, by scenario, way and node.
+
+        ``pressure`` multiplies the penalty for broken limits.
+        """
         problem = self.problem
         weights = problem.goal.trip_weights(self.shares_at(found))
         for trips, drives, own in zip(problem.responders.trips, found.drives, weights, strict=True):
             limits = trips.limits
             is_broken = limits.excess(drives.times) > 0
-            slopes = _PENALTY * found.size / limits.used(drives.times)[is_broken]
+            slopes = pressure * _PENALTY * found.size / limits.used(drives.times)[is_broken]
             np.add.at(own.T, limits.nodes[is_broken], (limits.weights[:, is_broken] * slopes).T)
         return weights
 

@@ -12,6 +12,7 @@ from models.routing.trips import BACK, IN, NO_GATE, Drives, Trips
 from models.runtime.evaluation import Evaluation
 from models.runtime.result import Record
 from models.runtime.routes import road_record, warn_of_ruins
+from models.runtime.run import Run
 
 _SUFFIXES = ("", "_before")
 _NO_WAIT = 1e-3  # the share of the mean round trip below which responders count as not waiting
@@ -198,7 +199,16 @@ def _route(row: Record, scenario: _Scenario) -> Record:
     return route | ({"scenario": row["scenario"]} if "scenario" in row else {})
 
 
-def why_no_lane_pays(problem: CompiledProblem, best: Evaluation, is_proven: bool) -> str:
+def explain_empty_plan(run: Run, fields: Record) -> Record:
+    """Return the fields that say why a search in traffic has reserved nothing, if it has."""
+    if run.best is None or not run.best.drives or fields["reserved"]:
+        return {}
+    reason = _why_no_lane_pays(run.problem, run.best, fields["status"] == "optimal")
+    details = fields["details"] | {"no_lane_pays": reason}
+    return {"details": details, "message": fields["message"] or reason}
+
+
+def _why_no_lane_pays(problem: CompiledProblem, best: Evaluation, is_proven: bool) -> str:
     """Say why the best design with responders in traffic reserves nothing."""
     declared = problem.declared
     trips = problem.responders.trips
