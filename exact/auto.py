@@ -1,8 +1,8 @@
 """The default method takes turns between GAGA, for the plan, and bounds, for the proof."""
 
-from exact import schedule
+from exact import in_traffic, schedule
 from exact.bb.parallel import TwinTrees
-from exact.options import SolverOptions
+from exact.options import SolverOptions, refuse_solver_in_traffic
 from instances.errors import UnsupportedError
 from models.runtime.run import Run
 
@@ -11,6 +11,7 @@ Options = SolverOptions
 
 def check(run: Run, options: Options) -> None:
     """Refuse a solver that proves nothing, or that would never be called."""
+    refuse_solver_in_traffic(run)
     options.check(linear=True)
     if run.chosen and not schedule.is_worth_branching(run):
         raise UnsupportedError(
@@ -20,7 +21,8 @@ def check(run: Run, options: Options) -> None:
 
 def search(run: Run, options: Options) -> None:
     """Search and bound in turns, with trees wherever they are worth having."""
+    turns = in_traffic if run.problem.responders.trips else schedule
     if schedule.is_worth_branching(run):
-        schedule.search_and_branch(run, schedule.Portfolio(run, options.choice(), TwinTrees))
+        turns.search_and_branch(run, schedule.Portfolio(run, options.choice(), TwinTrees))
     else:
-        schedule.search_and_bound(run)
+        turns.search_and_bound(run)

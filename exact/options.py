@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from instances.errors import UnsupportedError
+from models.runtime.run import Run
 from models.solvers.gateway import LOCAL_SOLVERS, check_options, require
 from models.solvers.request import Solver
 
@@ -29,3 +30,11 @@ class SolverOptions:
             )
         require(self.choice())
         check_options(self.choice())
+
+
+def refuse_solver_in_traffic(run: Run) -> None:
+    """Refuse a choice of solver where responders are in traffic, since no bound there calls one."""
+    if run.chosen and run.problem.responders.trips:
+        raise UnsupportedError(
+            "with responders in traffic no solver is called; leave out --solver and its options"
+        )

@@ -110,6 +110,36 @@ class BoundParameters(Parameters):
         In the first rounds, a trial raises or lowers a multiplier by up to this factor.
     multiplier_growth
         In later rounds, a trial raises or lowers a multiplier by up to this factor.
+    trip_corners
+        The trip bound shares so many corners among the links' polygons.
+    trip_least_corners, trip_most_corners
+        Each link gets at least, and at most, so many.
+    trip_tolls
+        The trips share room for so many tolls.
+    trip_most_tolls
+        No trip gets room for more than this.
+    trip_step
+        The first step moves a toll by this share of the trip's usual wait on the link.
+    trip_least_scale
+        That wait counts as at least this share of a typical jam's.
+    trip_price_step
+        The evacuees' prices move at this share of that pace.
+    trip_halving_steps
+        After so many steps, the step has halved.
+    trip_memory
+        A step keeps this share of the direction of the last.
+    trip_usage_share
+        Each step's design has this share in the running mean that guides branching.
+    trip_round_steps
+        A node takes so many steps, and the root ever more until it stalls.
+    trip_node_age
+        A node's first step is as short as the root's was after so many.
+    trip_least_gain
+        The root has stalled once a round closes less than this share of its gap.
+    trip_step_work, trip_scan_work
+        Each step counts as so much work, and each scan of a corner in it as so much.
+    trip_traffic_work
+        A node's equilibrium counts as so much work for each link.
     """
 
     ascent_scans: int = ranged(1_000_000, least=0, most=1e12)
@@ -152,6 +182,23 @@ class BoundParameters(Parameters):
     lp_node_work: float = ranged(2e-3, most=1)
     lp_visit_work: float = ranged(4e-8, most=1)
     city_step_offset: int = ranged(12, most=1e6)
+    trip_corners: int = ranged(60_000, most=1e7)
+    trip_least_corners: int = ranged(24, least=5, most=100)
+    trip_most_corners: int = ranged(400, least=100, most=10_000)
+    trip_tolls: int = ranged(2_000_000, most=1e8)
+    trip_most_tolls: int = ranged(2000, most=1e6)
+    trip_step: float = ranged(0.1, most=10)
+    trip_least_scale: float = ranged(0.1, most=10)
+    trip_price_step: float = ranged(0.3, most=10)
+    trip_halving_steps: int = 100
+    trip_memory: float = ranged(0.9, least=0, most=0.999)
+    trip_usage_share: float = ranged(0.02, most=1)
+    trip_round_steps: int = ranged(100, most=100_000)
+    trip_node_age: int = ranged(500, least=0, most=1e6)
+    trip_least_gain: float = ranged(0.01, most=1)
+    trip_step_work: float = ranged(2e-4, most=1)
+    trip_scan_work: float = ranged(4e-9, most=1)
+    trip_traffic_work: float = ranged(5e-6, most=1)
     multiplier_trials: int = ranged(7, most=10)
     multiplier_start: float = ranged(0.1, most=1)
     multiplier_early_rounds: int = ranged(2, least=0, most=5)
@@ -303,6 +350,14 @@ class TurnParameters(Parameters):
         Telling whether a target's response limit allows a link is expected to take so many seconds.
     city_most_pairs
         The bound heeds response limits only for fewer than so many pairs of a target and a link.
+    traffic_seeds
+        With responders in traffic, so many seeds come before the first bound.
+    traffic_turn_work
+        The trees and the search then each get so much work, times the number of the turn.
+    traffic_city_work
+        Without trees, the bound and the search each get so much in every turn.
+    traffic_step_work, traffic_link_work
+        A step of that search counts as so much work, and as so much more for each link.
     """
 
     bb_seeds: int = ranged(16, most=1000)
@@ -335,3 +390,8 @@ class TurnParameters(Parameters):
     city_selfish_seconds: float = ranged(3e-5, least=0, most=1)
     city_pair_seconds: float = ranged(6e-8, least=0, most=1)
     city_most_pairs: float = ranged(2e9, least=0, most=1e10)
+    traffic_seeds: int = ranged(6, most=1000)
+    traffic_turn_work: float = ranged(0.5, most=1000)
+    traffic_city_work: float = ranged(4.0, most=1000)
+    traffic_step_work: float = ranged(1e-3, most=1)
+    traffic_link_work: float = ranged(4e-6, most=1)

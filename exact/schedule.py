@@ -15,6 +15,7 @@ from exact.bounds.interface import Bound, room
 from exact.bounds.priced import PricedBound, least_value
 from exact.bounds.selfish.bound import SelfishBound
 from exact.bounds.selfish.scenario import visits_per_iteration
+from exact.bounds.trips.bound import TripBound
 from exact.parameters import BoundParameters, TurnParameters
 from heuristics.duality import LinearBound
 from heuristics.gaga.search import Search
@@ -26,7 +27,7 @@ from models.solvers.request import Solver
 
 # Each of these gets a tree on the problems that it suits. The linear bound's tree joins them later,
 # since it is dear to build. The priced bound has none, since the selfish bound improves on it.
-TREE_BOUNDS: list[type[Bound]] = [SelfishBound, ComparisonBound]
+TREE_BOUNDS: list[type[Bound]] = [TripBound, SelfishBound, ComparisonBound]
 
 
 def is_worth_branching(run: Run) -> bool:
@@ -231,7 +232,8 @@ class Portfolio:
         self._lost_work = 0.0
         self._has_started = False
         self._has_retried = False
-        self._is_lp_due = not run.problem.goal.why_no_bound
+        # The LP has the routes on lanes, and no round trips.
+        self._is_lp_due = not (run.problem.goal.why_no_bound or run.problem.responders.trips)
 
     @property
     def work(self) -> float:

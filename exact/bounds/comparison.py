@@ -50,7 +50,8 @@ class ComparisonBound(Bound):
     @staticmethod
     def suits(problem: CompiledProblem) -> bool:
         """Tell whether the selfish bound holds, but is weakened by links that can close."""
-        return SelfishBound.suits(problem) and bool(problem.evacuees.closable.any())
+        is_weakened = bool(problem.evacuees.closable.any()) and not problem.responders.trips
+        return SelfishBound.suits(problem) and is_weakened
 
     def evaluate(self, node: Subproblem) -> NodeBound:
         """Raise the potentials, and advise the road whose range of capacity loses the most."""

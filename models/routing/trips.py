@@ -149,6 +149,12 @@ class Trips:
         times = empty if link_times is None else np.where(link_times < np.inf, link_times, empty)
         return Drives(tuple(way.tree(design, times) for way in self.ways), times)
 
+    def are_served(self, times: Floats) -> bool:
+        """Tell whether each target has both ways within its limits, given the times by way."""
+        return bool(
+            np.isfinite(times[:, self.targets]).all() and not self.limits.excess(times).any()
+        )
+
     def loads(self, drives: Drives, weights: Floats) -> list[Floats]:
         """Return, by way and arc, the sum of the ``weights`` of the nodes whose way takes it."""
         parts = zip(self.ways, drives.trees, weights, strict=True)

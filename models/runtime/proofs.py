@@ -28,6 +28,11 @@ class Proofs:
         return max(self._bounds.values(), default=None)
 
     @property
+    def bounds(self) -> dict[str, float]:
+        """Return the bounds that stand, by their source."""
+        return dict(self._bounds)
+
+    @property
     def known(self) -> Evaluation | None:
         """Return the best design that claims are held against."""
         return self._known
