@@ -22,6 +22,7 @@ MAX_POWER = 100.0
 # field: (least, greatest)
 RANGES = {
     "demand": (0.0, MAX_VALUE),
+    "priority": (0.0, MAX_VALUE),
     "free_flow_time": (0.0, MAX_VALUE),
     "capacity": (0.0, MAX_VALUE),
     "lanes": (1.0, MAX_VALUE),
@@ -110,7 +111,7 @@ def _value_problems(instance: Unchecked) -> Iterator[str]:
     for field, (least, greatest) in RANGES.items():
         values = getattr(instance, field)
         if len(bad := np.flatnonzero(~((values >= least) & (values <= greatest)))):
-            where = instance.ids(bad) if field == "demand" else _links(instance, bad)
+            where = instance.ids(bad) if field in ("demand", "priority") else _links(instance, bad)
             yield f"{field} must be from {least:g} to {greatest:g}, and is not at {some(where)}"
     if len(bad := np.flatnonzero(~(instance.max_response_time >= 0))):
         yield f"max_response_time is negative or not a number at {some(instance.ids(bad))}"

@@ -17,7 +17,13 @@ from instances.instance import LINK_FIELDS, NODE_FIELDS, Instance, Line, Shared
 from instances.roads import by_node
 from instances.types import Floats, Id, Ints, as_id
 
-_NEW_NODE = {"demand": 0.0, "max_response_time": np.inf, "through": True, "node_names": ""}
+_NEW_NODE = {
+    "demand": 0.0,
+    "max_response_time": np.inf,
+    "through": True,
+    "node_names": "",
+    "priority": 1.0,
+}
 _MAX_CUT_ID = 2000  # characters; the pattern takes quadratic time
 _END = r"\(.*\)|[^~()]+"
 _CUT_ID = re.compile(rf"({_END})~({_END})@(\d\d?(?:\.\d+)?)\+*")

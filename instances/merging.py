@@ -45,10 +45,8 @@ def joints(instance: Instance) -> tuple[Mask, Ints]:
     is_joint &= np.bincount(instance.tail, minlength=size) == np.bincount(
         instance.head, minlength=size
     )
-    is_joint &= (
-        ~(instance.is_exit | instance.is_entry | instance.is_target | (instance.demand > 0))
-        & instance.through
-    )
+    is_site = instance.is_exit | instance.is_entry | instance.is_target | instance.is_hospital
+    is_joint &= ~is_site & (instance.demand == 0) & instance.through
     is_joint[instance.tail[instance.tail == instance.head]] = False
     links = np.flatnonzero(is_joint[instance.head])
     leaving = np.bincount(instance.tail, np.arange(instance.n_links), size).astype(np.int64)

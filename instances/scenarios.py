@@ -14,6 +14,8 @@ from instances.types import Ints, Mask
 
 _NODE_FIELDS = ("is_exit", "is_entry", "through")
 _LINK_FIELDS = ("road_of", "road_class", "lanes", "free_flow_time")
+# What a scenario has at the nodes and links that only other scenarios list.
+_ABSENT = {"demand": 0.0, "is_target": False, "is_hospital": False, "priority": 1.0, "closed": True}
 
 
 def aligned(scenarios: Sequence[Instance]) -> tuple[Instance, ...]:
@@ -53,24 +55,30 @@ def opened(scenarios: Sequence[Instance], links: Mask) -> tuple[Instance, ...]:
 
 
 def common_network(scenarios: Sequence[Instance]) -> Instance:
-    """Return the first aligned scenario, with the targets and tightest response limits of all.
+    """Return the first aligned scenario, with the targets and hospitals of all.
 
-    A link is closed only if it is closed in every scenario.
+    A target has its tightest response limit and its highest priority. A link is closed only if it
+    is closed in every scenario.
     """
     first, *others = scenarios
     for other in others:
         if difference := _difference(first, other):
             raise InputError(
                 f"{other.name} differs from {first.name} in {difference}; scenarios share one "
-                "network, and differ in demand, targets, capacity or the roads that are closed"
+                "network, and differ in demand, targets, priorities, hospitals, capacity or the "
+                "roads that are closed"
             )
     if not others:
         return first
     limits = [
         np.where(scenario.is_target, scenario.max_response_time, np.inf) for scenario in scenarios
     ]
+    is_target = np.any([scenario.is_target for scenario in scenarios], axis=0)
+    highest = np.max([scenario.priority * scenario.is_target for scenario in scenarios], axis=0)
     return first.replace(
-        is_target=np.any([scenario.is_target for scenario in scenarios], axis=0),
+        is_target=is_target,
+        is_hospital=np.any([scenario.is_hospital for scenario in scenarios], axis=0),
+        priority=np.where(is_target, highest, 1.0),
         max_response_time=np.min(limits, axis=0),
         closed=np.all([scenario.closed for scenario in scenarios], axis=0),
     )
@@ -150,17 +158,17 @@ def _union(whole: Instance, scenario: Instance) -> Instance:
 def _laid_over(whole: Instance, scenario: Instance) -> Instance:
     """Put a scenario on the nodes and links of ``whole``.
 
-    Links that it lacks are closed. Nodes that it lacks have no demand, and are not targets.
+    Links that it lacks are closed. Nodes that it lacks have no demand, and are neither targets
+    nor hospitals.
     """
     nodes = [whole.node_index[node] for node in scenario.node_ids]
     links = _matching_links(whole, scenario).tolist()
-    absent = {"demand": 0.0, "is_target": False, "closed": True}
     fields: dict[str, Any] = {}
     for names, rows in ((NODE_FIELDS, nodes), (LINK_FIELDS, links)):
         for name in names:
             column = list(getattr(whole, name))
-            if name in absent:
-                column = [absent[name]] * len(column)
+            if name in _ABSENT:
+                column = [_ABSENT[name]] * len(column)
             fields[name] = column
             if name not in ("tail", "head", "road_of", "link_ids"):
                 for row, value in zip(rows, getattr(scenario, name), strict=True):
