@@ -12,13 +12,15 @@ _MINOR_ROAD_FACTOR = 1e5  # a minute on minor roads counts as this many on major
 def settle_minor_roads(instance: Instance) -> Instance:
     """Open to responders only the minor roads that they cannot do without.
 
-    For each way that they drive, those lie on each target's route with the least time off the major
-    roads, and on the like route from there to each other end: the last stretches, and gaps in the
-    major network. If all were open, no lane would ever need reserving.
+    For each way that they drive, and for the way to a hospital, those lie on each target's route
+    with the least time off the major roads, and on the like route from there to each other end:
+    the last stretches, and gaps in the major network. If all were open, no lane would ever need
+    reserving.
     """
     if not (instance.minor.any() and instance.is_target.any() and instance.is_entry.any()):
         return instance
-    used = np.any([_needed_links(instance, way) for way in ways(instance)], axis=0)
+    driven = (*ways(instance), "hospital") if instance.is_hospital.any() else ways(instance)
+    used = np.any([_needed_links(instance, way) for way in driven], axis=0)
     classes = np.where(np.isin(instance.road_of, instance.road_of[used]), "shared", "never")
     return instance.replace(road_class=np.where(instance.minor, classes, instance.road_class))
 

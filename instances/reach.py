@@ -1,13 +1,15 @@
 """This module finds the evacuees and targets that the roads leave without a path.
 
 A *way* is a trip that responders must be able to make for each target: ``in`` from an entry point,
-``out`` to an entry point, or ``back`` to an entry point or an exit after driving in.
+``out`` to an entry point, or ``back`` to an entry point or an exit after driving in. The way to a
+``hospital`` ends a round trip where there is one, and needs no route of reserved lanes.
 """
 
 import numpy as np
 
 from instances.errors import some
 from instances.instance import Instance
+from instances.priorities import priorities_after
 from instances.types import Ints, Mask
 
 __all__ = ["drop_unreachable"]
@@ -47,6 +49,8 @@ def ways(instance: Instance) -> tuple[str, ...]:
 
 def way_ends(instance: Instance, way: str) -> Mask:
     """Mark the nodes at the far end of a target's way."""
+    if way == "hospital":
+        return instance.is_hospital
     return instance.is_entry | instance.is_exit if way == "back" else instance.is_entry
 
 
@@ -104,6 +108,25 @@ def cut_off(instance: Instance, *, closures: bool = False) -> tuple[Mask, dict[s
     return (instance.demand > 0) & ~reaches_an_exit(instance, closures=closures), targets
 
 
+def without_hospital(instance: Instance, *, closures: bool = False) -> Mask:
+    """Mark the targets with no way to any hospital, or none of them if there is no hospital.
+
+    Closed roads count as open, unless ``closures``.
+    """
+    if not instance.is_hospital.any():
+        return np.zeros(instance.n_nodes, dtype=bool)
+    links = way_links(instance, "hospital") & ~(instance.closed & closures)
+    return instance.is_target & ~reaches(instance, links, instance.is_hospital)
+
+
+def unreached_hospitals(instance: Instance) -> Mask:
+    """Mark the hospitals that no target has a way to, or none of them if there is no target."""
+    if not (instance.is_hospital.any() and instance.is_target.any()):
+        return np.zeros(instance.n_nodes, dtype=bool)
+    links = drivable(instance) & (instance.through | instance.is_target)[instance.tail]
+    return instance.is_hospital & ~reaches(instance, links, instance.is_target, turned=True)
+
+
 def stranded_by_closures(instance: Instance) -> Mask:
     """Mark the nodes whose evacuees would reach an exit, but for the closed roads."""
     if not instance.closed.any():
@@ -135,6 +158,9 @@ def cut_off_problems(instance: Instance, *, responders: bool = True) -> list[str
 def drop_unreachable(instance: Instance) -> Instance:
     """Leave out the demand and the targets that are cut off.
 
+    A target with no way to any hospital is cut off too, unless no target has one: then the fault
+    lies with the hospitals. Hospitals are never left out.
+
     Parameters
     ----------
     instance : Instance
@@ -160,8 +186,14 @@ def drop_unreachable(instance: Instance) -> Instance:
         notes.append(f"dropped {vehicles:g} cut-off vehicles at {some(instance.ids(evacuees))}")
     if targets.any():
         notes.append(f"dropped the cut-off targets {some(instance.ids(targets))}")
+    kept = instance.is_target & ~targets
+    unserved = kept & without_hospital(instance)
+    if unserved.any() and (kept & ~unserved).any():
+        notes.append(f"dropped the targets {some(instance.ids(unserved))}, which reach no hospital")
+        kept &= ~unserved
     return instance.replace(
         demand=np.where(evacuees, 0, instance.demand),
-        is_target=instance.is_target & ~targets,
+        is_target=kept,
+        priority=priorities_after(instance, kept),
         notes=notes,
     )

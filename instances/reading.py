@@ -19,6 +19,7 @@ from instances.minor_roads import settle_minor_roads
 from instances.overrides import with_overrides
 from instances.placing.carriageways import in_area, pair_entries
 from instances.plausibility import implausible_values
+from instances.priorities import IDLE_PRIORITIES, check_priorities, idle_priorities
 from instances.reach import drop_unreachable, reaches_an_exit
 from instances.sources import Source, read_network
 from instances.units import check_time_unit
@@ -43,8 +44,8 @@ _FOR_SOME_FORMATS = {
 def read(source: Source, **options: Unpack[ReadKeywords]) -> Instance:
     """Read an instance from a name, a file or folder, a graph, or a layer of centrelines.
 
-    The format is detected. Exits, targets, entry points and evacuees that the options give replace
-    those of the same kind that the source had.
+    The format is detected. Exits, targets, entry points, hospitals and evacuees that the options
+    give replace those of the same kind that the source had.
 
     Parameters
     ----------
@@ -65,10 +66,14 @@ def read(source: Source, **options: Unpack[ReadKeywords]) -> Instance:
     entries : iterable of ids or str, optional
         The nodes where responders come in, given as ``exits`` are. If nothing gives any, they are
         the exits.
+    hospitals : iterable of ids or str, optional
+        The nodes where responders bring the injured, given as ``exits`` are. If nothing gives any,
+        a round trip ends at an exit or an entry point.
     sites : path, GeoDataFrame or list of them, optional
-        Tables or layers of exits, shelters, targets, entry points and demand. Each site lands on
-        the nearest road that suits it. ``"target=FILE"`` gives all the sites of a file one kind:
-        ``exit``, ``shelter``, ``target``, ``entry`` or ``demand``.
+        Tables or layers of exits, shelters, targets with their priorities, entry points, hospitals
+        and demand. Each site lands on the nearest road that suits it. ``"target=FILE"`` gives all
+        the sites of a file one kind: ``exit``, ``shelter``, ``target``, ``entry``, ``hospital`` or
+        ``demand``.
     demand : float, optional
         A number of vehicles to spread evenly over the nodes that reach an exit. It cannot be given
         with ``population``.
@@ -121,6 +126,9 @@ def read(source: Source, **options: Unpack[ReadKeywords]) -> Instance:
         ``fire_station``, ``ambulance_station`` or ``police``.
     find_entries : str or list of str, optional
         The kinds of place that become entry points, given as for ``find_targets``.
+    find_hospitals : str or list of str, optional
+        The kinds of place where responders bring the injured, given as for ``find_targets``. With
+        an ``area``, those within about 1 km of it count too.
     overrides : path, optional
         A CSV or xlsx table that corrects lanes, capacity or class, by way id or street name.
     keep_pieces : bool, default False
@@ -273,6 +281,9 @@ def _read(
         instance = with_sites(instance, options, log)
     else:
         instance = scenario.put_on(instance) if scenario else pair_entries(instance, log)
+        if (is_new or scenario) and (idle := idle_priorities(instance)).any():
+            message = f"{instance.name}: {IDLE_PRIORITIES}: {some(instance.ids(idle))}"
+            warnings.warn(message, InputWarning, stacklevel=4)
         if survey.is_in_pieces and not log.option(options, "keep_pieces"):
             instance = _merged(instance, log)
         _check_all_are_used(instance, options, log)
@@ -280,7 +291,10 @@ def _read(
     if notes := [note for note in log.notes if note not in instance.notes]:
         changes["notes"] = (*instance.notes, *notes)
     instance = settle_minor_roads(instance.replace(**changes) if changes else instance)
-    return drop_unreachable(instance) if options.drop_unreachable else instance
+    if options.drop_unreachable:
+        instance = drop_unreachable(instance)
+    check_priorities(instance)
+    return instance
 
 
 def _described(instance: Instance, options: ReadOptions) -> Instance:

@@ -10,6 +10,7 @@ import numpy as np
 from instances.cutting import with_nodes
 from instances.errors import InputError, InputWarning
 from instances.instance import LINK_FIELDS, NODE_FIELDS, Instance
+from instances.priorities import check_priorities
 from instances.types import Ints, Mask
 
 _NODE_FIELDS = ("is_exit", "is_entry", "through")
@@ -25,6 +26,8 @@ def aligned(scenarios: Sequence[Instance]) -> tuple[Instance, ...]:
     """
     if not scenarios:
         raise InputError("there is no instance to solve")
+    for scenario in scenarios:
+        check_priorities(scenario)
     if len({scenario.routes for scenario in scenarios}) > 1:
         message = "the scenarios differ in their routes, so all take both; --routes chooses"
         warnings.warn(message, InputWarning, stacklevel=3)

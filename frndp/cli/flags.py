@@ -60,10 +60,12 @@ def add_instance(parser: Parser, *, several: bool = True) -> None:
     about = "from the map: hospital, clinic, school, care_home, fire_station and others"
     add("--find-targets", type=comma_list, metavar="KINDS", help=about)
     add("--find-entries", type=comma_list, metavar="KINDS", help="the same, for entry points")
+    add("--find-hospitals", type=comma_list, metavar="KINDS", help="the same, for hospitals")
     add("--exits", type=comma_list, metavar="IDS", help="where evacuees leave")
     add("--targets", type=comma_list, metavar="IDS", help="where responders are needed")
     add("--entries", type=comma_list, metavar="IDS", help="where responders come in (the exits)")
-    about = "a table or layer of exits, targets and demand; target=FILE for one kind; repeatable"
+    add("--hospitals", type=comma_list, metavar="IDS", help="where responders bring the injured")
+    about = "a table or layer of sites and demand; target=FILE for one kind; repeatable"
     add("--sites", action="append", metavar="FILE", help=about)
     add("--demand", type=float, metavar="N", help="spread N vehicles evenly over the nodes")
     add("--demand-scale", type=float, metavar="F", help="multiply all demand")

@@ -12,7 +12,7 @@ from instances import Instance
 from instances.formats.files import write_text
 from instances.formats.survey import Snap
 from instances.placing.carriageways import core_nodes
-from instances.reach import cut_off, reaches, reaches_an_exit
+from instances.reach import cut_off, reaches, reaches_an_exit, unreached_hospitals, without_hospital
 from instances.types import Mask
 
 
@@ -39,6 +39,10 @@ def write_check_page(
         links = network.capacity > 0
         leads_out = reaches(network, links, core) | reaches(network, links, core, turned=True)
 
+    is_lost = np.any([stranded, *without_route.values()], axis=0) & has_exits
+    targets = np.flatnonzero(network.is_target)
+    has_priorities = (network.priority[targets] != 1).any()
+
     def roads(links: Mask) -> list[int]:
         return np.unique(network.road_of[links]).tolist()
 
@@ -51,10 +55,11 @@ def write_check_page(
         "closed": roads(network.closed),
         "cutOff": roads(~leads_out[network.tail] & (network.capacity > 0)),
         "capacity": network.capacity[first].tolist(),
-        "targets": np.flatnonzero(network.is_target).tolist(),
-        "lost": np.flatnonzero(
-            np.any([stranded, *without_route.values()], axis=0) & has_exits
-        ).tolist(),
+        "targets": targets.tolist(),
+        "priorities": network.priority[targets].tolist() if has_priorities else None,
+        "hospitals": np.flatnonzero(network.is_hospital).tolist(),
+        "lost": np.flatnonzero(is_lost | unreached_hospitals(network)).tolist(),
+        "withoutHospital": np.flatnonzero(without_hospital(network, closures=True)).tolist(),
         "demand": {
             node: round(float(network.demand[node]), 2)
             for node in np.flatnonzero(network.demand).tolist()

@@ -6,7 +6,14 @@ from frndp.reports.words import amount, count
 from instances import Instance
 from instances.errors import some
 from instances.plausibility import implausible_values
-from instances.reach import cut_off, cut_off_problems, stranded_by_closures
+from instances.priorities import IDLE_PRIORITIES, idle_priorities
+from instances.reach import (
+    cut_off,
+    cut_off_problems,
+    stranded_by_closures,
+    unreached_hospitals,
+    without_hospital,
+)
 from instances.roads import roads_with
 from instances.types import Mask
 
@@ -32,9 +39,7 @@ def facts(instance: Instance) -> list[str]:
         f"{count(instance.n_roads, 'road')} ({one_way:,} one-way)",
         "roads: "
         + ", ".join(f"{(classes == k).sum():,} {k}" for k in ("reserve", "shared", "never")),
-        f"{count(instance.is_exit.sum(), 'exit')}, "
-        f"{count(instance.is_entry.sum(), 'entry point')}, "
-        f"{count(instance.is_target.sum(), 'target')}",
+        _site_counts(instance),
         f"{amount(instance.demand.sum())} vehicles at {count((instance.demand > 0).sum(), 'node')}",
         f"free-flow times {amount(instance.free_flow_time.min())} to "
         f"{amount(instance.free_flow_time.max())} {instance.time_unit or '(unit not given)'}, "
@@ -51,14 +56,42 @@ def facts(instance: Instance) -> list[str]:
     return lines
 
 
+def _site_counts(instance: Instance) -> str:
+    """Count the sites of each kind, and give the range of the priorities if there are any."""
+    targets = count(instance.is_target.sum(), "target")
+    priorities = instance.priority[instance.is_target]
+    if (priorities != 1).any():
+        targets += f" (priorities {priorities.min():g} to {priorities.max():g})"
+    counts = [count(instance.is_exit.sum(), "exit"), count(instance.is_entry.sum(), "entry point")]
+    counts.append(targets)
+    if instance.is_hospital.any():
+        counts.append(count(instance.is_hospital.sum(), "hospital"))
+    return ", ".join(counts)
+
+
 def findings(instance: Instance) -> dict[str, list[str]]:
     """List what was assumed, what is unusual, and the problems that would stop a solve."""
     no_exits = ["there are no exits; give them with --area, --exits or --sites"]
+    problems = cut_off_problems(instance) if instance.is_exit.any() else no_exits
     return {
         "Assumed": list(instance.notes),
         "Unusual": [*implausible_values(instance), *_oddities(instance)],
-        "Problems": cut_off_problems(instance) if instance.is_exit.any() else no_exits,
+        "Problems": [*problems, *_hospital_problems(instance)],
     }
+
+
+def _hospital_problems(instance: Instance) -> list[str]:
+    """Return a sentence for the targets that have no way to any hospital, if there are some."""
+    unserved = without_hospital(instance)
+    if not unserved.any():
+        return []
+    remedy = "connect them, or leave them out with --drop-unreachable"
+    if np.array_equal(unserved, instance.is_target):
+        remedy = "give a hospital that responders can drive to"
+    return [
+        f"targets {some(instance.ids(unserved))} have no way to any hospital, which responders in "
+        f"traffic need; {remedy}"
+    ]
 
 
 def _lost_targets(instance: Instance) -> Mask:
@@ -86,6 +119,12 @@ def _oddities(instance: Instance) -> list[str]:
         for what, nodes in (
             ("evacuees that the closures leave no way out", stranded_by_closures(instance)),
             ("targets that the closures cut off", _lost_targets(instance)),
+            (
+                "targets that the closures leave no way to a hospital",
+                without_hospital(instance, closures=True) & ~without_hospital(instance),
+            ),
+            ("hospitals that no target has a way to", unreached_hospitals(instance)),
+            (IDLE_PRIORITIES, idle_priorities(instance)),
             ("demand at exits, which leaves at once", instance.is_exit & (instance.demand > 0)),
             (
                 "targets at entry points, which need no route",

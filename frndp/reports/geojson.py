@@ -71,13 +71,18 @@ def instance_collection(network: Instance) -> dict[str, Any]:
     }
 
     def own_fields(kind: str, node: int) -> dict[str, Any]:
-        limit = network.max_response_time[node]
-        if kind == "target" and np.isfinite(limit):
-            return {"max_response_time": float(limit)}
-        return {"demand": float(network.demand[node])} if kind == "demand" else {}
+        if kind != "target":
+            return {"demand": float(network.demand[node])} if kind == "demand" else {}
+        fields = {}
+        if np.isfinite(limit := network.max_response_time[node]):
+            fields["max_response_time"] = float(limit)
+        if "priority" not in network.unused_fields:
+            fields["priority"] = float(network.priority[node])
+        return fields
 
     sites = {"exit": network.is_exit, "entry": own_entries(network), "target": network.is_target}
-    return _collection(network, columns, sites | {"demand": network.demand > 0}, own_fields)
+    sites |= {"hospital": network.is_hospital, "demand": network.demand > 0}
+    return _collection(network, columns, sites, own_fields)
 
 
 def _collection(

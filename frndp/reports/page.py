@@ -179,7 +179,7 @@ def network_data(network: Instance, picture: Picture) -> dict[str, Any]:
     is_map = is_from_a_map(network)
     if is_map:
         places = Places(network)
-        sites = network.is_exit | network.is_entry | network.is_target
+        sites = network.is_exit | network.is_entry | network.is_target | network.is_hospital
         names |= {k: places.at(k) for k in np.flatnonzero(sites).tolist()}
     return {
         "grid": _GRID,

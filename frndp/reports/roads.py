@@ -18,6 +18,7 @@ COLOURS = {
     "reserved": "#0072B2",
     "spare": "#CC79A7",
     "exit": "#009E73",
+    "hospital": "#B2182B",
     "route": "#000000",
     "backup": "#5E3C99",
     "weakest": "#E6001A",

@@ -112,10 +112,10 @@ def run_study(
     runs = folder / "runs"
     study = Study(Path(file), {path.name.partition(".")[0] for path in runs.glob("*.json")})
     check_writable(runs, folder=True)
-    for name in study.read_as_version1:
+    for name in study.read_as_before:
         log(
-            f"{name} is read as it was for the saved runs, without the corrections since; "
-            "for today's reading, name a new --out"
+            f"{name} is read as it was for the saved runs, without the corrections and the new "
+            "columns since; for today's reading, name a new --out"
         )
     labels = {job.key: job.labels for job in study.jobs()}
     figures = {key: _stored(runs, key, log) for key in labels}

@@ -17,7 +17,7 @@ from instances import FrndpError, InputError, Instance, OptionError
 from instances.errors import some
 from instances.formats.files import read_text
 from instances.formats.gis.layers import split_layer
-from instances.formats.options import ReadOptions, Version1Options
+from instances.formats.options import ReadOptions, Version1Options, Version2Options
 from instances.placing.site_files import split_kind
 from instances.reading import read_options, read_with
 
@@ -42,13 +42,13 @@ class Study:
     """A study holds the checked content of a study file, whose paths are relative to that file.
 
     ``saved`` has the keys of the runs that are done. Where those runs need an instance to be read
-    as format version 1 did, it is read so, and ``read_as_version1`` names it.
+    as an earlier format version did, it is read so, and ``read_as_before`` names it.
     """
 
     def __init__(self, path: Path, saved: Set[str] = frozenset()) -> None:
         self._folder = path.parent
         self._saved = saved
-        self.read_as_version1: list[str] = []
+        self.read_as_before: list[str] = []
         self._encodings: dict[str, str | None] = {}  # by instance, for its designs too
         text = read_text(path)
         try:
@@ -113,30 +113,31 @@ class Study:
         return (f"{kind}=" if kind else "") + str(self._folder / file)
 
     def _choose_reading(self, entry: str | dict[str, Any]) -> Instance:
-        """Read an instance with the current readers, unless only version 1's give its saved runs.
+        """Read an instance with the current readers, unless only earlier ones give its saved runs.
 
-        Version 1's are also tried if the current readers refuse the file.
+        The earlier ones are also tried if the current readers refuse the file.
         """
         try:
             instance = self._read(entry)
             is_current = not self._saved or self._has_runs(instance)
         except FrndpError:
-            if (former := self._read_version1(entry)) is None:
+            if (former := self._read_as_before(entry)) is None:
                 raise
             return former
-        return instance if is_current else (self._read_version1(entry) or instance)
+        return instance if is_current else (self._read_as_before(entry) or instance)
 
-    def _read_version1(self, entry: str | dict[str, Any]) -> Instance | None:
-        """Return an instance as format version 1 read it, if it then has saved runs."""
+    def _read_as_before(self, entry: str | dict[str, Any]) -> Instance | None:
+        """Return an instance as an earlier format version read it, if it then has saved runs."""
         if not self._saved:
             return None
-        # Version 1's readers check little, so any failure means that it did not read this file.
-        with warnings.catch_warnings(), suppress(Exception):
-            warnings.simplefilter("ignore")
-            former = self._read(entry, Version1Options)
-            if self._has_runs(former):
-                self.read_as_version1.append(former.name)
-                return former
+        for kind in (Version2Options, Version1Options):
+            # Version 1's readers check little, so any failure means that it did not read this file.
+            with warnings.catch_warnings(), suppress(Exception):
+                warnings.simplefilter("ignore")
+                former = self._read(entry, kind)
+                if self._has_runs(former):
+                    self.read_as_before.append(former.name)
+                    return former
         return None
 
     def _has_runs(self, instance: Instance) -> bool:

@@ -8,7 +8,7 @@ import math
 import os
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, TypedDict
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypedDict
 
 from instances.checks import ROUTES, Routes
 from instances.errors import OptionError, some
@@ -24,6 +24,10 @@ if TYPE_CHECKING:
 File = str | os.PathLike[str]
 NodeIds = str | Iterable[Hashable]
 Pairs = Mapping[Any, str | int] | Sequence[str]
+
+# For each role of a site, the option that lists its nodes, and the one that finds it on a map.
+LISTS = {"exit": "exits", "target": "targets", "entry": "entries", "hospital": "hospitals"}
+FINDERS = {"target": "find_targets", "entry": "find_entries", "hospital": "find_hospitals"}
 
 _CHOICES: dict[str, Collection[str]] = {
     "decimal": (".", ","),
@@ -50,6 +54,7 @@ class ReadKeywords(TypedDict, total=False):
     exits: NodeIds | None
     targets: NodeIds | None
     entries: NodeIds | None
+    hospitals: NodeIds | None
     sites: File | GeoDataFrame | Sequence[File | GeoDataFrame | None] | None
     demand: float | None
     demand_scale: float
@@ -71,13 +76,20 @@ class ReadKeywords(TypedDict, total=False):
     people_per_vehicle: float | None
     find_targets: str | Collection[str] | None
     find_entries: str | Collection[str] | None
+    find_hospitals: str | Collection[str] | None
     overrides: File | None
     keep_pieces: bool | None
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """This holds the checked ``ReadKeywords`` of one reading, with a default for each."""
+    """This holds the checked ``ReadKeywords`` of one reading, with a default for each.
+
+    The fields are in the order in which they were released.
+    """
+
+    newest_version: ClassVar[int] = 3  # of the instance folders that are read
+    unknown_columns: ClassVar[tuple[str, ...]] = ()  # those of later versions, in any table
 
     exits: NodeIds | None = None
     targets: NodeIds | None = None
@@ -105,6 +117,8 @@ class ReadOptions:
     find_entries: str | Collection[str] | None = None
     overrides: File | None = None
     keep_pieces: bool = False
+    hospitals: NodeIds | None = None
+    find_hospitals: str | Collection[str] | None = None
 
     def __post_init__(self) -> None:
         for name in ("demand", "demand_scale", "snap_tolerance", "people_per_vehicle"):
@@ -122,8 +136,8 @@ class ReadOptions:
         if self.population is not None and self.demand is not None:
             raise OptionError("give either a population or a demand, not both")
         self.pairs("column")
-        self.kinds("find_targets")
-        self.kinds("find_entries")
+        for name in FINDERS.values():
+            self.kinds(name)
         if unknown := {ours for _, ours in self.pairs("road_type")} - {*ROAD_TYPES, "none"}:
             raise OptionError(f"road_type: {some(unknown)} is not none, {some(ROAD_TYPES, 20)}")
         try:
@@ -144,18 +158,18 @@ class ReadOptions:
         return [(key.strip(), value.strip()) for key, _, value in parts]
 
     def kinds(self, name: str) -> list[str]:
-        """Return the kinds of place that ``find_targets`` or ``find_entries`` lists."""
+        """Return the kinds of place that an option such as ``find_targets`` lists."""
         return parse_kinds(getattr(self, name), name)
 
     @property
     def has_scenario(self) -> bool:
-        """Tell whether anything but ``demand`` places exits, entry points, targets or evacuees."""
-        given = (self.exits, self.targets, self.entries, self.area, self.population)
-        is_found = self.find_targets or self.find_entries
+        """Tell whether anything but ``demand`` places sites or evacuees."""
+        given = [getattr(self, name) for name in (*LISTS.values(), "area", "population")]
+        is_found = any(getattr(self, name) for name in FINDERS.values())
         return bool(self.site_sources or is_found) or any(value is not None for value in given)
 
     def ids(self, name: str) -> list[Any] | None:
-        """Return the nodes that ``exits``, ``targets`` or ``entries`` lists, if it is given."""
+        """Return the nodes that an option such as ``exits`` lists, if it is given."""
         if isinstance(given := getattr(self, name), str):
             return [node for node in given.split(",") if node.strip()]
         return None if given is None else list(given)
@@ -168,12 +182,26 @@ class ReadOptions:
         return [source for source in sources if not isinstance(source, str) or source]
 
 
-class Version1Options(ReadOptions):
-    """These options read as format version 1 did, for a study whose saved runs depend on that."""
+class Version2Options(ReadOptions):
+    """These options read as format version 2 did, for a study whose saved runs depend on that."""
+
+    newest_version = 2
+    unknown_columns = ("hospital", "priority")
+    _version: ClassVar[int] = 2
+    _last_option: ClassVar[str] = "keep_pieces"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         fields = dataclasses.fields(self)
-        later = fields[[field.name for field in fields].index("column") :]
+        later = fields[[field.name for field in fields].index(self._last_option) + 1 :]
         if any(getattr(self, field.name) != field.default for field in later):
-            raise OptionError("format version 1 had no options after time_unit")
+            raise OptionError(
+                f"format version {self._version} had no options after {self._last_option}"
+            )
+
+
+class Version1Options(Version2Options):
+    """These options read as format version 1 did, for a study whose saved runs depend on that."""
+
+    _version = 1
+    _last_option = "time_unit"

@@ -60,6 +60,8 @@ class Spellings:
     """
 
     def __init__(self, columns: Columns, options: ReadOptions | None = None) -> None:
+        unknown = options.unknown_columns if options else ()
+        columns = {name: others for name, others in columns.items() if name not in unknown}
         words = [(word, name) for name, others in columns.items() for word in (name, *others)]
         self._keys = {_key(word): (rank, name) for rank, (word, name) in enumerate(words)}
         self._cut = {
@@ -118,6 +120,7 @@ class Table:
         self._decimal = decimal
         self._usual_decimal = usual_decimal
         known = Spellings(columns, options)
+        self._mapped = known.mapped
         filled = (row for row in rows if is_layer or "".join(row[1]).strip())
         early = list(itertools.islice(filled, 1 if is_layer else HEADER_WITHIN))
         if not early:
@@ -243,6 +246,14 @@ class Table:
         """Keep the rows in a mask, and forget the others."""
         self._row_numbers = list(itertools.compress(self._row_numbers, rows))
         self._cells = {k: list(itertools.compress(v, rows)) for k, v in self._cells.items()}
+
+    def is_mapped(self, column: str) -> bool:
+        """Tell whether ``--column`` chose a column of the table."""
+        return column in self and self.title(column).casefold() in self._mapped
+
+    def forget(self, column: str) -> None:
+        """Go on as if the table lacked a column that it has."""
+        del self._position[column], self._cells[column]
 
     def rewrite(self, column: str, change: Callable[[str], str]) -> None:
         """Replace the cells of a column, if the table has it."""

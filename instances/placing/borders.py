@@ -17,6 +17,7 @@ from instances.merging import only_links
 from instances.placing.areas import Area
 from instances.placing.carriageways import core_nodes
 from instances.placing.snapping import FAR_METRES, RoadMap
+from instances.priorities import priorities_after
 from instances.reach import drivable, reaches, strong_parts
 from instances.types import Floats, Id, Ints, Mask
 
@@ -63,7 +64,8 @@ def clip(
     """Cut the roads at an area's boundary, and return the network inside it and its border.
 
     Roads outside stay if they lead nowhere else, as a bend or a dead end does. So do those that lie
-    towards the user's exits and entry points, which ``given_ends`` locates in the roads' plane.
+    towards the network's hospitals, and towards the user's exits, entry points and hospitals, which
+    ``given_ends`` locates in the roads' plane.
     """
     roads = _road_map(instance)
     zone, wkt = area.on(roads, log)
@@ -77,6 +79,8 @@ def clip(
         )
     outliers = shapely.points(given_ends(roads))
     outliers = outliers[~shapely.dwithin(zone, outliers, _RIM_METRES * roads.metre)]
+    hospitals = shapely.points(roads.nodes[instance.is_hospital])
+    outliers = np.r_[outliers, hospitals[~shapely.intersects(zone, hospitals)]]
     instance = cut_roads(instance, _boundary_cuts(roads, zone))[0]
     roads = RoadMap(instance, roads.plane)
     middles = shapely.line_interpolate_point(roads.lines, 0.5, normalized=True)
@@ -146,7 +150,11 @@ def _without_outsiders(instance: Instance, inside: Mask, log: Log) -> Instance:
         log.warn(f"{vehicles:,.0f} vehicles of {instance.name} start outside the area: left out")
     if (targets := instance.is_target & ~is_in).any():
         log.warn(f"the targets {some(instance.ids(targets))} are outside the area: left out")
-    return instance.replace(demand=instance.demand * is_in, is_target=instance.is_target & is_in)
+    return instance.replace(
+        demand=instance.demand * is_in,
+        is_target=instance.is_target & is_in,
+        priority=priorities_after(instance, is_in),
+    )
 
 
 def edge_of_map(instance: Instance, survey: Survey) -> Border:

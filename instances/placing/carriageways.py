@@ -39,12 +39,13 @@ def in_area(instance: Instance) -> Mask:
     )
 
 
-def core_nodes(instance: Instance) -> Mask:
+def core_nodes(instance: Instance, links: Mask | None = None) -> Mask:
     """Mark the nodes of the large strongly connected components, or all if there are none.
 
     An extract is fringed with one-way stubs and car parks, from which a site could not get out.
+    By default, the ``links`` that connect are the public ones.
     """
-    part = strong_parts(instance, instance.capacity > 0)
+    part = strong_parts(instance, instance.capacity > 0 if links is None else links)
     sizes = np.bincount(part)
     core = (sizes >= min(sizes.max(), max(10, sizes.max() / 5)))[part]
     is_meaningful = sizes.max() > 1 and (is_street_map(instance) or core.mean() > 0.5)
@@ -55,7 +56,8 @@ def suitable(instance: Instance, core: Mask, role: str) -> Suitable:
     """Find the roads and nodes that suit a site with this role.
 
     An ``exit`` is reached from the core, and an ``entry`` reaches it. A ``target`` or a ``home`` is
-    in the core, on a road that serves the places beside it.
+    in the core, on a road that serves the places beside it. A ``hospital`` is on such a road too,
+    which responders reach from the core, though it may be closed to the public.
     """
     tail = instance.tail
     head = instance.head
@@ -63,12 +65,16 @@ def suitable(instance: Instance, core: Mask, role: str) -> Suitable:
     if role in ("exit", "entry"):
         links = public if role == "exit" else drivable(instance)
         nodes = reaches(instance, links, core, turned=role == "exit")
+    elif role == "hospital":
+        links = drivable(instance)
+        starts = core & core_nodes(instance, links)
+        nodes = reaches(instance, links, starts if starts.any() else core, turned=True)
     else:
         nodes = core
         links = public & (drivable(instance) | (role == "home"))
     links = links & nodes[tail] & nodes[head]
     exact = nodes if is_street_map(instance) else np.ones(instance.n_nodes, dtype=bool)
-    if role in ("target", "home") and (links & instance.frontage).any():
+    if role in ("target", "home", "hospital") and (links & instance.frontage).any():
         links &= instance.frontage
     on_links = np.isin(np.arange(instance.n_nodes), [tail[links], head[links]])
     links &= instance.through[tail] & instance.through[head]

@@ -1,4 +1,4 @@
-"""This module places the exits, entry points, targets and evacuees that the options give."""
+"""This module places the sites and the evacuees that the options give."""
 
 from collections import Counter
 from typing import Any
@@ -10,21 +10,19 @@ from instances.cutting import with_nodes
 from instances.errors import InputError, OptionError, some
 from instances.formats.geometry import WGS84, are_degrees, transform_box
 from instances.formats.log import Log
-from instances.formats.options import ReadOptions
-from instances.formats.survey import Box, Survey
+from instances.formats.options import FINDERS, LISTS, ReadOptions
+from instances.formats.survey import Box, Place, Survey
 from instances.instance import Instance
 from instances.placing import borders, population
 from instances.placing.areas import read_area
 from instances.placing.carriageways import core_nodes, pair_entries
-from instances.placing.site_files import Sites, found_sites, read_sites
+from instances.placing.site_files import MAY_LIE_OUTSIDE, Sites, found_sites, read_sites
 from instances.placing.sites import with_sites
 from instances.placing.snapping import RoadMap
 from instances.placing.spots import named_nodes
+from instances.priorities import priorities_after
 from instances.reach import drivable, reaches
 from instances.types import Floats, Mask, as_id
-
-_FIELDS = {"exit": "is_exit", "target": "is_target", "entry": "is_entry"}
-_LISTS = {"exit": "exits", "target": "targets", "entry": "entries"}
 
 
 class Scenario:
@@ -37,7 +35,7 @@ class Scenario:
         self._options = options
         self._survey = survey
         self._log = log
-        listed = {role: options.ids(name) for role, name in _LISTS.items()}
+        listed = {role: options.ids(name) for role, name in LISTS.items()}
         self._listed = {role: ids for role, ids in listed.items() if ids is not None}
         self._files = [read_sites(source, options, log) for source in options.site_sources]
         log.raise_problems()
@@ -48,7 +46,7 @@ class Scenario:
             boxes = [box for box in map(_box_of_ends, self._files) if box]
             survey.window = self._area.window(boxes)
             survey.area = self._area.layer.source
-        survey.kinds = (*options.kinds("find_targets"), *options.kinds("find_entries"))
+        survey.kinds = tuple(kind for name in FINDERS.values() for kind in options.kinds(name))
         survey.wants_buildings = options.population is not None
 
     def put_on(self, instance: Instance) -> Instance:
@@ -61,6 +59,7 @@ class Scenario:
         instance = with_nodes(instance, ids)[0]
         border = None
         if self._area:
+            instance = self._with_named_hospitals(instance)
             instance, border = borders.clip(instance, self._area, self._ends, survey, log)
         elif self._is_all:
             border = borders.edge_of_map(instance, survey)
@@ -72,8 +71,10 @@ class Scenario:
             )
             instance, changes = with_sites(instance, files, core, survey, log)
         for role, listed in self._listed.items():
-            given = instance.node_mask(listed, f"--{_LISTS[role]}")
-            changes[_FIELDS[role]] = given | changes.get(_FIELDS[role], False)
+            given = instance.node_mask(listed, f"--{LISTS[role]}")
+            changes[f"is_{role}"] = given | changes.get(f"is_{role}", False)
+        if "is_target" in changes:
+            changes.setdefault("priority", priorities_after(instance, changes["is_target"]))
         if border:
             changes = self._from_border(instance, border, changes)
         if changes:
@@ -88,12 +89,25 @@ class Scenario:
             demand = population.at_junctions(instance.replace(demand=site_demand), demand)
         return instance.replace(demand=site_demand + demand)
 
+    def _with_named_hospitals(self, instance: Instance) -> Instance:
+        """Mark the hospitals that are given as nodes, so that clipping keeps the roads to them.
+
+        Without any hospital among the options, the network keeps its own.
+        """
+        in_files = [sites for sites in self._files if sites.roles["hospital"].any()]
+        if not (in_files or "hospital" in self._listed or self._places("hospital", instance)):
+            return instance
+        ids = [as_id(node) for node in self._listed.get("hospital", ())]
+        ids += [node for sites in in_files for node in named_nodes(sites, sites.roles["hospital"])]
+        return instance.replace(is_hospital=instance.node_mask(instance.node_index.keys() & ids))
+
     def _ends(self, roads: RoadMap) -> Floats:
-        """Return the exits and entry points that the user gave, in the plane of the roads."""
-        ids = [as_id(node) for role in ("exit", "entry") for node in self._listed.get(role, ())]
-        points = []
+        """Return the user's exits, entry points and hospitals, in the plane of the roads."""
+        ids = [as_id(node) for role in MAY_LIE_OUTSIDE for node in self._listed.get(role, ())]
+        found = np.array([place.shape for place in self._places("hospital", roads.instance)])
+        points = [shapely.get_coordinates(roads.flat(found, WGS84))] if len(found) else []
         for sites in self._files:
-            rows = sites.roles["exit"] | sites.roles["entry"]
+            rows = sites.may_lie_outside
             points.append(shapely.get_coordinates(roads.flat(sites.shapes[rows], sites.crs)))
             ids += named_nodes(sites, rows)
         known = [
@@ -102,31 +116,40 @@ class Scenario:
         everything = np.vstack([roads.nodes[known], *points])
         return everything[np.isfinite(everything).all(axis=1)]
 
+    def _places(self, role: str, instance: Instance) -> list[Place]:
+        """List the places of the map that are to be found for a role.
+
+        With an area, those are in it. Hospitals may lie anywhere in what was read around it.
+        """
+        kinds = self._options.kinds(FINDERS[role])
+        places = [place for place in self._survey.places or () if place.kind in kinds]
+        if role == "hospital":
+            zone = shapely.box(*self._survey.window) if self._survey.window else None
+        else:
+            zone = shapely.from_wkt(instance.area) if instance.area else None
+        return [place for place in places if zone is None or zone.intersects(place.shape)]
+
     def _found(self, instance: Instance) -> list[Sites]:
-        """Return the places that ``find_targets`` and ``find_entries`` ask for, as sites."""
-        if not self._survey.kinds:
-            return []
-        if (places := self._survey.places) is None:
-            raise OptionError(
-                "--find-targets and --find-entries need an OpenStreetMap file; "
-                f"for {instance.name}, give those places with --sites"
-            )
-        if instance.area:
-            zone = shapely.from_wkt(instance.area)
-            places = [place for place in places if zone.intersects(place.shape)]
-        where = "in the area" if instance.area else "on the map"
+        """Return the places that options such as ``find_targets`` ask for, as sites."""
         files = []
-        for role, option in (("target", "find_targets"), ("entry", "find_entries")):
+        for role, option in FINDERS.items():
             kinds = self._options.kinds(option)
             flag = f"--{option.replace('_', '-')}"
-            counts = Counter(place.kind for place in places if place.kind in kinds)
+            if kinds and self._survey.places is None:
+                raise OptionError(
+                    "--find-targets, --find-entries and --find-hospitals need an OpenStreetMap "
+                    f"file; for {instance.name}, give those places with --sites"
+                )
+            near = " or near" if role == "hospital" else ""
+            where = f"in{near} the area" if instance.area else "on the map"
+            places = self._places(role, instance)
+            counts = Counter(place.kind for place in places)
             if absent := [kind for kind in kinds if not counts[kind]]:
                 self._log.warn(f"{flag}: there is no {' or '.join(absent)} {where}")
             if counts:
                 tally = some(f"{number} {kind}" for kind, number in counts.items())
                 self._log.note(f"{flag} found {tally} {where}")
-                found = [place for place in places if place.kind in kinds]
-                files.append(found_sites(found, role, flag, self._log))
+                files.append(found_sites(places, role, flag, self._log))
         return files
 
     def _from_border(
@@ -155,11 +178,11 @@ class Scenario:
 
 
 def _box_of_ends(sites: Sites) -> Box | None:
-    """Return the box in WGS84 around the exits and entry points, or None if it is unknown.
+    """Return the box in WGS84 around the sites that may lie outside the area, or None if unknown.
 
     Sites that name no coordinate system count only if their coordinates look like degrees.
     """
-    points = shapely.get_coordinates(sites.shapes[sites.roles["exit"] | sites.roles["entry"]])
+    points = shapely.get_coordinates(sites.shapes[sites.may_lie_outside])
     if not len(points) or not (sites.crs or are_degrees(points[:, 0], points[:, 1])):
         return None
     return transform_box((*points.min(axis=0), *points.max(axis=0)), sites.crs or WGS84, WGS84)

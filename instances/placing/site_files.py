@@ -14,16 +14,18 @@ from instances.formats.geometry import WGS84, are_degrees
 from instances.formats.gis import gdal
 from instances.formats.gis.layers import is_layer, read_layer
 from instances.formats.log import Log
-from instances.formats.options import ReadOptions
+from instances.formats.options import LISTS, ReadOptions
 from instances.formats.survey import Place, Survey
 from instances.formats.table import Columns, Table
 from instances.formats.tables.frames import table_of
+from instances.formats.tables.namesakes import set_aside_namesakes
 from instances.formats.tables.table_files import read_table
 from instances.formats.tables.tabular import NODE_COLUMNS, TOTALS
 from instances.types import Floats, Mask
 
-ROLES = ("exit", "target", "entry")
-_KINDS = {"exit": "exit", "shelter": "exit", "target": "target", "entry": "entry", "demand": ""}
+ROLES = tuple(LISTS)
+MAY_LIE_OUTSIDE = ("exit", "entry", "hospital")  # the area
+_KINDS = {role: role for role in ROLES} | {"shelter": "exit", "demand": ""}
 _COLUMNS: Columns = {
     **{name: others for name, others in NODE_COLUMNS.items() if name != "through"},
     "id": (),
@@ -41,6 +43,7 @@ class Sites(NamedTuple):
     """This holds the sites of one file, each with a shapely geometry or None.
 
     A ``crs`` of None is the network's. ``is_found`` says that they are places of the map itself.
+    A priority is NaN where the file gives none that counts.
     """
 
     table: Table
@@ -50,7 +53,13 @@ class Sites(NamedTuple):
     is_shelter: Mask
     demand: Floats
     limits: Floats
+    priorities: Floats
     is_found: bool = False
+
+    @property
+    def may_lie_outside(self) -> Mask:
+        """Mark the rows that count even if they lie outside the area."""
+        return np.any([self.roles[role] for role in MAY_LIE_OUTSIDE], axis=0)
 
     def where(self, row: int) -> str:
         """Name a row for a message."""
@@ -58,7 +67,7 @@ class Sites(NamedTuple):
 
 
 def split_kind(source: Any) -> tuple[str | None, Any]:
-    """Split ``target=hospitals.shp`` into its kind and its file. A plain file has no kind."""
+    """Split ``target=schools.shp`` into its kind and its file. A plain file has no kind."""
     if isinstance(source, str) and not os.path.exists(source):
         kind, equals, file = source.partition("=")
         if equals and kind in _KINDS:
@@ -88,19 +97,42 @@ def read_sites(given: Any, options: ReadOptions, log: Log) -> Sites:
                 f"{table.where(row)}: this looks like a row of totals, not a site; delete it"
             )
         elif not words <= _KINDS.keys():
-            cause = f"{' '.join(sorted(words))!r} is not exit, target, entry or demand"
+            cause = f"{' '.join(sorted(words))!r} is not exit, target, entry, hospital or demand"
             table.fault(row, "kind", f"{cause}; for one kind of site, write --sites target=FILE")
-    idle = ~has_role & (demand == 0) & ~table.filled("demand") & ~is_total
-    if not (demand.any() or has_role.any()):
+    is_plain = ~has_role & (demand == 0)
+    priorities = _priorities(table, shapes, roles["target"], is_plain)
+    is_plain &= np.isnan(priorities)
+    idle = is_plain & ~table.filled("demand") & ~is_total
+    if is_plain.all():
         log.problem(
-            f"{table.source}: no site is an exit, a target or an entry point, or has demand; "
-            "add a kind column, or write --sites target=FILE"
+            f"{table.source}: no site is an exit, a target, an entry point or a hospital, or has "
+            "demand; add a kind column, or write --sites target=FILE"
         )
     elif idle.any():
         log.warn(f"{table.name}, {table.name_rows(idle)}: no kind and no demand, so of no effect")
     is_shelter = np.array(["shelter" in words for words in kinds], dtype=bool)
     limits = table.numbers("max_response_time", np.inf)
-    return Sites(table, shapes, crs, roles, is_shelter, demand, limits)
+    return Sites(table, shapes, crs, roles, is_shelter, demand, limits, priorities)
+
+
+def _priorities(table: Table, shapes: Any, is_target: Mask, is_plain: Mask) -> Floats:
+    """Return each row's priority or NaN, and warn of those that cannot count.
+
+    A target's blank counts as 1 if the file gives any priority. A row that ``is_plain``, with no
+    kind and no demand, can give one to a target from elsewhere by naming its node.
+    """
+    stated = table.numbers("priority", np.nan)
+    names_a_node = table.filled("node") | (table.filled("id") & shapely.is_missing(shapes))
+    counts = is_target | (is_plain & names_a_node)
+    if (unused := ~counts & (stated > 0) & (stated != 1)).any():
+        table.log.warn(
+            f"{table.name}, {table.name_rows(unused)}: only a target has a priority, so it is "
+            "ignored"
+        )
+    priorities = np.where(counts, stated, np.nan)
+    if not np.isnan(priorities).all():
+        priorities[is_target & np.isnan(stated)] = 1.0
+    return priorities
 
 
 def found_sites(places: list[Place], role: str, flag: str, log: Log) -> Sites:
@@ -112,7 +144,8 @@ def found_sites(places: list[Place], role: str, flag: str, log: Log) -> Sites:
     is_shelter = np.zeros(len(names), dtype=bool)
     demand = np.zeros(len(names))
     limits = np.full(len(names), np.inf)
-    return Sites(table, shapes, WGS84, roles, is_shelter, demand, limits, is_found=True)
+    priorities = np.full(len(names), np.nan)
+    return Sites(table, shapes, WGS84, roles, is_shelter, demand, limits, priorities, is_found=True)
 
 
 def located_rows(
@@ -127,6 +160,7 @@ def located_rows(
     if is_layer(source):
         layer = read_layer(source, wanted, options.encoding, log, near)
         table = layer.table(columns, options, log)
+        set_aside_namesakes(table)
         shapes = layer.shapes
         crs = layer.crs
         shapes = np.where(shapely.is_empty(shapes), None, shapes)
@@ -135,6 +169,7 @@ def located_rows(
             return table, shapes, crs
     elif isinstance(source, str | os.PathLike):
         table = read_table(Path(source), columns, (), log, options)
+        set_aside_namesakes(table)
     else:
         raise log.error(f"cannot read places from {type(source).__name__}")
     axes = ("x", "y") if "x" in table else ("lon", "lat")

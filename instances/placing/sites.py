@@ -42,25 +42,36 @@ def with_sites(
         instance, nodes[loose] = roads.cut(landing)
         x, y = roads.plane.inverse(points).T.tolist()
         survey.snaps += map(Snap, x, y, instance.ids(nodes[loose]), landing.distance.tolist())
-    return instance, _fields(instance, spots, nodes, stated)
+    fields = _fields(instance, spots, nodes, stated)
+    return instance, fields | _priorities(instance, spots, nodes, log)
 
 
 def _in_the_area(spots: list[Spot], roads: RoadMap, log: Log) -> list[Spot]:
-    """Leave out the targets and demand outside the area. Exits and entry points may be there."""
+    """Leave out the targets and demand outside the area. Other sites may be there."""
     points = shapely.points(np.nan_to_num([spot.point for spot in spots]).reshape(-1, 2))
     is_in = shapely.dwithin(roads.zone(), points, _PASSED_OVER_METRES * roads.metre)
     is_in |= [
-        spot.node >= 0 or spot.sites.is_found or bool({"exit", "entry"} & {*spot.roles})
+        spot.node >= 0
+        or spot.sites.is_found
+        or spot.main_role == "hospital"
+        or bool({"exit", "entry"} & {*spot.roles})
         for spot in spots
     ]
-    if outside := list(itertools.compress(spots, ~is_in)):
+    outside = list(itertools.compress(spots, ~is_in))
+    hospitals = [
+        spot._replace(roles=("hospital",), demand=0.0)
+        for spot in outside
+        if "hospital" in spot.roles
+    ]
+    if outside:
         vehicles = sum(spot.demand for spot in outside)
         with_vehicles = f" with {vehicles:,.0f} vehicles" if vehicles else ""
         names = some(dict.fromkeys(spot.where for spot in outside), 3)
         log.warn(
             f"{len(outside):,} sites{with_vehicles} are outside the area, and left out: {names}"
+            + ("; those that are also hospitals stay as hospitals" if hospitals else "")
         )
-    return list(itertools.compress(spots, is_in))
+    return [*itertools.compress(spots, is_in), *hospitals]
 
 
 def _land(spots: list[Spot], roads: RoadMap, core: Mask, log: Log) -> Landing:
@@ -155,3 +166,20 @@ def _fields(instance: Instance, spots: list[Spot], nodes: Ints, stated: set[str]
         if spot.is_named and name:
             names[node] = "; ".join(filter(None, dict.fromkeys([*names[node].split("; "), name])))
     return fields | {"node_names": names}
+
+
+def _priorities(instance: Instance, spots: list[Spot], nodes: Ints, log: Log) -> dict[str, Floats]:
+    """Build the node field ``priority``, if the sites give any. Those at one node are added.
+
+    The node's round trip then weighs as much in the mean as theirs would have together.
+    """
+    priorities = np.array([spot.priority for spot in spots])
+    is_given = ~np.isnan(priorities)
+    if not is_given.any():
+        return {}
+    counts = np.bincount(nodes[is_given], minlength=instance.n_nodes)
+    sums = np.bincount(nodes[is_given], priorities[is_given], instance.n_nodes)
+    if (counts > 1).any():
+        shared = some(instance.ids(counts > 1))
+        log.note(f"the priorities of targets that share a node are added, at {shared}")
+    return {"priority": np.where(counts > 0, sums, 1.0)}

@@ -29,10 +29,23 @@ class Spot(NamedTuple):
 
     @property
     def main_role(self) -> str:
-        """Return the role that decides which roads suit the spot."""
-        if "target" in self.roles:
+        """Return the role that decides which roads suit the spot.
+
+        A hospital that is also something else needs roads both to it and from it, as a target does.
+        """
+        is_mixed_hospital = "hospital" in self.roles and (len(self.roles) > 1 or self.demand > 0)
+        if "target" in self.roles or is_mixed_hospital:
             return "target"
         return "home" if not self.roles or self.sites.is_shelter[self.row] else self.roles[0]
+
+    @property
+    def priority(self) -> float:
+        """Return the priority that the spot gives its node, or NaN.
+
+        A target's other spots, such as the homes in its polygon, give none.
+        """
+        is_other = self.sites.roles["target"][self.row] and "target" not in self.roles
+        return np.nan if is_other else float(self.sites.priorities[self.row])
 
     @property
     def where(self) -> str:

@@ -27,8 +27,9 @@ class CheckMap extends PlanMap {
       { x: data.snaps.map((one) => one[0]), y: data.snaps.map((one) => one[1]), mode: "markers", marker: { size: 5, color: "#000" }, hoverinfo: "skip" },
       this.sites(net.exits, "Exit", "square", colours.exit, 14),
       this.sites(net.entries, "Responder entry", "diamond", colours.reserved, 11),
+      this.sites(data.hospitals, "Hospital", "cross", colours.hospital, 17),
       this.sites(data.targets, "Target", "circle", "#fff", 11),
-      this.sites(data.lost, "Cut-off site", "x", colours.weakest, 16),
+      this.sites([...new Set([...data.lost, ...data.withoutHospital])], "Cut-off site", "x", colours.weakest, 16),
       ...extra,
     ]);
   }
@@ -52,9 +53,11 @@ const drawing = data.frame && new Drawing(map, data.frame, () => map.draw(drawin
 map.draw();
 
 const moved = new Map(data.snaps.map(([, , node, distance]) => [node, distance])), lost = new Set(data.lost);
-new SortableTable("sites", ["Site", "Kind", "Node", net.metres ? "Moved (m)" : "Moved", "Note"],
-  [["target", data.targets], ["exit", net.exits], ["entry point", net.entries]].flatMap(([kind, nodes]) => nodes.map((node) => ({
-    cells: [net.nodeNames[node] ?? "", kind, net.ids[node], moved.get(node) ?? null, lost.has(node) ? "cut off" : ""],
+const withoutHospital = new Set(data.withoutHospital), kinds = { target: data.targets, exit: net.exits, "entry point": net.entries, hospital: data.hospitals };
+const noteOn = (node) => (lost.has(node) ? "cut off" : withoutHospital.has(node) ? "no way to a hospital" : "");
+new SortableTable("sites", ["Site", "Kind", "Priority", "Node", net.metres ? "Moved (m)" : "Moved", "Note"],
+  Object.entries(kinds).flatMap(([kind, nodes]) => nodes.map((node, k) => ({
+    cells: [net.nodeNames[node] ?? "", kind, kind === "target" && data.priorities ? data.priorities[k] : null, net.ids[node], moved.get(node) ?? null, noteOn(node)],
     choose: () => map.reveal(map.roadsAt(node)),
   }))));
 

@@ -2,7 +2,7 @@
 
 /** An area and sites that the user clicks on the map, and saves as GeoJSON. */
 class Drawing {
-  static TOOLS = { look: null, "draw-area": "area", "add-exit": "exit", "add-target": "target", "add-entry": "entry" };
+  static TOOLS = { look: null, "draw-area": "area", "add-exit": "exit", "add-target": "target", "add-entry": "entry", "add-hospital": "hospital" };
 
   /** The frame turns the map's units into coordinates; redraw runs after each change. */
   constructor(map, frame, redraw) {
@@ -70,7 +70,7 @@ class Drawing {
   traces() {
     const { colours } = this.map.data, ring = [...this.corners, ...this.corners.slice(0, 1)];
     const axes = (marks) => ({ x: marks.map((one) => one.x), y: marks.map((one) => one.y), hoverinfo: "skip" });
-    const looks = { exit: ["square", colours.exit], target: ["circle", "#fff"], entry: ["diamond", colours.reserved] };
+    const looks = { exit: ["square", colours.exit], target: ["circle", "#fff"], entry: ["diamond", colours.reserved], hospital: ["cross", colours.hospital] };
     const marker = { size: 14, symbol: this.sites.map((one) => looks[one.kind][0]), color: this.sites.map((one) => looks[one.kind][1]), line: { color: colours.drawn, width: 3 } };
     return [
       { ...axes(ring), name: "Drawn area", mode: "lines+markers", fill: "toself", fillcolor: `${colours.drawn}18`, line: { color: colours.drawn, width: 2 } },

@@ -211,7 +211,8 @@ class PlanMap {
         : { width: "12px", height: "12px", background: marker.color, border: `${Math.floor(marker.line.width)}px solid ${marker.line.color}`,
             borderRadius: marker.symbol === "circle" ? "50%" : 0, rotate: marker.symbol === "diamond" ? "45deg" : "none" });
       if (name === "Lanes guessed") Object.assign(swatch.style, { borderTopWidth: "3px", boxShadow: `0 0 0 2px ${this.data.colours.reserved}`, background: this.data.colours.reserved });
-      if (marker?.symbol === "x") Object.assign(swatch, { textContent: "✖", style: `font-style: normal; color: ${marker.color}` });
+      const sign = { x: "✖", cross: "✚" }[marker?.symbol];
+      if (sign) Object.assign(swatch, { textContent: sign, style: `font-style: normal; color: ${marker.color}` });
       item.prepend(swatch);
       return item;
     }));

@@ -22,7 +22,6 @@ from instances.formats.tables.tabular import (
 )
 from instances.instance import ABOUT, Instance, description
 
-FORMAT_VERSION = 2
 TABLE_FILE = re.compile(r"(nodes|edges|links)(.*?)\.(csv|tsv|txt|xlsx|xlsm)")
 _ABOUT = (*ABOUT, "notes")
 
@@ -68,7 +67,7 @@ def _description(path: Path, options: ReadOptions, log: Log) -> dict[str, Any]:
     """Read and check the fields about the whole network in ``instance.json``."""
     try:
         stored = read_json(path, options.encoding, log)
-        if stored.get("format_version", 1) > FORMAT_VERSION:
+        if stored.get("format_version", 1) > options.newest_version:
             raise InputError(f"{path}: written by a newer frndp; upgrade to read it")
         about = {key: stored[key] for key in _ABOUT if stored.get(key) is not None}
         about["notes"] = [str(note) for note in about.get("notes", ())]

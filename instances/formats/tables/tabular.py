@@ -14,6 +14,7 @@ from instances.formats.geometry import read_lines, to_wkt
 from instances.formats.links import LinkColumns, lacking_reverse, turn, with_reverses
 from instances.formats.options import ReadOptions, Version1Options
 from instances.formats.table import Columns, Table
+from instances.formats.tables.namesakes import set_aside_namesakes
 from instances.instance import Instance
 from instances.types import Floats, Mask
 
@@ -27,6 +28,8 @@ NODE_COLUMNS: Columns = {
     "exit": ("exits", "is_exit", "shelter"),
     "target": ("injured", "targets", "is_target"),
     "entry": ("entries", "is_entry", "entry_point"),
+    "hospital": ("hospitals", "is_hospital"),
+    "priority": (),
     "max_response_time": ("response_limit",),
     "through": (),
     "name": (),
@@ -122,6 +125,7 @@ def close_roads(instance: Instance, is_stated: Mask, edges: Table) -> Instance:
 
 def node_fields(nodes: Table) -> dict[str, Any]:
     """Return the keywords of ``Instance`` that a table of nodes gives."""
+    set_aside_namesakes(nodes)
     if "id" not in nodes:
         nodes.log.note(f"{nodes.name} has no id column: nodes are numbered by row, from 0")
     x, y = ("x", "y") if "x" in nodes else ("lon", "lat")
@@ -133,6 +137,8 @@ def node_fields(nodes: Table) -> dict[str, Any]:
         "is_exit": nodes.flags("exit"),
         "is_target": nodes.flags("target"),
         "is_entry": nodes.flags("entry") if "entry" in nodes else None,
+        "is_hospital": nodes.flags("hospital"),
+        "priority": nodes.numbers("priority", 1.0),
         "max_response_time": nodes.numbers("max_response_time", np.inf),
         "through": nodes.flags("through", True),
         "node_names": nodes.texts("name"),
@@ -255,6 +261,7 @@ def _both_ways(edges: Table, name: str, least: float, forth: Mask, back: Mask) -
 
 def to_tables(instance: Instance) -> tuple[dict[str, list[Any]], dict[str, list[Any]]]:
     """Return the node and edge columns that :func:`from_tables` turns back into the instance."""
+    unused = instance.unused_fields
     nodes = {
         "id": instance.node_ids,
         "x": instance.x,
@@ -263,6 +270,8 @@ def to_tables(instance: Instance) -> tuple[dict[str, list[Any]], dict[str, list[
         "exit": instance.is_exit,
         "target": instance.is_target,
         "entry": None if np.array_equal(instance.is_entry, instance.is_exit) else instance.is_entry,
+        "hospital": None if "is_hospital" in unused else instance.is_hospital,
+        "priority": None if "priority" in unused else instance.priority,
         "max_response_time": np.where(
             instance.max_response_time < np.inf, instance.max_response_time, np.nan
         ),
@@ -292,7 +301,7 @@ def to_tables(instance: Instance) -> tuple[dict[str, list[Any]], dict[str, list[
         "road_types": instance.road_types,
         "way_ids": instance.way_ids,
     }
-    used = {name: values for name, values in edges.items() if name not in instance.unused_fields}
+    used = {name: values for name, values in edges.items() if name not in unused}
     return _as_lists(nodes), _as_lists(used)
 
 

@@ -296,6 +296,17 @@ def test_the_check_page_shows_snaps_people_guesses_and_what_is_cut_off(open_page
     )
 
 
+@pytest.mark.slow
+def test_the_check_page_shows_hospitals_and_priorities_and_places_more(open_page):
+    town = instances.read("four-node", targets=[0, 2], hospitals=[1])
+    page = open_page(frndp.check(town.replace(priority=[7.5, 1, 1, 1])))
+    assert drawn(page, "name", "Hospital") == drawn(page, "name", "Cut-off site") == 1
+    assert all(text in page.inner_text("#sites") for text in ("7.5", "no way to a hospital"))
+    page.click("#add-hospital")
+    page.click("#map")
+    assert "hospital 1" in page.locator("#drawn label").inner_text()
+
+
 def test_the_map_is_lettered_and_fills_its_frame(open_page, street_map):
     plan = frndp.solve(frndp.read(street_map, exits=[53], targets=[13], demand=900))
     page = open_page(plan)
