@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 
 from instances.errors import OptionError
 from instances.instance import Instance
+from instances.units import per_hour
 
 __all__ = ["DELAYS", "Link", "akcelik", "bpr", "conical"]
 
@@ -37,15 +38,11 @@ class Link(NamedTuple):
     period: float = 60.0
 
 
-_HOUR = {"s": 3600.0, "min": 60.0, "h": 1.0}
-
-
 def link_data(instance: Instance, delay: str) -> list[Link]:
     """List the links' data. Capacities are for an hour, and times of no stated unit are minutes."""
     if delay not in DELAYS:
         raise OptionError(f"delay must be one of {', '.join(DELAYS)}, not {delay!r}")
-    unit = (instance.time_unit or "min").lower()
-    period = next((hour for name, hour in _HOUR.items() if unit.startswith(name)), 60.0)
+    period = per_hour(instance.time_unit) or 60.0
     columns = (instance.free_flow_time.tolist(), instance.alpha.tolist(), instance.power.tolist())
     return [
         Link(t0, alpha, power, delay, period) for t0, alpha, power in zip(*columns, strict=True)

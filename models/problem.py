@@ -19,6 +19,7 @@ from instances.instance import Instance
 from instances.reach import is_symmetric, stranded_by_closures
 from instances.scenarios import aligned, common_network, opened
 from instances.types import Floats, Id, Ints, Mask, as_id
+from instances.units import per_hour
 from models.kernels.graph import Graph, Tree
 from models.routing.forest import SLACK, Forest, make_forests
 from models.routing.minor_roads import minor_roads_for_trips, needed_minor_roads
@@ -174,7 +175,8 @@ class Problem:
         self.network = self._by_choice(whole)
         self.objective = objective
         self.customize = customize
-        self.delay = delay or (QUEUE_DELAY if self.is_in_traffic and whole.time_unit else "bpr")
+        has_queues = self.is_in_traffic and per_hour(whole.time_unit) is not None
+        self.delay = delay if delay is not None else QUEUE_DELAY if has_queues else "bpr"
         self.evacuees = evacuees
         check_evacuees(evacuees)
         if objective not in ("mean", "worst"):

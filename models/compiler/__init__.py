@@ -16,8 +16,7 @@ The other modules each help one of these.
 import gc
 
 from models.compiler.compiled import CompiledProblem
-from models.compiler.registry import is_stock
-from models.compiler.stock import compile_stock
+from models.compiler.stock import compile_stock, has_stock_reading
 from models.problem import Problem
 
 
@@ -30,7 +29,7 @@ def compile_problem(problem: Problem | CompiledProblem, *, mirror: bool = False)
     """
     if isinstance(problem, CompiledProblem):
         return problem
-    if problem.customize is None and problem.delay == "bpr" and is_stock():
+    if has_stock_reading(problem):
         return compile_stock(problem.outward() if mirror else problem)
     was_collecting = gc.isenabled()
     gc.disable()  # A model is many objects that all live on, and looking through them is slow.

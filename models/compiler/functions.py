@@ -13,14 +13,12 @@ from models.compiler.enclosures import certify
 from models.compiler.parts import refuse
 from models.compiler.shapes import Node, Reading, Shape, fold
 from models.equilibrium import programs as op
-from models.equilibrium.curves import Curves
+from models.equilibrium.curves import Curves, usual_flows
 from models.matrices import is_binary
 
 MAX_CHOICES = 6  # in one link's function
 _SAMPLES = 33  # flows on a logarithmic scale at which a time is tried; twice as many are even
-_USUAL_LOAD = 1.5  # times its capacity is a link's usual flow
 _SAMPLED_RANGE = 1e3  # The logarithmic samples start at the usual flow over this.
-_LEAST_USUAL = 1e-6  # of all the vehicles
 _ROUNDING = 1e-9  # the relative error that counts as 0
 
 
@@ -124,7 +122,7 @@ class Functions:
         for rows in table:
             rows[:, op.IDLE] = op.evaluate_all(code, rows, np.zeros(instance.n_links))[0]
         most = float(instance.demand[~instance.is_exit].sum())
-        usual = np.minimum(_USUAL_LOAD * instance.capacity, most).clip(_LEAST_USUAL * (most or 1.0))
+        usual = usual_flows(instance.capacity, most)
         possible = np.ones_like(is_open)
         convex = np.ones(instance.n_links, dtype=bool)
         return Curves(

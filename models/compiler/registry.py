@@ -59,7 +59,7 @@ _SETS = "blocks/indexing"
 _BACKUP_HELPERS = ("rules:_usable", "rules:_critical_links")
 PARTS = {
     "all": Part(
-        "fefd9cdbfcb2c15a",
+        "d1ff296915d4ba6a",
         MODEL_FILES,
         sets=("links", "nodes", "roads"),
         variables=("reserved",),

@@ -13,8 +13,20 @@ from models.compiler.compiled import CompiledProblem
 from models.compiler.goal import Goal
 from models.compiler.model import StockModel
 from models.compiler.parts import Follower
+from models.compiler.queueing import akcelik_curves, is_stock_akcelik
+from models.compiler.registry import is_stock
 from models.compiler.users import Evacuees, Responders
 from models.problem import Problem
+
+
+def has_stock_reading(problem: Problem) -> bool:
+    """Tell whether :func:`compile_stock` knows what the models declare for a problem."""
+    is_default_queue = problem.is_in_traffic and (problem.delay, problem.evacuees) == (
+        "akcelik",
+        "selfish",
+    )
+    has_known_times = problem.delay == "bpr" or (is_default_queue and is_stock_akcelik())
+    return problem.customize is None and has_known_times and is_stock()
 
 
 def compile_stock(problem: Problem) -> CompiledProblem:
@@ -22,6 +34,9 @@ def compile_stock(problem: Problem) -> CompiledProblem:
     scenarios = problem.scenarios
     is_cooperative = problem.evacuees == "cooperative"
     followers = [Follower(scenario, is_cooperative=is_cooperative) for scenario in scenarios]
+    if problem.delay != "bpr":
+        times = list(map(akcelik_curves, scenarios))
+        followers = list(map(Follower, scenarios, times, times))
     clearances = []
     if hours := problem.rules.max_clearance:
         clearances = [
@@ -41,7 +56,7 @@ def compile_stock(problem: Problem) -> CompiledProblem:
         ),
         evacuees=Evacuees(followers, problem.closable, clearances),
         goal=stock_goal(problem),
-        model=StockModel(),
+        model=StockModel(edits=() if problem.delay == "bpr" else ("the link times",)),
     )
     least = compiled.goal.least_cost_of_trips(compiled.least_trip_times)
     goal = replace(compiled.goal, least_rest=least, least_trips=least, floor=least)

@@ -12,6 +12,13 @@ _TIME_ROUNDING = 1e-12  # the share by which two times may differ and count as t
 _FLAT_RISE = 1.0001  # a time within this factor of the time at no flow has not begun to rise
 _MOST_GROWTH = 3  # the factor by which a flipped choice is taken to raise a link's flow at most
 _LEAST_CAPACITY = 1e-3  # the share of its capacity that a blended link keeps at least
+_USUAL_LOAD = 1.5  # times its capacity is a link's usual flow
+_LEAST_USUAL = 1e-6  # of all the vehicles
+
+
+def usual_flows(capacity: Floats, most: float) -> Floats:
+    """Return a flow near each link's capacity, where no link carries more than ``most``."""
+    return np.minimum(_USUAL_LOAD * capacity, most).clip(_LEAST_USUAL * (most or 1.0))
 
 
 @dataclass(frozen=True, eq=False)

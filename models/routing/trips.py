@@ -160,6 +160,13 @@ class Trips:
         parts = zip(self.ways, drives.trees, weights, strict=True)
         return [load_tree(way.graph, tree, by_node) for way, tree, by_node in parts]
 
+    def gates_passed(self, drives: Drives) -> Ints:
+        """List the choices that open an arc of some target's way."""
+        is_target = np.tile(1.0 * self.instance.is_target, (len(self.ways), 1))
+        parts = zip(self.ways, self.loads(drives, is_target), strict=True)
+        gates = np.concatenate([way.arcs.gate[loads > 0] for way, loads in parts])
+        return gates[gates != NO_GATE]
+
     def direct_design(self, required: Mask, allowed: Mask, sides: Ints) -> Mask:
         """Return the required lanes, and those along each target's fastest ways on empty roads.
 

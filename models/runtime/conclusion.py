@@ -19,8 +19,9 @@ from models.runtime.clearance import clearance_fields
 from models.runtime.clock import Clock
 from models.runtime.evaluation import Evaluation, Evaluator
 from models.runtime.feasibility import bare_routes, no_backups
+from models.runtime.parameters import LARGE_NETWORK_LINKS
 from models.runtime.result import NO_BOUND, Record
-from models.runtime.round_trips import round_trip_fields
+from models.runtime.round_trips import lanes_that_save_time, round_trip_fields
 from models.runtime.routes import closure_fields, link_record, responder_fields
 from models.runtime.run import ROUNDING, Run
 from models.runtime.scheduler import Scheduler
@@ -55,6 +56,8 @@ def drop_idle_spares(run: Run, best: Evaluation) -> Evaluation:
         """Mark the roads that no route or backup needs. The switches stay as they are."""
         spare = best.design & ~bare_routes(problem, best.design)
         spare[problem.network.n_roads :] = False
+        if best.drives and problem.network.n_links > LARGE_NETWORK_LINKS:
+            spare &= ~lanes_that_save_time(problem, best)  # Trying every lane would take too long.
         return no_backups(problem, best.design, spare)
 
     before = None

@@ -194,7 +194,8 @@ def _declared_block(problem: CompiledProblem, number: int) -> tuple[Any, list[An
     if problem.model.is_stock:
         block = pyo.ConcreteModel()
         block.reserved = pyo.Var(range(declared.n_roads), bounds=(0, 1))
-        inner.declare_inner(block, declared, block.reserved, evacuees=problem.declared.evacuees)
+        given = problem.declared
+        inner.declare_inner(block, declared, block.reserved, given.delay, given.evacuees)
         return block, list(block.reserved.values()), block.beckmann
     block = problem.edited.pyomo.inner[number]
     choices = problem.choices.variables_in(problem.edited.pyomo)

@@ -199,6 +199,14 @@ def _route(row: Record, scenario: _Scenario) -> Record:
     return route | ({"scenario": row["scenario"]} if "scenario" in row else {})
 
 
+def lanes_that_save_time(problem: CompiledProblem, best: Evaluation) -> Mask:
+    """Mark the choices whose lanes some target's fastest way takes, rather than the traffic."""
+    is_taken = np.zeros(len(best.design), dtype=bool)
+    for trips, drives in zip(problem.responders.trips, best.drives, strict=True):
+        is_taken[trips.gates_passed(drives)] = True
+    return is_taken
+
+
 def explain_empty_plan(run: Run, fields: Record) -> Record:
     """Return the fields that say why a search in traffic has reserved nothing, if it has."""
     if run.best is None or not run.best.drives or fields["reserved"]:

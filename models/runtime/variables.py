@@ -117,7 +117,7 @@ def declared_capacities(problem: CompiledProblem, scenario: int, design: Mask) -
     if problem.declared.opposite is not None:
         left = network.capacity * (1 - design[network.road_of] / network.lanes)
         fields["capacity"] = left.tolist()
-    if "the link times" not in problem.model.edits:
+    if problem.model.is_stock or "the link times" not in problem.model.edits:
         return fields
     import pyomo.environ as pyo
 

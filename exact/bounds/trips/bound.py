@@ -151,18 +151,16 @@ class TripBound(Bound):
             return None
         if not math.isfinite(run.proofs.floor(found)):
             return None
-        used = np.zeros(len(node.upper) + 1, dtype=bool)  # The last entry stands for no gate.
+        used = np.zeros(len(node.upper), dtype=bool)
         times = []
         for trips, traffic in zip(problem.responders.trips, found.equilibria, strict=True):
             drives = trips.drive(node.upper, traffic.times)
             times.append(drives.times)
             if not trips.are_served(drives.times):
                 return NodeBound(math.inf)
-            is_target = np.tile(1.0 * trips.instance.is_target, (2, 1))
-            for way, loads in zip(trips.ways, trips.loads(drives, is_target), strict=True):
-                used[way.arcs.gate[loads > 0]] = True
+            used[trips.gates_passed(drives)] = True
         goal = problem.goal
         rest = goal.least_besides_time(node.lower, node.upper) - goal.least_trips
         value = goal.with_trips(found.totals, times) + rest
-        advice = Advice(used[:-1])
-        return NodeBound(value, node.state, None, lambda _: advice, [node.lower | used[:-1]])
+        advice = Advice(used)
+        return NodeBound(value, node.state, None, lambda _: advice, [node.lower | used])
