@@ -9,6 +9,7 @@ from benchmarks import (
     damage,
     edits,
     extracts,
+    in_traffic,
     proofs,
     reading,
     round_trips,
@@ -44,6 +45,7 @@ SUITES = {
         damage.stress,
         clearance.clearance,
         clearance.simulations,
+        in_traffic.in_traffic,
         round_trips.round_trips,
         reading.centrelines,
         extracts.extracts,
@@ -78,6 +80,7 @@ def main() -> None:
         run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--method", *method.split())
     run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--delay", "conical")
     run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--backup")
+    run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--responders", "in-traffic")
     for name in arguments.suites or SUITES:
         text = SUITES[name](bench)
         print(f"\n## {name}\n\n{text}", flush=True)

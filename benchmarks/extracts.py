@@ -23,8 +23,8 @@ def extracts(bench: Bench) -> str:
     monaco = [bench.path("monaco"), "--area", "all", "--population", 38_000]
     real = {"a district of Monaco": [monaco[0], *_monaco_district(bench)], "all of Monaco": monaco}
     cases = (real if bench.present(["monaco"]) else {}) | {
-        "nearly all of 100,000 ways": _generated(bench, 100_000, 1.5, None),
-        "16 km² of 1,000,000 ways": _generated(bench, 1_000_000, 300.5, 340.5),
+        "nearly all of 100,000 ways": generated_map(bench, 100_000, 1.5, None),
+        "16 km² of 1,000,000 ways": generated_map(bench, 1_000_000, 300.5, 340.5),
     }
     rows = []
     for label, arguments in cases.items():
@@ -66,7 +66,7 @@ def _monaco_district(bench: Bench) -> list[object]:
     return ["--area", area, "--population", census]
 
 
-def _generated(bench: Bench, ways: int, low: float, high: float | None) -> list[object]:
+def generated_map(bench: Bench, ways: int, low: float, high: float | None) -> list[object]:
     """Write a generated map with its area and census, and return the arguments that read them.
 
     The area runs from ``low`` to ``high`` blocks. Without ``high``, it has equal margins.

@@ -123,7 +123,7 @@ class StretchSearch:
     def _evaluate(
         self, design: Mask, gains: np.ndarray, held: Mask | None = None
     ) -> Evaluation | None:
-        """Mend a design's rows, flipping first the choices with the best ``gains``, and value it."""
+        """Mend a design's rows by the flips with the best ``gains``, and value it."""
         problem = self._run.problem
         movable = problem.choices.movable
         mended = within_rows(problem, design, gains, movable if held is None else movable & ~held)

@@ -100,7 +100,7 @@ class Walk:
         self._moves: list[Move] | None = None
 
     def step(self) -> None:
-        """Try one batch of moves. After a success the batch grows, and after a failure it shrinks."""
+        """Try one batch of moves. A success makes the next batch larger, and a failure smaller."""
         if self._moves is None:
             self._moves = self._promising_moves()
         if not self._moves:
@@ -124,7 +124,7 @@ class Walk:
         return self._parameters.stretch_margin * move.size
 
     def _promising_moves(self) -> list[Move]:
-        """List the moves that may gain, as earlier errors correct their estimates, the best first."""
+        """List the moves that may gain, the best first. Earlier errors correct the estimates."""
         errors = self._memory.errors
         unique = {move.key: move for move in self._all_moves()}
         hopes = {

@@ -126,7 +126,7 @@ class TripBound(Bound):
         return best
 
     def _may_serve(self, upper: Mask) -> bool:
-        """Tell whether each target has a round trip in time, on empty roads with all these lanes."""
+        """Tell whether each target has a round trip in time, on empty roads with these lanes."""
         problem = self.run.problem
         for trips, follower in zip(
             problem.responders.trips, problem.evacuees.followers, strict=True

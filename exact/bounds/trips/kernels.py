@@ -1,4 +1,4 @@
-"""These kernels solve the parts of the Lagrangian relaxation: the responders' paths, and the links."""
+"""These kernels solve the parts of the relaxation: the responders' paths, and the links."""
 
 from typing import Annotated, NamedTuple
 
@@ -62,7 +62,7 @@ class Tolls(NamedTuple):
 def cheapest_paths(
     roads: Roads, is_open: Mask, starts: Ints, weights: Floats, tolls: Tolls
 ) -> tuple[Floats, Floats, int]:
-    """Find each trip's cheapest path by A*, and put its arcs on the trip's list while there is room.
+    """Find each trip's cheapest path by A*, and put its arcs on the trip's list if they fit.
 
     Return the paths' costs, their times on empty roads, and the number of nodes that were scanned.
     """

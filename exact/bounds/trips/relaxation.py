@@ -26,7 +26,7 @@ _MOST_ROWS = 100
 
 
 class Limits(NamedTuple):
-    """Limit k says that the sum over the ways of ``weights * time[trips]`` is at most ``most[k]``."""
+    """Limit k keeps the sum over the ways of ``weights * time[trips]`` to ``most[k]``."""
 
     trips: Ints  # by way and limit
     weights: Floats

@@ -1,8 +1,9 @@
 """This module puts a polygon under each link's total time, so that a kernel can scan its corners.
 
-Where the total x t(x) is convex, the polygon is made of its tangents. Along each edge, the polygon's
-time (its total over its flow) is concave, so the least of any cost that is linear in the total and
-concave and rising in the time lies at a corner. Where t is only known to rise, steps do the same.
+Where the total x t(x) is convex, the polygon is made of its tangents. Along each edge, the
+polygon's time (its total over its flow) is concave. So the least of any cost that is linear in the
+total, and concave and rising in the time, lies at a corner. Where t is only known to rise, steps do
+the same.
 """
 
 from typing import NamedTuple
@@ -13,10 +14,8 @@ from instances.types import Floats, Mask
 from models.compiler.parts import Follower
 from models.equilibrium.rounding import TINY
 
-_REACH = (
-    4.5  # The tangents touch at up to e to this power times a link's usual flow, or as far below.
-)
-_CROWDING = 3.0  # They lie about the hyperbolic cosine of this times closer near the usual flow.
+_REACH = 4.5  # Tangents touch within a factor of e to this power of a link's usual flow.
+_CROWDING = 3.0  # They lie cosh of this times closer near that flow than at the ends.
 _ROUNDING = 1e-9  # This share of each time is given up, for the rounding in the corners.
 
 
