@@ -153,8 +153,8 @@ class Leader:
     """A leader holds the outer model's variables, and the rows and costs that its forests lack.
 
     The columns are the choices; then ``given``, which the followers settle (each scenario's links,
-    their own variables, and the responders' watched times); then ``routes``, with each target's links; and then the user's
-    ``others``.
+    their own variables, and the responders' watched times); then ``routes``, with each target's
+    links; and then the user's ``others``.
     """
 
     variables: dict[int, Any]  # by column
