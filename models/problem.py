@@ -22,7 +22,7 @@ from instances.types import Floats, Id, Ints, Mask, as_id
 from instances.units import per_hour
 from models.kernels.graph import Graph, Tree
 from models.routing.forest import SLACK, Forest, make_forests
-from models.routing.minor_roads import minor_roads_for_trips, needed_minor_roads
+from models.routing.minor_roads import needed_minor_roads
 from models.routing.trips import Trips, make_trips
 
 __all__ = ["Problem", "Rules"]
@@ -132,7 +132,8 @@ class Problem:
         It has the nodes and roads that the scenarios share. With lanes on one side, each link is a
         road of its own here, so that a design can reserve one direction.
     instances
-        These are the scenarios as given, with the minor roads that the rules call for.
+        These are the scenarios as given, with the minor roads that the rules call for. In traffic,
+        that is all of them.
     scenarios
         These are the same on ``network``, less the demand that closures leave without a way out.
     opposite
@@ -169,6 +170,7 @@ class Problem:
         self.lanes = lanes
         self.response_weight = 0.0
         if self.is_in_traffic:
+            self.instances = tuple(_with_all_minor_roads(given, lanes) for given in self.instances)
             self.response_weight = 1.0 if response_weight is None else float(response_weight)
         whole = common_network(self.instances)
         self.opposite = whole.reverse_link if lanes == "one-side" else None
@@ -203,7 +205,7 @@ class Problem:
             )
         self.opened: Mask = np.zeros(self.network.n_links, dtype=bool)
         if (self.network.minor & (self.network.road_class == "never")).any():
-            self._open(self._needed_minor_roads())
+            self._open(needed_minor_roads(self._make_forests(), self.rules.backup))
         self.scenarios = self._make_scenarios()
 
     @property
@@ -219,12 +221,6 @@ class Problem:
 
     def _make_scenarios(self) -> tuple[Instance, ...]:
         return tuple(self._by_choice(_without_the_stranded(given)) for given in self.instances)
-
-    def _needed_minor_roads(self) -> Mask:
-        if not self.is_in_traffic:
-            return needed_minor_roads(self._make_forests(), self.rules.backup)
-        limits = (self.rules.max_round_trip, self.rules.max_response_time)
-        return minor_roads_for_trips(self.instances, *limits)
 
     def _open(self, links: Mask) -> None:
         is_shut = self.network.minor & (self.network.road_class == "never")
@@ -470,6 +466,20 @@ def _check_responders(responders: str, lanes: str, weight: float | None, rules: 
     for name, is_given in only_in_traffic.items():
         if is_given:
             raise OptionError(f"{name} needs --responders in-traffic")
+
+
+def _with_all_minor_roads(scenario: Instance, lanes: str) -> Instance:
+    """Open the minor roads to responders in traffic, and offer them for lanes on one side.
+
+    They are shut only so that responders on lanes cannot do without lanes, and they cannot be
+    reserved only because they have no lane to spare each way.
+    """
+    if not scenario.minor.any():
+        return scenario
+    if lanes == "each-way":
+        return opened([scenario], scenario.minor)[0]
+    classes = np.where(scenario.minor, "reserve", scenario.road_class)
+    return scenario.replace(road_class=classes, minor=False)
 
 
 def _without_the_stranded(scenario: Instance) -> Instance:

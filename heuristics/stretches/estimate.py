@@ -15,6 +15,7 @@ from models.routing.trips import Way
 from models.runtime.evaluation import Evaluation, Evaluator
 
 _FLOW_STEP = 1e-4  # the share of a link's flow over which the slope of its time is measured
+_LEAST_SHARE = 1e-9  # A scenario without weight must not strand anyone either.
 _WATCHED_SHARE = 0.3  # of the merit, which watched times are taken to be worth
 _WATCHED_POWER = (
     3  # A watched time is weighted by this power of itself, as the slowest often count.
@@ -91,6 +92,8 @@ class Estimate:
                 self.fleets.append(fleet)
             flow_costs[number] = in_traffic * _slopes(solver, found.design, traffic, now)
         self.prices = evaluator.prices(found, flow_costs=flow_costs)
+        if problem.evacuees.closable.any():
+            self.prices += _detour_costs(evaluator, found)
 
     def savings(self) -> Floats:
         """Return what each choice alone would save responders or, if it is made, saves them now."""
@@ -151,6 +154,29 @@ def _slopes(solver: EquilibriumSolver, design: Mask, traffic: Equilibrium, now: 
     is_used = (flows > 0) & (later < np.inf)
     slopes[is_used] = (later - now)[is_used] / (_FLOW_STEP * flows[is_used])
     return slopes.clip(0)
+
+
+def _detour_costs(evaluator: Evaluator, found: Evaluation) -> Floats:
+    """Return what closing each road adds by sending its evacuees the next best way from its start.
+
+    A first-order price leaves that out. Where there is no other way, the cost is the whole merit.
+    """
+    problem = evaluator.problem
+    costs = np.zeros(problem.network.n_links)
+    scenarios = zip(evaluator.compiled, found.equilibria, evaluator.shares_at(found), strict=True)
+    for solver, traffic, share in scenarios:
+        graph = solver.network.graph
+        onward = traffic.times + traffic.potentials[graph.head]
+        is_used = traffic.flows > 0
+        next_best = np.full(len(graph.is_root), np.inf)
+        np.minimum.at(next_best, graph.tail[~is_used], onward[~is_used])
+        is_alone = np.bincount(graph.tail, is_used)[graph.tail] == 1
+        links = np.flatnonzero(problem.evacuees.closable & is_used & is_alone)
+        detours = (next_best[graph.tail[links]] - onward[links]).clip(0)
+        costs[links] += np.minimum(
+            max(share, _LEAST_SHARE) * traffic.flows[links] * detours, found.size
+        )
+    return np.bincount(problem.network.road_of, costs, len(found.design))
 
 
 def _weigh_watched_times(evaluator: Evaluator, found: Evaluation, weights: list[Floats]) -> None:
