@@ -144,9 +144,10 @@ def solve(
     customize : callable or path, optional
         A function ``customize(model)`` that edits the bilevel Pyomo model, or a Python file that
         defines it. It may be called several times, and must make the same edit each time.
-    delay : {"bpr", "conical", "akcelik"}, optional
+    delay : {"bpr", "conical", "akcelik", "queue"}, optional
         The function that gives a link's time, by its name in ``models.delays.DELAYS``. By default,
-        it is ``"bpr"``, but ``"akcelik"`` with responders in traffic and a unit of time.
+        it is ``"bpr"``, but ``"queue"`` with responders in traffic and a unit of time. That is
+        Akçelik's, except that a responder waits only for the vehicles that a link can hold.
     evacuees : {"selfish", "cooperative"}, default "selfish"
         Selfish evacuees reach a user equilibrium. Cooperative ones are guided, so that their total
         time is least.

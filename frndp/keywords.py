@@ -63,7 +63,7 @@ class ProblemKeywords(TypedDict, total=False):
     weights: Sequence[Number] | NDArray[np.number[Any]] | None
     objective: Literal["mean", "worst"] | str | None
     customize: Hook | File | None
-    delay: Literal["bpr", "conical", "akcelik"] | str | None
+    delay: Literal["bpr", "conical", "akcelik", "queue"] | str | None
     evacuees: Literal["selfish", "cooperative"] | str | None
     responders: Literal["on-lanes", "in-traffic"] | str | None
     lanes: Literal["each-way", "one-side"] | str | None

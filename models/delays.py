@@ -151,4 +151,5 @@ DELAYS: dict[str, tuple[DelayFunction, DelayFunction]] = {
     "bpr": (bpr, bpr_integral),
     "conical": (conical, conical_integral),
     "akcelik": (akcelik, akcelik_integral),
+    "queue": (akcelik, akcelik_integral),  # It also caps the responders' wait: see responders.py.
 }

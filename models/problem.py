@@ -29,7 +29,7 @@ __all__ = ["Problem", "Rules"]
 
 Hook = Callable[[Any], None]
 MAX_ROUTE_VARIABLES = 300_000
-QUEUE_DELAY = "akcelik"  # With responders in traffic, this is the default where times have a unit.
+QUEUE_DELAY = "queue"  # With responders in traffic, this is the default where times have a unit.
 # These rules have no meaning for responders in traffic. Each has what to say instead.
 _ONLY_ON_LANES = {
     "max_detour": "they take the fastest way; limit it with --max-round-trip",
@@ -115,7 +115,7 @@ class Problem:
         This function is called with the bilevel Pyomo model before any method runs.
     delay
         This names a function in ``models.delays.DELAYS``. By default it is ``bpr``, but with
-        responders in traffic and a unit of time, it is the queueing delay ``akcelik``.
+        responders in traffic and a unit of time, it is ``queue``.
     evacuees
         They are ``selfish``, or ``cooperative`` and guided so that their total time is least.
     responders
@@ -319,6 +319,7 @@ class Problem:
                 scenario,
                 self.allowed,
                 self.opposite,
+                caps_waits=self.delay == QUEUE_DELAY,
                 max_round_trip=self.rules.max_round_trip,
                 max_response_time=self.rules.max_response_time,
             )

@@ -12,8 +12,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from instances.types import Id
-from models.problem import Problem
-from models.routing.trips import BACK, IN, ends_of
+from models.problem import QUEUE_DELAY, Problem
+from models.routing.trips import BACK, IN, ends_of, full_link_times
 
 __all__ = ["declare_responders", "declare_ways"]
 
@@ -106,6 +106,7 @@ def declare_ways(model: pyo.Block, problem: Problem) -> None:
         is_drivable &= scenario.tail != scenario.head
         has_lane = is_drivable & scenario.reservable[scenario.road_of]
         free_flow_time = scenario.free_flow_time.tolist()
+        full_time = full_link_times(scenario).tolist()
         road_of = scenario.road_of.tolist()
         block.links = pyo.Set(initialize=np.flatnonzero(is_drivable).tolist())
         block.lanes = pyo.Set(initialize=np.flatnonzero(has_lane).tolist())
@@ -133,6 +134,14 @@ def declare_ways(model: pyo.Block, problem: Problem) -> None:
             """a_j - a_i <= t_ij and b_i - b_j <= t_ij: responders may drive any open link."""
             tail, head = scenario.ends(link)
             return step(way, tail, head, block.traffic_time[link])
+
+        @block.Constraint(WAYS, block.links)
+        def full_link(block: pyo.Block, way: str, link: int) -> Any:
+            """Under the delay ``queue``, wait only for the vehicles that the link can hold."""
+            if problem.delay != QUEUE_DELAY or link not in inner.links:
+                return pyo.Constraint.Skip
+            tail, head = scenario.ends(link)
+            return step(way, tail, head, full_time[link])
 
         @block.Constraint(WAYS, block.lanes)
         def on_lane(block: pyo.Block, way: str, link: int) -> Any:

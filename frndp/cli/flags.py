@@ -134,7 +134,9 @@ def add_rules(parser: Parser) -> None:
     add("--backup", action="store_true", help="no one road's loss may cut off a target")
     add("--weights", type=numbers, metavar="W,W", help="of the scenarios (equal)")
     add("--objective", choices=("mean", "worst"), help="over the scenarios (mean)")
-    about = "the link times: bpr, conical or akcelik (bpr; in traffic with a unit of time, akcelik)"
+    about = (
+        "link times: bpr, conical, akcelik or queue (bpr; queue in traffic, if times have a unit)"
+    )
     add("--delay", metavar="NAME", help=about)
     add(
         "--evacuees",

@@ -1,7 +1,7 @@
 """This module gives what the compiler would read from the shipped Akçelik delay, without Pyomo.
 
-That delay is the default for responders in traffic, and reading it takes minutes on a large map.
-Tests compare the two.
+Those are the evacuees' times under the default for responders in traffic, and reading them takes
+minutes on a large map. Tests compare the two.
 """
 
 import sys
@@ -17,11 +17,13 @@ _DELAY_PARAMETER = 0.4  # J, as in ``models/delays.py``
 _PROGRAM = (op.QUADRATIC, op.ROOT, op.SUM)
 
 
-def is_stock_akcelik() -> bool:
-    """Tell whether no program has put another function or parameter in the shipped one's place."""
+def is_stock_akcelik(name: str) -> bool:
+    """Tell whether a delay is Akçelik's, and no program has changed it or its parameter."""
+    if name not in ("akcelik", "queue"):
+        return False
     delays = sys.modules.get("models.delays")
     return delays is None or (
-        delays.DELAYS.get("akcelik") == (delays.akcelik, delays.akcelik_integral)
+        delays.DELAYS.get(name) == (delays.akcelik, delays.akcelik_integral)
         and delays.DELAY_PARAMETER == _DELAY_PARAMETER
     )
 

@@ -59,7 +59,7 @@ _SETS = "blocks/indexing"
 _BACKUP_HELPERS = ("rules:_usable", "rules:_critical_links")
 PARTS = {
     "all": Part(
-        "d1ff296915d4ba6a",
+        "e73b380ed441c7f9",
         MODEL_FILES,
         sets=("links", "nodes", "roads"),
         variables=("reserved",),
@@ -129,7 +129,7 @@ PARTS = {
         is_deferrable=True,
     ),
     "ways": Part(
-        "fb858df8be226232", ("responders:declare_ways",), blocks=("ways",), is_deferrable=True
+        "55e6d1cd60f872b0", ("responders:declare_ways",), blocks=("ways",), is_deferrable=True
     ),
     "times": Part("9be614ee723f4319", ("delays:bpr", "delays:conical", "delays:akcelik")),
     "integrals": Part(

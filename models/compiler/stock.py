@@ -21,11 +21,8 @@ from models.problem import Problem
 
 def has_stock_reading(problem: Problem) -> bool:
     """Tell whether :func:`compile_stock` knows what the models declare for a problem."""
-    is_default_queue = problem.is_in_traffic and (problem.delay, problem.evacuees) == (
-        "akcelik",
-        "selfish",
-    )
-    has_known_times = problem.delay == "bpr" or (is_default_queue and is_stock_akcelik())
+    may_queue = problem.is_in_traffic and problem.evacuees == "selfish"
+    has_known_times = problem.delay == "bpr" or (may_queue and is_stock_akcelik(problem.delay))
     return problem.customize is None and has_known_times and is_stock()
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from instances.instance import Instance
 from instances.types import Floats, Ints, Mask
+from instances.units import METRES, per_hour
 from models.kernels.graph import Graph, Tree, graph_of, load_tree, shortest_tree
 from models.routing.forest import SLACK
 
@@ -21,6 +22,8 @@ from models.routing.forest import SLACK
 IN = 0
 BACK = 1
 NO_GATE = -1
+_METRES_PER_VEHICLE = 7.5  # of lane, in a standing queue
+_METRES_PER_HOUR = 50_000  # A link of unknown length is as long as it would be at this speed.
 _SLIGHTLY = 1e-9  # a share of a time that only breaks ties
 
 
@@ -198,11 +201,26 @@ def ends_of(instance: Instance, way: int) -> Mask:
     return is_hospital if is_hospital.any() else instance.is_exit | instance.is_entry
 
 
+def full_link_times(instance: Instance) -> Floats:
+    """Return the time in which each link passes the vehicles that it can hold.
+
+    No responder is on a link for longer, however many evacuees still wait to get on to it.
+    """
+    hour = per_hour(instance.time_unit) or 60.0
+    time = instance.free_flow_time
+    metres = instance.length * METRES.get((instance.length_unit or "").lower(), np.nan)
+    metres = np.where(metres > 0, metres, _METRES_PER_HOUR * time / hour)
+    vehicles = instance.lanes * metres / _METRES_PER_VEHICLE
+    hours = np.divide(vehicles, instance.capacity, out=0 * time, where=instance.capacity > 0)
+    return np.maximum(hour * hours, time)
+
+
 def make_trips(
     instance: Instance,
     allowed: Mask,
     opposite: Ints | None = None,
     *,
+    caps_waits: bool = False,
     max_round_trip: float | None = None,
     max_response_time: float | None = None,
 ) -> Trips:
@@ -210,12 +228,14 @@ def make_trips(
 
     With ``opposite``, which gives each link the other one of its road or -1, a lane is driven both
     ways. Closures count as cutting a target off only if they do so with all ``allowed`` lanes.
+    With ``caps_waits``, no link takes longer than :func:`full_link_times` says.
     """
-    ways = _ways(instance, ~instance.closed, opposite)
+    ways = _ways(instance, _arcs(instance, ~instance.closed, opposite, caps_waits))
     unreachable = [np.zeros(instance.n_nodes, dtype=bool)] * len(ways)
     if instance.closed.any():
         time = instance.free_flow_time
-        intact = _ways(instance, np.ones(instance.n_links, dtype=bool), opposite)
+        all_links = np.ones(instance.n_links, dtype=bool)
+        intact = _ways(instance, _arcs(instance, all_links, opposite, caps_waits))
         unreachable = [
             instance.is_target
             & (way.tree(allowed, time).distance == np.inf)
@@ -227,8 +247,7 @@ def make_trips(
     return Trips(instance, ways, targets, tuple(map(np.flatnonzero, unreachable)), limits)
 
 
-def _ways(instance: Instance, is_open: Mask, opposite: Ints | None) -> tuple[Way, ...]:
-    arcs = _arcs(instance, is_open, opposite)
+def _ways(instance: Instance, arcs: Arcs) -> tuple[Way, ...]:
     ways = []
     for way in (IN, BACK):
         ends = ends_of(instance, way)
@@ -237,8 +256,8 @@ def _ways(instance: Instance, is_open: Mask, opposite: Ints | None) -> tuple[Way
     return tuple(ways)
 
 
-def _arcs(instance: Instance, is_open: Mask, opposite: Ints | None) -> Arcs:
-    """List the arcs in traffic, then those on lanes, and then any that drive lanes backwards."""
+def _arcs(instance: Instance, is_open: Mask, opposite: Ints | None, caps_waits: bool) -> Arcs:
+    """List the arcs in traffic, through full links, on lanes, and backwards on lanes."""
     tail = instance.tail
     head = instance.head
     time = instance.free_flow_time
@@ -249,8 +268,11 @@ def _arcs(instance: Instance, is_open: Mask, opposite: Ints | None) -> Arcs:
     meets_evacuees = instance.evacuee_links[links]
     no_gates = np.full(len(links), NO_GATE)
     idle = np.where(meets_evacuees, 0.0, time[links])
+    full = links[meets_evacuees & caps_waits]
+    longest = full_link_times(instance)[full]
     groups = [
         Arcs(tail[links], head[links], links, no_gates, idle, 1.0 * meets_evacuees),
+        Arcs(tail[full], head[full], full, no_gates[: len(full)], longest, np.zeros(len(full))),
         Arcs(tail[lanes], head[lanes], lanes, gates, time[lanes], np.zeros(len(lanes))),
     ]
     if opposite is not None:

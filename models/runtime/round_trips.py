@@ -93,13 +93,12 @@ def _way(trips: Trips, drives: Drives, number: int, target: int) -> Record | Non
     arcs = np.array(path_from(way.graph, tree, target), dtype=np.int64)
     nodes = [instance.node_ids[node] for node in (target, *way.graph.head[arcs].tolist())]
     links = way.arcs.link[arcs]
-    empty = way.arcs.constant[arcs] + way.arcs.factor[arcs] * instance.free_flow_time[links]
     order = slice(None, None, -1 if number == IN else 1)
     return {
         "nodes": nodes[order],
         "links": [instance.link_ids[link] for link in links[order].tolist()],
         "time": float(tree.distance[target]),
-        "free_flow_time": float(empty.sum()),
+        "free_flow_time": float(instance.free_flow_time[links].sum()),
     }
 
 
