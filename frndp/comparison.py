@@ -16,6 +16,7 @@ from frndp.arguments import make_problem
 from frndp.keywords import MethodName, Number, ProblemSource, SearchKeywords
 from frndp.methods import find_method
 from frndp.reports.rules import rules_in_force
+from frndp.reports.tradeoffs import caveats, chart_of, differences, is_in_traffic
 from frndp.reports.words import amount, text_table
 from frndp.result import File, Result
 from instances import InputError, OptionError, UnsupportedError
@@ -80,9 +81,13 @@ class Comparison:
         -------
         dict of list
             A column for each figure, with a row for each result. The columns are ``method`` (or
-            ``plan``), ``status``, ``objective`` if that is edited, ``evacuation_time``,
-            ``lower_bound``, ``gap_percent``, ``worst_response``, ``mean_response``, ``roads`` and
-            ``seconds``.
+            ``plan``), ``status``, ``objective`` if that is more than the evacuation time,
+            ``evacuation_time``, ``lower_bound``, ``gap_percent``, ``worst_response`` and
+            ``mean_response`` if any result is on lanes, ``mean_round_trip`` and
+            ``worst_round_trip`` if any has them, ``roads`` and ``seconds``. Where the results
+            differ in ``responders``, ``lanes``, ``delay`` or ``response_weight``, that is a column
+            too. A trade-off in traffic always has the weight, and a ``note`` that marks the plan
+            with nothing reserved and the balanced one.
 
         Examples
         --------
@@ -96,18 +101,33 @@ class Comparison:
             "plan" if self.kind == "tradeoff" else "method": list(self.results),
             "status": [result.status for result in results],
         }
+        table |= differences(results)
+        is_frontier_in_traffic = self.kind == "tradeoff" and any(map(is_in_traffic, results))
+        if is_frontier_in_traffic:
+            table["response_weight"] = [plan.settings.get("response_weight") for plan in results]
         if any(result.objective_parts for result in results):
             table["objective"] = [result.objective for result in results]
-        responses = [result.response_times for result in results]
-        return table | {
+        table |= {
             "evacuation_time": [result.evacuation_time for result in results],
             "lower_bound": [result.lower_bound for result in results],
             "gap_percent": [None if result.gap is None else 100 * result.gap for result in results],
-            "worst_response": [max(times, default=None) for times in responses],
-            "mean_response": [sum(times) / len(times) if times else None for times in responses],
-            "roads": [len(result.reserved) for result in results],
-            "seconds": [round(result.seconds, 1) for result in results],
         }
+        if not all(map(is_in_traffic, results)):
+            responses = [result.response_times for result in results]
+            table["worst_response"] = [max(times, default=None) for times in responses]
+            table["mean_response"] = [sum(one) / len(one) if one else None for one in responses]
+        if any(result.round_trips or is_in_traffic(result) for result in results):
+            table["mean_round_trip"] = [result.mean_round_trip for result in results]
+            table["worst_round_trip"] = [result.worst_round_trip for result in results]
+        table["roads"] = [len(result.reserved) for result in results]
+        table["seconds"] = [round(result.seconds, 1) for result in results]
+        if is_frontier_in_traffic and (chart := chart_of(self.results, self.kind)):
+            notes = {point.label: point.note for point in chart.points}
+            table["note"] = [notes.get(label, "") for label in self.results]
+            # The frontier's own two figures come first.
+            leading = ("plan", "mean_round_trip", "evacuation_time", "worst_round_trip", "roads")
+            table = {name: table[name] for name in leading} | table
+        return table
 
     def summary(self) -> str:
         """Return the text that the command line prints.
@@ -115,7 +135,7 @@ class Comparison:
         Returns
         -------
         str
-            The table, followed by any messages, refusals and shared rules.
+            The table, followed by any messages, refusals, caveats and shared rules.
 
         Examples
         --------
@@ -133,6 +153,7 @@ class Comparison:
             f"{label}: {result.message}" for label, result in self.results.items() if result.message
         ]
         remarks += [f"{label} did not run: {reason}" for label, reason in self.refusals.items()]
+        remarks += caveats(self.results.values())
         first, *others = [rules_in_force(result) for result in self.results.values()] or [[]]
         common = [rule for rule in first if all(rule in rules for rules in others)]
         if common:
@@ -142,6 +163,8 @@ class Comparison:
 
     def plot(self, path: File | None = None) -> Figure:
         """Draw the frontier of a trade-off, or else each method's progress.
+
+        Results whose objectives do not compare are drawn by round trip and evacuation time.
 
         Parameters
         ----------
@@ -161,8 +184,9 @@ class Comparison:
         """
         from frndp.reports import figures
 
-        draw = figures.tradeoff_figure if self.kind == "tradeoff" else figures.history_figure
-        return figures.save_figure(draw(self.results), path)
+        chart = chart_of(self.results, self.kind)
+        figure = figures.tradeoff_figure(chart) if chart else figures.history_figure(self.results)
+        return figures.save_figure(figure, path)
 
     def save_report(self, path: File) -> None:
         """Write one HTML page on which each plan can be chosen.

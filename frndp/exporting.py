@@ -13,10 +13,11 @@ import pyomo.environ as pyo
 from exact.kkt.mixed import build_mixed
 from exact.kkt.rounds import typical_total
 from frndp.arguments import make_problem
+from frndp.designs import design_mask
 from frndp.keywords import ProblemKeywords, ProblemSource
 from frndp.result import File
-from instances import InputError, OptionError, read_design
-from instances.designs import DesignLike, stored_variables
+from instances import InputError, OptionError
+from instances.designs import DesignLike
 from instances.errors import some
 from instances.formats.files import check_writable, replacing, write_text
 from instances.types import Id
@@ -33,7 +34,6 @@ from models.relaxation import build_relaxation, units_for
 from models.runtime.evaluation import Evaluation, Evaluator
 from models.runtime.feasibility import cut_offs, impossibilities, shortest_path_design
 from models.runtime.interrupts import aborting_on_signals
-from models.runtime.variables import with_variables
 from models.solvers.scaling import Rescaling, balance_rows, flow_unit
 
 _Scaled = tuple[pyo.ConcreteModel, dict[str, float]]  # a model, and the units of its variables
@@ -70,7 +70,7 @@ def export(
         ``inner`` is Beckmann's program for one scenario. ``outer`` has the outer constraints, and
         counts the reserved roads. ``kkt`` is the exact MINLP in a ``.nl`` file, and otherwise its
         piecewise-linear relaxation. ``relaxation`` is the system-optimal MILP. ``qubo`` is the
-        dimod model of one target's path.
+        dimod model of one target's path. With responders in traffic, there is only ``inner``.
     path : str or path, optional
         The file, whose suffix sets the format: ``.nl`` for ``inner``, ``.bqm`` or ``.json`` for
         ``qubo``, and ``.lp``, ``.mps`` or ``.nl`` for the others. By default, it is the model's
@@ -94,7 +94,7 @@ def export(
     OptionError
         If the model, the suffix and the keywords do not go together, or the file cannot be written.
     UnsupportedError
-        If the model is too large to build.
+        If the model is too large to build, or has no meaning for responders in traffic.
 
     Examples
     --------
@@ -113,6 +113,8 @@ def export(
     declared, unknown = make_problem(instance, rules)
     if unknown:
         raise OptionError(f"export has no option {some(sorted(unknown))}")
+    if model != "inner":
+        declared.check_on_lanes(f"the {model} model")
     problem = compile_problem(declared)
     reasons = cut_offs(problem, responders=model != "inner")
     if model != "inner" and not reasons:
@@ -171,7 +173,7 @@ def _inner(problem: CompiledProblem, design: DesignLike) -> _Scaled:
     """Build Beckmann's program under a design."""
     if len(problem.evacuees.scenarios) > 1:
         raise OptionError("the inner model belongs to one scenario")
-    mask = read_design(problem.network, design)
+    mask = design_mask(problem, design, {})
     if problem.model.is_stock:
         model = block = inner.build_inner(
             problem.evacuees.scenarios[0], mask, evacuees=problem.declared.evacuees
@@ -179,7 +181,6 @@ def _inner(problem: CompiledProblem, design: DesignLike) -> _Scaled:
     else:
         model = build_declared(problem.declared, defer=True)
         block = model.inner[0]
-        mask, _ = with_variables(problem, mask, stored_variables(design), {})
         pending_parts(model.outer)
         integrate_times(
             block,
@@ -191,6 +192,8 @@ def _inner(problem: CompiledProblem, design: DesignLike) -> _Scaled:
             variable.fix(int(value), skip_validation=True)
         for part in (*of_leader(model, pyo.Constraint), *of_leader(model, pyo.Objective)):
             part.deactivate()
+        if (ways := model.component("ways")) is not None:
+            ways.deactivate()
     unit = flow_unit(problem.evacuees.scenarios)
     Rescaling((block.flow.values(), unit)).model(model)
     return model, {"flow": unit}

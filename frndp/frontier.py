@@ -1,16 +1,16 @@
-"""This module finds the plans that trade the worst response time against evacuation time."""
+"""This module finds the plans that trade the responders' time against evacuation time."""
 
 from __future__ import annotations
 
-import dataclasses
 import math
-from typing import NamedTuple, Unpack
+from typing import Any, NamedTuple, Unpack
 
 from frndp.api import solve
 from frndp.arguments import check_number, make_problem
 from frndp.comparison import Comparison
 from frndp.keywords import MethodName, Number, ProblemSource, SearchKeywords, WholeNumber
 from frndp.result import Result
+from frndp.weighing import frontier_in_traffic
 from models.problem import Problem
 from models.runtime.clock import Clock
 from models.runtime.interrupts import aborting_on_signals, catching_signals
@@ -35,11 +35,16 @@ def tradeoff(
     time_limit: Number = 60.0,
     **options: Unpack[SearchKeywords],
 ) -> Comparison:
-    """Find the plans that no other beats on both evacuation time and worst response time.
+    """Find the plans that no other beats on both evacuation time and the responders' time.
 
-    A solve under limit L that gives a worst response time W settles every limit from W to L. Each
-    solve aims at the widest unsettled range, so enough of them find the whole frontier. A plan's
-    bound holds for the limit that it was solved under.
+    On lanes, the responders' time is the worst response time. A solve under limit L that gives a
+    worst response time W settles every limit from W to L. Each solve aims at the widest unsettled
+    range, so enough of them find the whole frontier. A plan's bound holds for the limit that it was
+    solved under.
+
+    In traffic, it is the mean round trip, and the solves differ in their response weight. Each aims
+    at the widest gap, so enough of them find every corner of the frontier's convex hull. A plan's
+    objective and bound hold for the weight in its settings.
 
     Parameters
     ----------
@@ -48,18 +53,23 @@ def tradeoff(
     method : {"auto", "gaga", "gama", "bb", "kkt", "enumerate"}, default "auto"
         The method of each solve.
     points : int, default 10
-        The largest number of solves to make. It is at least 2.
+        The largest number of solves to make. It is at least 2. In traffic, the valuing of the plan
+        with nothing reserved counts as one.
     time_limit : float, default 60
         The seconds that all the solves share.
     **options : SearchKeywords
-        Any other keyword of :func:`solve`, for each solve. ``max_response_time`` is the loosest
-        limit to try, and ``start`` is for the first solve alone.
+        Any other keyword of :func:`solve`, for each solve. On lanes, ``max_response_time`` is the
+        loosest limit to try. In traffic, ``response_weight`` is the largest weight to try, and
+        without it the frontier runs to the fastest round trips. ``start`` is for the first solve
+        alone.
 
     Returns
     -------
     Comparison
-        The plans as ``plan-1``, ``plan-2`` and so on, from the fastest response to the slowest. If
-        the first solve finds no design, its result is the only one.
+        The plans as ``plan-1``, ``plan-2`` and so on. On lanes, they run from the fastest response
+        to the slowest. In traffic, the first reserves nothing but the required roads, if that keeps
+        the rules and even if another plan beats it, and the rest have ever faster round trips. If
+        there is no design, the first solve's result is the only one.
 
     Raises
     ------
@@ -72,11 +82,24 @@ def tradeoff(
     >>> frontier = frndp.tradeoff("four-node", points=3)
     >>> [(max(plan.response_times), round(plan.objective)) for plan in frontier.results.values()]
     [(1.0, 511), (2.0, 247)]
+    >>> in_traffic = frndp.tradeoff("four-node", method="enumerate", responders="in-traffic")
+    >>> in_traffic.results["plan-1"].reserved
+    []
     """
     check_number("points", points, 2, whole=True)
     check_number("time_limit", time_limit, 0)
-    clock = Clock(float(time_limit))
+    clock = Clock(float(time_limit), options.pop("started", None))
     problem, others = make_problem(instance, options)
+    find = frontier_in_traffic if problem.is_in_traffic else _frontier_on_lanes
+    plans = find(problem, int(points), clock, others | {"method": method})
+    return Comparison({f"plan-{number}": plan for number, plan in enumerate(plans, 1)}, "tradeoff")
+
+
+def _frontier_on_lanes(
+    problem: Problem, points: int, clock: Clock, options: dict[str, Any]
+) -> list[Result]:
+    """Solve under several response limits, and list the plans from the fastest to the slowest."""
+    others = dict(options)
     first_start = others.pop("start", None)
     results: list[Result] = []
 
@@ -87,16 +110,16 @@ def tradeoff(
             if result.objective is not None and _worst_response(result) <= (limit or 0)
         ]
         start = min(fitting, key=_objective, default=None) if results else first_start
-        limited = _with_response_limit(problem, limit)
+        limited = problem.restated(max_response_time=limit)
         seconds = clock.remaining / (points - len(results))
-        results.append(solve(limited, method=method, time_limit=seconds, start=start, **others))
+        results.append(solve(limited, time_limit=seconds, start=start, **others))
         clock.interrupted |= results[-1].interrupted
         return results[-1]
 
     with catching_signals(clock.interrupt):
         loosest = solve_within(problem.rules.max_response_time)
         if loosest.objective is None:
-            return Comparison({"plan-1": loosest}, "tradeoff")
+            return [loosest]
         tightest = max(
             float(forest.best_times[forest.targets].max(initial=0.0))
             for forest in problem.with_minor_roads(problem.network.minor).forests
@@ -116,22 +139,7 @@ def tradeoff(
             else:
                 parts = [_Range(limit, high, try_top=True)]
             unsettled += [part for part in parts if part.low < part.high * _JUST_UNDER]
-    plans = {f"plan-{number}": plan for number, plan in enumerate(_non_dominated(results), 1)}
-    return Comparison(plans, "tradeoff")
-
-
-def _with_response_limit(problem: Problem, limit: float | None) -> Problem:
-    limited = Problem(
-        problem.instances,
-        dataclasses.replace(problem.rules, max_response_time=limit),
-        weights=problem.weights.tolist() if problem.objective == "mean" else None,
-        objective=problem.objective,
-        customize=problem.customize,
-        delay=problem.delay,
-        evacuees=problem.evacuees,
-    )
-    limited.opened = limited.opened | problem.opened
-    return limited
+    return _non_dominated(results)
 
 
 def _non_dominated(results: list[Result]) -> list[Result]:

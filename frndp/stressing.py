@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from instances.types import Floats, Ints, Mask
 from models.compiler.compiled import CompiledProblem
 from models.routing.chances import chances
 from models.routing.losses import by_harm, cut_off_by_road, driven_roads, worst_delays
+from models.routing.trip_losses import TripLosses, trip_chances
 from models.runtime.clock import Clock
 from models.runtime.evaluation import Evaluation, Evaluator
 from models.runtime.interrupts import aborting_on_signals
@@ -174,7 +176,8 @@ def stress(
     """Rank the roads by what their loss does to the responders and evacuees of a plan.
 
     Each road is removed in turn. If failure probabilities are known, damage is also sampled, for
-    each target's chance of being reached.
+    each target's chance of being reached. Responders in traffic may leave their lanes, and for them
+    the whole round trip counts.
 
     Parameters
     ----------
@@ -227,33 +230,57 @@ def stress(
     affordable = _SAMPLED_LINKS / (network.n_links * len(plan.instances))
     samples = int(samples or np.clip(affordable, _LEAST_SAMPLES, _MOST_SAMPLES))
     targets = _target_chances(problem, design, failures, samples, int(seed)) if failures else []
-    forests = problem.responders.forests
-    cut_off = cut_off_by_road(forests, design)
-    delays = worst_delays(forests, design, driven_roads(forests, design))
+    trip_losses = [
+        TripLosses(trips, design, traffic.times, network.road_of)
+        for trips, traffic in zip(problem.responders.trips, intact.equilibria, strict=False)
+    ]
+    if trip_losses:
+        cut_off, delays = _harm_in_traffic(trip_losses, network.n_roads)
+    else:
+        forests = problem.responders.forests
+        cut_off = cut_off_by_road(forests, design)
+        delays = worst_delays(forests, design, driven_roads(forests, design))
     flows = road_flows(network, [np.array(scenario["flow"]) for scenario in plan.scenarios])
     counts = np.array([len(cut_off.get(road, ())) for road in range(len(flows))])
     order = by_harm(counts, delays, flows)
     with clock.catching_interrupts():
-        stranded, added, notes = _harm_to_evacuees(evaluator, intact, order, clock, int(workers))
+        rerouted = _reroute(evaluator, intact, trip_losses, order, clock, int(workers))
+    is_reserved = np.bincount(network.road_of, design[problem.network.road_of]) > 0
     roads: list[StressRoadRow] = []
     for road in order.tolist():
         link = network.road_link[road]
         start, end = network.ends(link)
-        roads.append(
-            {
-                "from": start,
-                "to": end,
-                "link": network.link_ids[link],
-                "name": network.link_names[link],
-                "reserved": bool(design[road]),
-                "cut_off": [network.node_ids[node] for node in cut_off.get(road, ())],
-                "delay": float(delays[road]),
-                "vehicles": float(flows[road]),
-                "stranded_vehicles": float(stranded[road]),
-                "added_evacuation_time": added.get(road),
-            }
-        )
-    return Stress(plan, roads, targets, samples if targets else 0, notes)
+        row: StressRoadRow = {
+            "from": start,
+            "to": end,
+            "link": network.link_ids[link],
+            "name": network.link_names[link],
+            "reserved": bool(is_reserved[road]),
+            "cut_off": [network.node_ids[node] for node in cut_off.get(road, ())],
+            "delay": float(delays[road]),
+            "vehicles": float(flows[road]),
+            "stranded_vehicles": float(rerouted.stranded[road]),
+            "added_evacuation_time": rerouted.added.get(road),
+        }
+        if trip_losses:
+            # A road that no evacuee drives leaves the traffic as it is.
+            unchanged = row["delay"] if road in rerouted.added else None
+            row["delay_after_rerouting"] = rerouted.delays.get(road, unchanged)
+        roads.append(row)
+    return Stress(plan, roads, targets, samples if targets else 0, rerouted.notes)
+
+
+def _harm_in_traffic(
+    scenarios: list[TripLosses], n_roads: int
+) -> tuple[dict[int, list[int]], Floats]:
+    """Return, by road, the targets that lose their round trip in any scenario, and the delay."""
+    cut_off: dict[int, list[int]] = {}
+    delays = np.zeros(n_roads)
+    for scenario in scenarios:
+        for road, targets, delay in scenario.in_same_traffic():
+            cut_off[road] = sorted({*cut_off.get(road, ()), *targets.tolist()})
+            delays[road] = max(delays[road], delay)
+    return cut_off, delays
 
 
 def _failure_probabilities(
@@ -279,16 +306,14 @@ def _target_chances(
     rng = np.random.default_rng(seed)
     reached = np.zeros((2, len(ids)))
     weights = np.zeros(len(ids))
-    for forest in problem.responders.forests:
-        if forest.way == "back":
-            continue
-        for number in forest.scenarios:
-            weight = (
-                max(problem.declared.weights[number], 1e-12)
-                * problem.declared.instances[number].is_target
-            )
-            reached += weight * chances(forest, design, failures[number], samples, rng)
-            weights += weight
+    sample = _sample_in_traffic if problem.responders.trips else _sample_on_lanes
+    for number, shares in sample(problem, design, failures, samples, rng):
+        weight = (
+            max(problem.declared.weights[number], 1e-12)
+            * problem.declared.instances[number].is_target
+        )
+        reached += weight * shares
+        weights += weight
     nodes = np.flatnonzero(weights)
     on_plan, on_any_road = (reached[:, nodes] / weights[nodes]).round(9).tolist()
     targets: list[StressTargetRow] = [
@@ -298,48 +323,93 @@ def _target_chances(
     return sorted(targets, key=lambda target: target["chance"])
 
 
-def _harm_to_evacuees(
-    evaluator: Evaluator, intact: Evaluation, order: Ints, clock: Clock, workers: int
-) -> tuple[Floats, dict[int, float], list[str]]:
-    """Find what each road's loss does to the evacuees, for as many roads as time allows.
+def _sample_on_lanes(
+    problem: CompiledProblem,
+    design: Mask,
+    failures: list[Floats],
+    samples: int,
+    rng: np.random.Generator,
+) -> Iterator[tuple[int, Floats]]:
+    """Yield each scenario's number, and the nodes' chances on the plan and on any road."""
+    for forest in problem.responders.forests:
+        for number in () if forest.way == "back" else forest.scenarios:
+            yield number, chances(forest, design, failures[number], samples, rng)
 
-    Return the vehicles stranded in the worst scenario and the time added, both by road, and a note
-    if some roads were left out.
-    """
+
+def _sample_in_traffic(
+    problem: CompiledProblem,
+    design: Mask,
+    failures: list[Floats],
+    samples: int,
+    rng: np.random.Generator,
+) -> Iterator[tuple[int, Floats]]:
+    """Yield the same for round trips. Any road means the minor ones too, and every lane."""
+    declared = problem.declared
+    road_of = declared.instances[0].road_of
+    widest = declared.with_minor_roads(declared.network.minor)
+    for number, trips in enumerate(problem.responders.trips):
+        cases = [(trips, design), (widest.trips[number], widest.allowed)]
+        yield number, trip_chances(cases, road_of, failures[number], samples, rng)
+
+
+class _Rerouted(NamedTuple):
+    """This is what each road's loss does once the evacuees have found their new equilibrium."""
+
+    stranded: Floats  # vehicles, in the worst scenario
+    added: dict[int, float]  # to the evacuation time, for the roads that there was time for
+    delays: dict[int, float]  # of responders in traffic, for those of them that evacuees drive
+    notes: list[str]
+
+
+def _reroute(
+    evaluator: Evaluator,
+    intact: Evaluation,
+    trip_losses: list[TripLosses],
+    order: Ints,
+    clock: Clock,
+    workers: int,
+) -> _Rerouted:
+    """Find what each road's loss does to the traffic, for as many roads as time allows."""
     problem = evaluator.problem.declared
     scenarios = [
-        Outages(solver, intact.design, found)
+        Outages(solver, intact.design, found, problem.instances[0].road_of)
         for solver, found in zip(evaluator.compiled, intact.equilibria, strict=True)
     ]
     stranded = np.max([scenario.stranded for scenario in scenarios], axis=0)
     if not all(follower.is_free for follower in evaluator.problem.evacuees.followers):
-        return stranded, {}, ["evacuees with constraints of their own are not rerouted"]
+        return _Rerouted(
+            stranded, {}, {}, ["evacuees with constraints of their own are not rerouted"]
+        )
     exposure = sum(scenario.exposure for scenario in scenarios)
     before = problem.combine(intact.totals)
     is_used = np.any([scenario.flows for scenario in scenarios], axis=0)
     first = (*order[:_WORST_ROADS_FIRST], *np.argsort(-stranded)[:_WORST_ROADS_FIRST])
     waiting = dict.fromkeys([*first, *np.argsort(-exposure, kind="stable")])
     added = dict.fromkeys(np.flatnonzero(~is_used).tolist(), 0.0)
+    delays: dict[int, float] = {}
 
     def stop() -> bool:
         return clock.remaining <= 0
 
     def reroute(road: int) -> None:
-        totals = []
+        equilibria = []
         for scenario in scenarios:
-            total = None if stop() else scenario.total(road, stop)
-            if total is None:
+            found = None if stop() else scenario.without(road, stop)
+            if found is None:
                 return
-            totals.append(total)
-        change = problem.combine(totals) - before
+            equilibria.append(found)
+        change = problem.combine([found.total for found in equilibria]) - before
         added[road] = change if abs(change) > 1e-7 * before else 0.0
+        if trip_losses:
+            parts = zip(trip_losses, equilibria, strict=True)
+            delays[road] = max(losses.delay_in(found.times, road) for losses, found in parts)
 
     with ThreadPoolExecutor(workers) as threads:
         list(threads.map(reroute, (int(road) for road in waiting if is_used[road])))
     if len(added) == len(is_used):
-        return stranded, added, []
+        return _Rerouted(stranded, added, delays, [])
     note = (
         f"evacuees were rerouted for the busiest {len(added) - (~is_used).sum():,} of the "
         f"{is_used.sum():,} roads that they use; a longer --time-limit does more"
     )
-    return stranded, added, [note]
+    return _Rerouted(stranded, added, delays, [note])

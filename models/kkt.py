@@ -65,7 +65,8 @@ def build_kkt(problem: Problem | CompiledProblem) -> pyo.ConcreteModel:
     Raises
     ------
     UnsupportedError
-        The network is too large, or the evacuees have constraints that are not linear in flows.
+        The network is too large, the evacuees have constraints that are not linear in flows, or
+        responders are in traffic.
 
     Examples
     --------
@@ -75,6 +76,7 @@ def build_kkt(problem: Problem | CompiledProblem) -> pyo.ConcreteModel:
     True
     """
     problem = compile_problem(problem)
+    problem.declared.check_on_lanes("the kkt model")
     problem.declared.check_model_size("--method auto works")
     if any(follower.opaque for follower in problem.evacuees.followers):
         raise UnsupportedError(

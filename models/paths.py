@@ -92,6 +92,7 @@ def responder_system(
     True
     """
     problem = problem.declared if isinstance(problem, CompiledProblem) else problem
+    problem.check_on_lanes("the system of a route on lanes")
     block = pyo.ConcreteModel()
     outer.declare_design(block, problem)
     outer.declare_routes(block, problem, problem.targets[:1])
@@ -139,6 +140,8 @@ def target_system(
     1.0
     """
     problem = compile_problem(problem)
+    declared = problem.declared if isinstance(problem, CompiledProblem) else problem
+    declared.check_on_lanes("the system of a route on lanes")
     shared = shared or responder_system(problem)
     plain = plain_system(shared, target)
     rules = problem.model.route_rules(problem.responders.first, target)

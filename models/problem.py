@@ -7,7 +7,7 @@ import math
 import numbers
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -138,6 +138,8 @@ class Problem:
         With lanes on one side, this gives each link the other one of its road, or -1.
     required, allowed
         These mark the roads that must be reserved, and those that may be.
+    arguments
+        These are the parameters above as they were given, by name.
 
     Examples
     --------
@@ -161,6 +163,8 @@ class Problem:
         lanes: str = "each-way",
         response_weight: float | None = None,
     ) -> None:
+        # This comes first, while the arguments are the only local names, so that none is missed.
+        self.arguments = {name: value for name, value in locals().items() if name != "self"}
         self.instances = aligned([scenarios] if isinstance(scenarios, Instance) else scenarios)
         self.rules = rules or Rules()
         _check_responders(responders, lanes, response_weight, self.rules)
@@ -235,6 +239,16 @@ class Problem:
         other = copy.copy(self)
         for name in ("forests", "backups", "trips"):
             other.__dict__.pop(name, None)
+        return other
+
+    def restated(self, **changes: Any) -> Problem:
+        """Return the same problem with other values for some of its keywords or rules."""
+        rules = {
+            rule.name: changes.pop(rule.name) for rule in fields(Rules) if rule.name in changes
+        }
+        kept = {"scenarios": self.instances, "rules": replace(self.rules, **rules)}
+        other = Problem(**(self.arguments | kept | changes))
+        other.opened = other.opened | self.opened
         return other
 
     def with_minor_roads(self, links: Mask) -> Problem:
@@ -417,6 +431,14 @@ class Problem:
     def route_variables(self) -> int:
         """Count the variables that the whole outer model needs for its routes."""
         return count_route_variables(self.forests, self.backups, self.rules.no_spare)
+
+    def check_on_lanes(self, model: str) -> None:
+        """Refuse to build a model that has no round trips, if responders are in traffic."""
+        if self.is_in_traffic:
+            raise UnsupportedError(
+                f"{model} has no meaning for responders in traffic (--responders in-traffic), "
+                "since it would leave out their round trips"
+            )
 
     def check_model_size(
         self, advice: str = "edits that leave route alone work", *, whole: bool = True

@@ -100,7 +100,7 @@ def build_relaxation(
     Raises
     ------
     UnsupportedError
-        An edit leaves the model with no valid relaxation.
+        An edit leaves the model with no valid relaxation, or responders are in traffic.
 
     Examples
     --------
@@ -110,6 +110,7 @@ def build_relaxation(
     'optimal'
     """
     problem = compile_problem(problem)
+    problem.declared.check_on_lanes("the relaxation")
     units = units or Units()
     if problem.goal.why_no_bound:
         raise UnsupportedError(f"this model has no linear relaxation: {problem.goal.why_no_bound}")

@@ -29,7 +29,7 @@ def build_parser(module: str | None = None) -> argparse.ArgumentParser:
     for name, declare, purpose in (
         ("solve", _solve, "find a plan, and prove how good it is"),
         ("evaluate", _evaluate, "value a plan that you have"),
-        ("tradeoff", _tradeoff, "trade the worst response time against evacuation time"),
+        ("tradeoff", _tradeoff, "trade the responders' time against evacuation time"),
         ("compare", _compare, "run several methods under one time limit"),
         ("report", _report, "make a page, map or tables from saved results"),
         ("stress", _stress, "rank the roads by what their loss does to a plan"),

@@ -18,6 +18,7 @@ from frndp.reports.layout import flat, outline
 from frndp.reports.lettering import letter, plain_text
 from frndp.reports.roads import COLOURS, LOAD_CLASSES, RoadView, load_class, own_entries
 from frndp.reports.summary import objective_title
+from frndp.reports.tradeoffs import Chart
 from frndp.reports.words import amount, count
 from instances import OptionError
 from instances.formats.files import replacing
@@ -192,18 +193,23 @@ def history_figure(results: Mapping[str, Result]) -> Figure:
     return ax.figure
 
 
-def tradeoff_figure(results: Mapping[str, Result]) -> Figure:
-    """Plot each plan's objective against its worst response time."""
+def tradeoff_figure(chart: Chart) -> Figure:
+    """Plot the plans of a chart, with a line through those that no other beats."""
     ax = new_axes()
-    plans = {label: plan for label, plan in results.items() if plan.objective is not None}
-    worst = [max(plan.response_times, default=0.0) for plan in plans.values()]
-    totals = [plan.objective for plan in plans.values()]
-    ax.step(worst, totals, "o-", where="post", color=COLOURS["reserved"])
-    for label, point in zip(plans, zip(worst, totals, strict=True), strict=True):
+    frontier = sorted((point.x, point.y) for point in chart.points if not point.is_beaten)
+    ax.step(*np.reshape(frontier, (-1, 2)).T, "o-", where="post", color=COLOURS["reserved"])
+    middle = np.mean(ax.get_xlim())
+    for point in chart.points:
+        if point.is_beaten:
+            ax.plot(point.x, point.y, "o", color=COLOURS["reserved"], markerfacecolor="white")
+        turns_left = bool(point.note) and point.x > middle  # A note is too long for the margin.
         ax.annotate(
-            plain_text(label), point, xytext=(4, 5), textcoords="offset points", fontsize="small"
+            plain_text(point.text),
+            (point.x, point.y),
+            xytext=(-4 if turns_left else 4, 5),
+            textcoords="offset points",
+            horizontalalignment="right" if turns_left else "left",
+            fontsize="small",
         )
-    unit = next((result.instance.time_unit for result in results.values()), None)
-    xlabel = f"Worst response time ({plain_text(unit)})" if unit else "Worst response time"
-    ax.set(xlabel=xlabel, ylabel=plain_text(objective_title(results.values())))
+    ax.set(xlabel=plain_text(chart.x_title), ylabel=plain_text(chart.y_title))
     return ax.figure

@@ -30,7 +30,8 @@ from frndp.reports.roads import (
     own_entries,
 )
 from frndp.reports.stress import Tested, rankings
-from frndp.reports.summary import balanced, headline, objective_title, statements
+from frndp.reports.summary import headline, objective_title, statements
+from frndp.reports.tradeoffs import Chart, caveats, chart_of, is_in_traffic
 from instances import Instance
 from instances.formats.files import write_text
 from instances.formats.road_types import is_small
@@ -81,10 +82,13 @@ def write_page(
         for label, plan in zip(labels, results, strict=True)
         if plan.objective is not None
     ]
-    is_compared = comparison is not None and comparison.kind == "compare"
-    opening = balanced([plan for _, plan in plans]) if comparison and not is_compared else 0
+    chart = chart_of(comparison.results, comparison.kind) if comparison else None
+    is_compared = comparison is not None and chart is None  # by their progress, on one objective
+    shown = [label for label, _ in plans]
+    opening = shown.index(chart.balanced) if chart and chart.balanced is not None else 0
     data = {
-        "kind": comparison.kind if comparison else "plan",
+        "chart": chart and _chart(chart, shown),
+        "isCompared": is_compared,
         "objectiveTitle": objective_title(results),
         "colours": COLOURS,
         "loadClasses": [
@@ -101,6 +105,8 @@ def write_page(
         "page.html",
         title=" + ".join(instance.name for instance in results[0].instances),
         comparison=comparison,
+        chart=chart,
+        caveats=caveats(results),
         plans=[(label, headline(plan), statements(plan)) for label, plan in plans]
         or [(labels[0], headline(results[0]), statements(results[0]))],
         has_design=bool(plans),
@@ -116,6 +122,22 @@ def write_page(
         ),
     )
     write_text(path, page)
+
+
+def _chart(chart: Chart, labels: list[str]) -> dict[str, Any]:
+    """Return a chart's points, each with the position of its plan among ``labels``."""
+    points = [
+        {
+            "plan": labels.index(point.label),
+            "x": point.x,
+            "y": point.y,
+            "text": point.text,
+            "hasNote": bool(point.note),
+            "isBeaten": point.is_beaten,
+        }
+        for point in chart.points
+    ]
+    return {"points": points, "xTitle": chart.x_title, "yTitle": chart.y_title}
 
 
 def _shows_progress(result: Result) -> bool:
@@ -216,9 +238,7 @@ def _plan(label: str, view: RoadView, is_compared: bool) -> dict[str, Any]:
     network = view.network
     return {
         "label": label,
-        "objective": result.objective,
         "history": result.history if is_compared or _shows_progress(result) else [],
-        "worstResponse": max(result.response_times, default=0.0),
         "corridors": [
             {
                 "number": corridor.number,
@@ -311,8 +331,11 @@ def _road(network: Instance, record: Row) -> int:
 def _stress(network: Instance, tested: Tested) -> dict[str, Any]:
     """Return the roads whose loss does most harm, and each target's chance of being reached."""
     worst = [row for ranked in rankings(tested.roads).values() for row in ranked[:_STRESSED_ROADS]]
-    figures = ("delay", "stranded_vehicles", "added_evacuation_time")
+    has_round_trips = is_in_traffic(tested.result)
+    delays = ("delay", "delay_after_rerouting") if has_round_trips else ("delay",)
+    figures = (*delays, "stranded_vehicles", "added_evacuation_time")
     return {
+        "delays": ["Round trip's delay", "After rerouting"] if has_round_trips else ["Worst delay"],
         "roads": [
             [road, len(row["cut_off"]), *(row[key] for key in figures)]
             for road, row in {_road(network, row): row for row in worst}.items()

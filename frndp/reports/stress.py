@@ -3,11 +3,16 @@
 from collections.abc import Sequence
 from typing import Protocol
 
+from frndp.reports.tradeoffs import is_in_traffic
 from frndp.reports.words import amount, count, node_names, road_name, text_table, time_unit
 from models.runtime.result import Result, Row
 
 _SHOWN = 6
 _NAME_WIDTH = 60
+_IN_TRAFFIC = (
+    "Responders may leave their lanes. A delay is that of a round trip: first in the plan's\n"
+    "traffic, and then once the evacuees have rerouted round the loss."
+)
 
 
 class Tested(Protocol):
@@ -38,10 +43,12 @@ def rankings(roads: Sequence[Row]) -> dict[str, Sequence[Row]]:
     """List, for each kind of harm, the roads whose loss causes it, with the worst first."""
 
     def by(key: str) -> Sequence[Row]:
-        return sorted((road for road in roads if (road[key] or 0) > 0), key=lambda road: -road[key])
+        harmful = (road for road in roads if (road.get(key) or 0) > 0)
+        return sorted(harmful, key=lambda road: -road[key])
 
     return {
         "cut off or delay responders": [road for road in roads if road["cut_off"] or road["delay"]],
+        "delay responders once evacuees have rerouted": by("delay_after_rerouting"),
         "slow the evacuation": by("added_evacuation_time"),
         "strand evacuees": by("stranded_vehicles"),
     }
@@ -54,16 +61,21 @@ def stress_text(tested: Tested) -> str:
     names = " + ".join(instance.name for instance in result.instances)
     parts = [
         f"{names}: the loss of each of {count(len(roads), 'road')}, one at a time",
-        *(_roads(result, harm, ranked) for harm, ranked in rankings(roads).items() if ranked),
+        *([_IN_TRAFFIC] if is_in_traffic(tested.result) else []),
+        *(_roads(tested, harm, ranked) for harm, ranked in rankings(roads).items() if ranked),
         _chances(tested),
         *(f"Note: {note}." for note in tested.notes),
     ]
     return "\n\n".join(parts)
 
 
-def _roads(result: Result, harm: str, roads: Sequence[Row]) -> str:
+def _roads(tested: Tested, harm: str, roads: Sequence[Row]) -> str:
     """Tabulate the worst losses of one kind, with only the worst piece of each named street."""
+    result = tested.result
     unit = time_unit(result)
+    delays = {"delay": "worst delay"}
+    if is_in_traffic(tested.result):
+        delays["delay_after_rerouting"] = "after rerouting"
     total = result.evacuation_time
     streets: dict[object, Row] = {}
     for number, road in enumerate(roads):
@@ -72,7 +84,7 @@ def _roads(result: Result, harm: str, roads: Sequence[Row]) -> str:
         [
             _shortened(road_name(result.instance, road)),
             f"{len(road['cut_off']):,}",
-            f"{amount(road['delay'])}{unit}",
+            *("-" if road[key] is None else f"{amount(road[key])}{unit}" for key in delays),
             "-"
             if road["added_evacuation_time"] is None or not total
             else f"{round(road['added_evacuation_time'] / total, 3) + 0.0:+,.1%}",
@@ -80,7 +92,7 @@ def _roads(result: Result, harm: str, roads: Sequence[Row]) -> str:
         ]
         for road in list(streets.values())[:_SHOWN]
     ]
-    header = ("road", "targets cut off", "worst delay", "evacuation time", "vehicles stranded")
+    header = ("road", "targets cut off", *delays.values(), "evacuation time", "vehicles stranded")
     return f"Losses that {harm} ({len(roads):,}):\n{text_table(header, rows)}"
 
 
@@ -103,8 +115,9 @@ def _chances(tested: Tested) -> str:
         for target in tested.targets[:_SHOWN]
     ]
     chances = [target["chance"] for target in tested.targets]
+    what = "being reached and brought back" if is_in_traffic(tested.result) else "being reached"
     return (
-        f"Chance of being reached, from {count(tested.samples, 'sample')} of damage (standard "
+        f"Chance of {what}, from {count(tested.samples, 'sample')} of damage (standard "
         f"error under {0.5 / tested.samples**0.5:.1%}): {sum(chances) / len(chances):.1%} on "
         f"average. The least:\n{text_table(('target', 'on this plan', 'on any road'), rows)}"
     )

@@ -70,23 +70,6 @@ def objective_title(results: Iterable[Result]) -> str:
     return f"Total evacuation time (vehicle-{unit})" if unit else "Total evacuation time"
 
 
-def balanced(plans: list[Result]) -> int:
-    """Return the position of the plan that best balances the two figures of a trade-off.
-
-    That plan is nearest to the best value of both, with each figure scaled to its range. The two
-    ends are equally far, and of those the one that loses the smaller share is taken.
-    """
-    if not plans:
-        return 0
-    figures = np.array(
-        [(max(plan.response_times, default=0.0), plan.objective) for plan in plans], dtype=float
-    )
-    loss = figures - figures.min(axis=0)
-    distances = np.linalg.norm(loss / np.maximum(loss.max(axis=0), 1e-300), axis=1)
-    shares = (loss / np.maximum(np.abs(figures), 1e-300)).sum(axis=1)
-    return int(np.lexsort((shares, distances.round(9)))[0])
-
-
 def summary_text(result: Result) -> str:
     """Return the headline and the statements, wrapped for a terminal."""
     lines = [

@@ -11,6 +11,7 @@ import numpy as np
 from frndp.reports.corridors import Corridor, Stretch, bottlenecks, corridors, in_words
 from frndp.reports.roads import SCENARIO_FIGURES, RoadView, clearance_of
 from frndp.reports.stress import Tested
+from frndp.reports.tradeoffs import is_in_traffic
 from instances import InputWarning, Instance
 from instances.formats.files import check_writable, write_csv
 from instances.roads import joined_ways
@@ -187,6 +188,7 @@ def stress_tables(tested: Tested) -> dict[str, Columns]:
         "vehicles",
         "stranded_vehicles",
         "added_evacuation_time",
+        *(["delay_after_rerouting"] if is_in_traffic(tested.result) else []),
     )
     chances = _columns(targets, ("target", "chance", "chance_on_any_road"))
     chances["name"] = [

@@ -31,6 +31,13 @@ _FIGURES = (
     "shortest_paths",
     "seconds",
 )
+_ROUND_TRIP_FIGURES = (
+    "mean_round_trip",
+    "worst_round_trip",
+    "mean_round_trip_before",
+    "worst_round_trip_before",
+    "objective_before",
+)
 
 
 def default_folder(file: File) -> Path:
@@ -164,6 +171,7 @@ def _row(outcome: Result | str | None) -> dict[str, Any]:
         "least_clearance": clearance_of(result, 0)["least_clearance"]
         if result and scenario
         else None,
+        **{name: getattr(result, name, None) for name in _ROUND_TRIP_FIGURES},
         "message": result.message if result else outcome,
     }
 

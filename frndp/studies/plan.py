@@ -148,9 +148,12 @@ class Study:
         for name in options.keys() & _DESIGNS:
             given = options[name]
             given = self._folder / given if isinstance(given, str) else given
-            roads = instances.read_design(instance, given, encoding=self._encodings[instance.name])
+            network = instance
+            if options.get("lanes") == "one-side" and name != "forbid":  # It names directions.
+                network = instance.replace(road_of=range(instance.n_links))
+            roads = instances.read_design(network, given, encoding=self._encodings[instance.name])
             portable[name] = [
-                [*instance.ends(k), instance.link_ids[k]] for k in instance.road_link[roads]
+                [*network.ends(k), network.link_ids[k]] for k in network.road_link[roads]
             ]
         if "customize" in options:
             portable["customize"] = read_text(self._folder / str(options["customize"]))

@@ -12,16 +12,19 @@ _MARKERS = "osD^vP*X"
 
 
 def write_plots(table: pd.DataFrame, folder: Path) -> None:
-    """Write plots of the objective, its excess over the best, the gap and the seconds.
+    """Write plots of the objective, its excess over the best, the round trip, the gap and seconds.
 
     Runs are grouped by instance, and by method with the settings that vary.
     """
-    numbers = table[["objective", "gap", "seconds"]].astype(float)
-    best = (
-        numbers["objective"]
-        .groupby([table["instance"], table["scenario"].astype(float).fillna(-1)])
-        .transform("min")
-    )
+    figures = ["objective", "evacuation_time", "mean_round_trip", "gap", "seconds"]
+    numbers = table[figures].astype(float)
+    weights = _response_weights(table)
+    scenarios = table["scenario"].astype(float).fillna(-1)
+    best = numbers["objective"].groupby([table["instance"], scenarios, weights]).transform("min")
+    # Objectives that weigh the responders differently cannot share an axis.
+    is_mixed = weights[numbers["objective"].notna()].nunique() > 1
+    shown = numbers["evacuation_time" if is_mixed else "objective"]
+    is_total = np.allclose(shown, numbers["evacuation_time"], equal_nan=True)
     settings = [name for name in table if name.startswith("setting_") and table[name].nunique() > 1]
     variant = table["method"].astype(str)
     for name in settings:
@@ -30,12 +33,13 @@ def write_plots(table: pd.DataFrame, folder: Path) -> None:
     place, names = pd.factorize(table["instance"])
     group, labels = pd.factorize(variant)
     for file, title, values in (
-        ("objective", "Total evacuation time", numbers["objective"]),
+        ("objective", "Total evacuation time" if is_total else "Objective", shown),
         (
             "excess",
-            "Above the study's best on the same scenario (%)",
+            "Above the study's best on the same scenario and objective (%)",
             100 * (numbers["objective"] / best - 1),
         ),
+        ("round_trip", "Mean round trip", numbers["mean_round_trip"]),
         ("gap", "Proven gap (%)", 100 * numbers["gap"]),
         ("seconds", "Seconds", numbers["seconds"]),
     ):
@@ -55,3 +59,10 @@ def write_plots(table: pd.DataFrame, folder: Path) -> None:
         ax.set(xlabel=title, ylim=(len(names) - 0.5, -0.5))
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
         save_figure(ax.figure, folder / f"{file}.png")
+
+
+def _response_weights(table: pd.DataFrame) -> pd.Series:
+    """Return the response weight of each run in traffic, and -1 for each run on lanes."""
+    settings = table.reindex(columns=["setting_responders", "setting_response_weight"])
+    weights = pd.to_numeric(settings["setting_response_weight"], errors="coerce").fillna(1.0)
+    return weights.where(settings["setting_responders"] == "in-traffic", -1.0)

@@ -381,7 +381,11 @@ class StressRoadRow(_Link):
     cut_off : list of ids
         The targets that lose their way in or back, in any scenario.
     delay : float
-        The most that the loss adds to the response time of a target that is still reached.
+        The most that the loss adds to the response time of a target that is still reached. With
+        responders in traffic, it is added to the round trip, while other roads keep their times.
+    delay_after_rerouting : float or None
+        With responders in traffic, the same at the evacuees' new equilibrium. It is None where
+        ``added_evacuation_time`` is.
     vehicles : float
         The evacuees on the road, in its busiest scenario.
     stranded_vehicles : float
@@ -402,6 +406,7 @@ class StressRoadRow(_Link):
     reserved: bool
     cut_off: list[Id]
     delay: float
+    delay_after_rerouting: NotRequired[float | None]
     vehicles: float
     stranded_vehicles: float
     added_evacuation_time: float | None
@@ -415,7 +420,8 @@ class StressTargetRow(TypedDict):
     target : int or str
         The id of the target.
     chance : float
-        The share of the samples in which the plan leaves it a route.
+        The share of the samples in which the plan leaves it a route or, with responders in
+        traffic, a whole round trip.
     chance_on_any_road : float
         The share in which any drivable roads do.
 

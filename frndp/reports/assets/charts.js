@@ -29,14 +29,23 @@ function drawHistory(plans, title) {
   drawChart("history", traces, "Seconds", title);
 }
 
-function drawTradeoff(plans, chosen, choose, xTitle, yTitle) {
-  const trace = {
-    x: plans.map((plan) => plan.worstResponse), y: plans.map((plan) => plan.objective),
-    text: plans.map((plan) => literal(plan.label)), textposition: "top right", cliponaxis: false,
-    mode: "lines+markers+text", line: { shape: "hv", color: CHART_COLOURS[0] },
-    marker: { size: plans.map((_, k) => (k === chosen ? 16 : 10)), color: plans.map((_, k) => CHART_COLOURS[+(k === chosen)]), opacity: 1 },
+function drawTradeoff({ points, xTitle, yTitle }, chosen, choose) {
+  const place = (some) => ({ x: some.map((point) => point.x), y: some.map((point) => point.y), showlegend: false });
+  const frontier = points.filter((point) => !point.isBeaten).sort((a, b) => a.x - b.x);
+  const line = { ...place(frontier), mode: "lines", line: { shape: "hv", color: CHART_COLOURS[0] }, hoverinfo: "skip" };
+  const xs = points.map((point) => point.x), middle = (Math.min(...xs) + Math.max(...xs)) / 2;
+  const marks = {
+    ...place(points), mode: "markers+text", cliponaxis: false, hoverinfo: "x+y+text",
+    text: points.map((point) => literal(point.text)),
+    textposition: points.map((point) => (point.hasNote && point.x > middle ? "top left" : "top right")),
+    marker: {
+      size: points.map((point) => (point.plan === chosen ? 16 : 10)),
+      color: points.map((point) => CHART_COLOURS[+(point.plan === chosen)]),
+      symbol: points.map((point) => (point.isBeaten ? "circle-open" : "circle")),
+      opacity: 1,
+    },
   };
   const isNew = !document.getElementById("tradeoff").data;
-  drawChart("tradeoff", [trace], xTitle, yTitle, { t: 24, r: 50 })
-    .then((chart) => isNew && chart.on("plotly_click", ({ points }) => choose(points[0].pointIndex)));
+  drawChart("tradeoff", [line, marks], xTitle, yTitle, { t: 24, r: 50 })
+    .then((chart) => isNew && chart.on("plotly_click", (click) => choose(points[click.points[0].pointIndex].plan)));
 }

@@ -45,7 +45,7 @@ function drawTables() {
   ];
   byId("critical-section").hidden = !plan.critical.length;
   if (!data.stress) return;
-  new SortableTable("losses", ["Road", "From", "To", "Targets cut off", inUnit("Worst delay"), "Vehicles stranded", "Added total time"],
+  new SortableTable("losses", ["Road", "From", "To", "Targets cut off", ...data.stress.delays.map(inUnit), "Vehicles stranded", "Added total time"],
     data.stress.roads.map((row) => roadRow(...row)));
   new SortableTable("chances", ["Target", "On this plan (%)", "On any road (%)"],
     data.stress.targets.map(([node, ...chances]) => ({ cells: [map.nodeName(node), ...chances] })));
@@ -71,10 +71,10 @@ function showPlan(number) {
       choose: () => showScenario(k),
     })));
   showScenario(Math.min(state.scenario, plan.scenarios.length - 1));
-  if (data.kind === "tradeoff") drawTradeoff(data.plans, number, showPlan, inUnit("Worst response time"), data.objectiveTitle);
+  if (data.chart) drawTradeoff(data.chart, number, showPlan);
   if (!byId("history-section")) return;
-  byId("history-section").hidden = !plan.history.length && data.kind !== "compare";
-  if (!byId("history-section").hidden) drawHistory(data.kind === "compare" ? data.plans : [plan], data.objectiveTitle);
+  byId("history-section").hidden = !plan.history.length && !data.isCompared;
+  if (!byId("history-section").hidden) drawHistory(data.isCompared ? data.plans : [plan], data.objectiveTitle);
 }
 
 /** Paper is narrower than a screen, and the browser does not wait for the charts to notice. */

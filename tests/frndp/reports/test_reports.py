@@ -318,6 +318,22 @@ def test_the_map_is_lettered_and_fills_its_frame(open_page, street_map):
     assert line in sheet.inner_text("table") and sheet.pdf().startswith(b"%PDF")
 
 
+def test_plans_in_traffic_are_charted_by_round_trip(open_page):
+    options = {"responders": "in-traffic", "lanes": "one-side", "max_roads": 1}
+    plans = {
+        "plan-1": frndp.evaluate("four-node", response_weight=0, **options),
+        "plan-2": frndp.evaluate("four-node", [(3, 0)], **options),
+    }
+    page = open_page(frndp.Comparison(plans, "tradeoff"))
+    chart = page.text_content("#tradeoff")
+    assert "Mean round trip" in chart and "plan-1: nothing reserved" in chart
+    assert page.input_value("#plan") == "plan-2"
+    page = open_page(frndp.Comparison(plans | {"on lanes": frndp.solve("four-node")}))
+    assert page.locator("#tradeoff .point").count() == 3
+    assert "holds for its own kind of responders" in page.inner_text("body")
+    assert "After rerouting" in open_page(frndp.stress(plans["plan-2"])).inner_text("#losses")
+
+
 def test_a_tradeoff_has_units_and_opens_on_its_knee(open_page, demo_plan):
     def plan(response, total):
         routes = [route | {"response_time": response} for route in demo_plan.routes]
