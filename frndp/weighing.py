@@ -9,8 +9,6 @@ import itertools
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from frndp.api import solve
 from frndp.evaluating import evaluate
 from frndp.reports.tradeoffs import is_as_good, round_trip_and_total
@@ -20,7 +18,7 @@ from models.runtime.clock import Clock
 from models.runtime.interrupts import catching_signals
 
 # At the frontier's fast end, the direct round trips count so many times the evacuation time.
-_OVERRIDING = 1000
+_OVERRIDING = 1e5
 _SAME_WEIGHT = 1e-6  # relative
 
 
@@ -112,18 +110,21 @@ class _Sweep:
     def next_weight(self, largest: float) -> float | None:
         """Return the untried weight that aims at the widest gap, or None if there is none.
 
-        A gap's width is its diagonal, with each figure scaled to its range.
+        The nearest weights that were tried, on either side of a gap's own, leave a triangle in
+        which a further corner can lie. A gap's width is the area of that triangle.
         """
-        loads = np.ptp([point.load for point in self.points]) or 1.0
-        bases = np.ptp([point.base for point in self.points]) or 1.0
-        hull = _lower_hull(self.points)
-        # A weight of 0 looks beyond the slow end. That is worth more if lanes have helped evacuees.
-        gaps = [((self.points[0].base - hull[-1].base) / bases, 0.0)]
-        for fast, slow in itertools.pairwise(hull):
-            cost = fast.base - slow.base
-            saving = slow.load - fast.load
-            gaps.append((math.hypot(cost / bases, saving / loads), min(cost / saving, largest)))
         tried = [plan.settings["response_weight"] for plan in self.solved]
+        hull = _lower_hull(self.points)
+        # A weight of 0 looks beyond the slow end. That matters more if lanes have helped evacuees.
+        first = self.points[0]
+        gaps = [(abs((first.base - hull[-1].base) * (first.load - hull[-1].load)) / 2, 0.0)]
+        for fast, slow in itertools.pairwise(hull):
+            weight = -_slope(fast, slow)
+            if weight < largest:
+                below = max((other for other in tried if other < weight), default=0.0)
+                above = min((other for other in tried if other > weight), default=largest)
+                height = (weight - below) * (above - weight) / (above - below)
+                gaps.append((height * (slow.load - fast.load) ** 2 / 2, weight))
         for _, weight in sorted(gaps, reverse=True):
             if not any(math.isclose(weight, other, rel_tol=_SAME_WEIGHT) for other in tried):
                 return weight

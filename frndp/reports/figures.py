@@ -198,18 +198,11 @@ def tradeoff_figure(chart: Chart) -> Figure:
     ax = new_axes()
     frontier = sorted((point.x, point.y) for point in chart.points if not point.is_beaten)
     ax.step(*np.reshape(frontier, (-1, 2)).T, "o-", where="post", color=COLOURS["reserved"])
-    middle = np.mean(ax.get_xlim())
     for point in chart.points:
         if point.is_beaten:
             ax.plot(point.x, point.y, "o", color=COLOURS["reserved"], markerfacecolor="white")
-        turns_left = bool(point.note) and point.x > middle  # A note is too long for the margin.
-        ax.annotate(
-            plain_text(point.text),
-            (point.x, point.y),
-            xytext=(-4 if turns_left else 4, 5),
-            textcoords="offset points",
-            horizontalalignment="right" if turns_left else "left",
-            fontsize="small",
-        )
+        text = plain_text(point.text)
+        place = (point.x, point.y)
+        ax.annotate(text, place, xytext=(4, 5), textcoords="offset points", fontsize="small")
     ax.set(xlabel=plain_text(chart.x_title), ylabel=plain_text(chart.y_title))
     return ax.figure

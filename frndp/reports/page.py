@@ -132,7 +132,6 @@ def _chart(chart: Chart, labels: list[str]) -> dict[str, Any]:
             "x": point.x,
             "y": point.y,
             "text": point.text,
-            "hasNote": bool(point.note),
             "isBeaten": point.is_beaten,
         }
         for point in chart.points

@@ -11,7 +11,7 @@ import frndp
 from frndp.studies.plan import Study
 from frndp.studies.plots import _response_weights
 from frndp.studies.workers import run_job
-from instances import UnsupportedError, four_node
+from instances import UnsupportedError, four_node, write
 from models.bilevel import build_bilevel
 from models.kkt import build_kkt
 from models.matrices import extract
@@ -157,9 +157,10 @@ def test_unlike_objectives_are_not_drawn_together(star):
     assert mixed.plot().axes[0].get_xlabel() == "Mean round trip"
 
 
-def test_a_study_keeps_the_side_of_a_required_lane(tmp_path):
+def test_a_study_keeps_the_side_of_a_required_lane(star, tmp_path):
+    write(star, tmp_path / "star")
     (tmp_path / "study.toml").write_text(
-        'instances = ["four-node"]\nmethods = ["enumerate"]\n[settings]\n'
+        'instances = ["star"]\nmethods = ["enumerate"]\n[settings]\n'
         'responders = "in-traffic"\nlanes = "one-side"\nmax_round_trip = 99\nmax_roads = 1\n'
         "require = [[[1, 0]], [[0, 1]]]\n"
     )

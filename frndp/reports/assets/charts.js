@@ -33,11 +33,9 @@ function drawTradeoff({ points, xTitle, yTitle }, chosen, choose) {
   const place = (some) => ({ x: some.map((point) => point.x), y: some.map((point) => point.y), showlegend: false });
   const frontier = points.filter((point) => !point.isBeaten).sort((a, b) => a.x - b.x);
   const line = { ...place(frontier), mode: "lines", line: { shape: "hv", color: CHART_COLOURS[0] }, hoverinfo: "skip" };
-  const xs = points.map((point) => point.x), middle = (Math.min(...xs) + Math.max(...xs)) / 2;
   const marks = {
     ...place(points), mode: "markers+text", cliponaxis: false, hoverinfo: "x+y+text",
-    text: points.map((point) => literal(point.text)),
-    textposition: points.map((point) => (point.hasNote && point.x > middle ? "top left" : "top right")),
+    text: points.map((point) => literal(point.text).replace(/(:|,) /g, "$1<br>")), textposition: "top right",
     marker: {
       size: points.map((point) => (point.plan === chosen ? 16 : 10)),
       color: points.map((point) => CHART_COLOURS[+(point.plan === chosen)]),
@@ -46,6 +44,6 @@ function drawTradeoff({ points, xTitle, yTitle }, chosen, choose) {
     },
   };
   const isNew = !document.getElementById("tradeoff").data;
-  drawChart("tradeoff", [line, marks], xTitle, yTitle, { t: 24, r: 50 })
+  drawChart("tradeoff", [line, marks], xTitle, yTitle, { t: 40, r: points.some((point) => point.text.includes(": ")) ? 120 : 50 })
     .then((chart) => isNew && chart.on("plotly_click", (click) => choose(points[click.points[0].pointIndex].plan)));
 }
