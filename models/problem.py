@@ -6,7 +6,7 @@ import copy
 import math
 import numbers
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -78,6 +78,9 @@ class Rules:
     max_round_trip: float | None = None
 
     def __post_init__(self) -> None:
+        for name in ("require", "forbid"):  # Rules may be read again, which an iterator cannot be.
+            if isinstance(roads := getattr(self, name), Iterator):
+                object.__setattr__(self, name, tuple(roads))
         for name in (
             "max_response_time",
             "max_detour",
@@ -246,7 +249,7 @@ class Problem:
         rules = {
             rule.name: changes.pop(rule.name) for rule in fields(Rules) if rule.name in changes
         }
-        kept = {"scenarios": self.instances, "rules": replace(self.rules, **rules)}
+        kept: dict[str, Any] = {"scenarios": self.instances, "rules": replace(self.rules, **rules)}
         other = Problem(**(self.arguments | kept | changes))
         other.opened = other.opened | self.opened
         return other

@@ -86,7 +86,7 @@ def test_few_points_give_the_ends_first(star):
 
 
 def test_the_frontier_keeps_the_rules(star):
-    required = frndp.tradeoff(star, require=[(3, 0)], max_roads=2, **EXACTLY).table()
+    required = frndp.tradeoff(star, require=iter([(3, 0)]), max_roads=2, **EXACTLY).table()
     assert required["roads"] == [1, 2]
     assert required["note"][0].startswith("required roads only")
     mixed = star.replace(demand=[0, 100, 100, 200])
@@ -106,6 +106,14 @@ def test_nothing_reserved_stays_first_where_lanes_on_one_side_beat_it(star):
 def test_a_frontier_serves_several_scenarios(star, objective):
     scenarios = [star, star.replace(name="night", demand=star.demand / 2)]
     found = frndp.tradeoff(scenarios, objective=objective, **EXACTLY)
+    assert found.table()["roads"] == [0, 1, 2, 3]
+
+
+def test_a_frontier_follows_an_edited_objective(star):
+    def customize(model):
+        model.evacuation_time.expr += 500 * sum(model.outer.reserved.values())
+
+    found = frndp.tradeoff(star, customize=customize, **EXACTLY)
     assert found.table()["roads"] == [0, 1, 2, 3]
 
 
