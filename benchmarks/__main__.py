@@ -4,7 +4,19 @@ import argparse
 import re
 from pathlib import Path
 
-from benchmarks import clearance, damage, edits, extracts, proofs, reading, speed, startup, suites
+from benchmarks import (
+    clearance,
+    damage,
+    edits,
+    extracts,
+    in_traffic,
+    proofs,
+    reading,
+    round_trips,
+    speed,
+    startup,
+    suites,
+)
 from benchmarks.harness import Bench, run_frndp
 
 SUITES = {
@@ -33,6 +45,8 @@ SUITES = {
         damage.stress,
         clearance.clearance,
         clearance.simulations,
+        in_traffic.in_traffic,
+        round_trips.round_trips,
         reading.centrelines,
         extracts.extracts,
         suites.published,
@@ -66,6 +80,7 @@ def main() -> None:
         run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--method", *method.split())
     run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--delay", "conical")
     run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--backup")
+    run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--responders", "in-traffic")
     for name in arguments.suites or SUITES:
         text = SUITES[name](bench)
         print(f"\n## {name}\n\n{text}", flush=True)
