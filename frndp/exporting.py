@@ -176,7 +176,7 @@ def _inner(problem: CompiledProblem, design: DesignLike) -> _Scaled:
     mask = design_mask(problem, design, {})
     if problem.model.is_stock:
         model = block = inner.build_inner(
-            problem.evacuees.scenarios[0], mask, evacuees=problem.declared.evacuees
+            problem.evacuees.scenarios[0], mask, problem.declared.delay, problem.declared.evacuees
         )
     else:
         model = build_declared(problem.declared, defer=True)

@@ -211,6 +211,15 @@ def test_the_inner_model_is_that_of_the_same_capacities_on_lanes(star, tmp_path,
     assert exported([(0, 1)], lanes="one-side", **IN_TRAFFIC) == exported([]) != outward
 
 
+def test_the_inner_model_has_the_default_queueing_delay(star, tmp_path):
+    timed = star.replace(time_unit="min")
+    texts = [
+        frndp.export(timed, "inner", tmp_path / "a.nl", delay=delay, **IN_TRAFFIC).read_text()
+        for delay in (None, "akcelik", "bpr")
+    ]
+    assert texts[0] == texts[1] != texts[2]
+
+
 @pytest.mark.parametrize("model", ["outer", "kkt", "relaxation", "qubo"])
 def test_export_refuses_the_models_without_round_trips(model, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

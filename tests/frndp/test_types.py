@@ -198,6 +198,8 @@ def test_real_rows_have_exactly_the_declared_keys():
     tested = frndp.stress(results[-1], damage_probability=0.1, samples=10)
     assert conforms(tested.roads, list[frndp.StressRoadRow], seen)
     assert conforms(tested.targets, list[frndp.StressTargetRow], seen)
+    in_traffic = frndp.stress(frndp.evaluate(intact, responders="in-traffic"), time_limit=0)
+    assert conforms(in_traffic.roads, list[frndp.StressRoadRow], seen)
     assert seen == {row_type: keys(row_type) for row_type in row_types()}
 
 

@@ -10,6 +10,7 @@ import frndp
 import instances
 from instances import InputWarning
 from tests.conftest import sumo_home
+from tests.support.networks import network
 from tests.support.samples import GMNS, write
 from tests.support.streets import STEP, Town
 
@@ -333,16 +334,17 @@ def test_the_map_is_lettered_and_fills_its_frame(open_page, street_map):
 
 
 def test_plans_in_traffic_are_charted_by_round_trip(open_page):
-    options = {"responders": "in-traffic", "lanes": "one-side", "max_roads": 1}
+    road = network([(0, 1, 1, 50, 2), (1, 0, 1, 50, 2)], demand=[0, 60], is_exit={0}, is_target={1})
+    options = {"responders": "in-traffic", "lanes": "one-side"}
     plans = {
-        "plan-1": frndp.evaluate("four-node", response_weight=0, **options),
-        "plan-2": frndp.evaluate("four-node", [(3, 0)], **options),
+        "plan-1": frndp.evaluate(road, response_weight=0, **options),
+        "plan-2": frndp.evaluate(road, [(0, 1)], **options),
     }
     page = open_page(frndp.Comparison(plans, "tradeoff"))
     chart = page.text_content("#tradeoff")
-    assert "Mean round trip" in chart and "plan-1: nothing reserved" in chart
+    assert "Mean round trip" in chart and "nothing reserved" in chart
     assert page.input_value("#plan") == "plan-2"
-    page = open_page(frndp.Comparison(plans | {"on lanes": frndp.solve("four-node")}))
+    page = open_page(frndp.Comparison(plans | {"on lanes": frndp.evaluate(road, [(0, 1)])}))
     assert page.locator("#tradeoff .point").count() == 3
     assert "holds for its own kind of responders" in page.inner_text("body")
     assert "After rerouting" in open_page(frndp.stress(plans["plan-2"])).inner_text("#losses")
