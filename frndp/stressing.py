@@ -343,13 +343,11 @@ def _sample_in_traffic(
     samples: int,
     rng: np.random.Generator,
 ) -> Iterator[tuple[int, Floats]]:
-    """Yield the same for round trips. Any road means the minor ones too, and every lane."""
-    declared = problem.declared
-    road_of = declared.instances[0].road_of
-    widest = declared.with_minor_roads(declared.network.minor)
+    """Yield the same for round trips, for which any road means every lane that is allowed."""
+    road_of = problem.declared.instances[0].road_of
+    designs = (design, problem.choices.allowed)
     for number, trips in enumerate(problem.responders.trips):
-        cases = [(trips, design), (widest.trips[number], widest.allowed)]
-        yield number, trip_chances(cases, road_of, failures[number], samples, rng)
+        yield number, trip_chances(trips, designs, road_of, failures[number], samples, rng)
 
 
 class _Rerouted(NamedTuple):

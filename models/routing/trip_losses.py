@@ -174,25 +174,26 @@ def _detach(graph: Graph, tree: Tree, lost: Ints) -> tuple[Ints, Floats]:
 
 
 def trip_chances(
-    cases: Sequence[tuple[Trips, Mask]],
+    trips: Trips,
+    designs: Sequence[Mask],
     road_of: Ints,
     failure: Floats,
     samples: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """Return, by case and node, the share of samples of failed roads that leave it a round trip.
+    """Return, by design and node, the share of samples of failed roads that leave it a round trip.
 
-    A case is one scenario's trips with a design, and all cases meet the same samples. ``failure``
-    holds each road's probability of failing. Only the scenario's targets are counted.
+    All designs meet the same samples. ``failure`` holds each road's probability of failing. Only
+    the scenario's targets are counted.
     """
-    instance = cases[0][0].instance
-    reached = np.zeros((len(cases), instance.n_nodes))
+    instance = trips.instance
+    reached = np.zeros((len(designs), instance.n_nodes))
     for done in range(0, samples, _WORD):
         survives = np.zeros(len(failure), dtype=np.int64)
         for _ in range(min(_WORD, samples - done)):
             survives = (survives << 1) | (rng.random(len(failure)) >= failure)
         in_sample = _all_bits(min(_WORD, samples - done))
-        for row, (trips, design) in zip(reached, cases, strict=True):
+        for row, design in zip(reached, designs, strict=True):
             has_both = np.full(instance.n_nodes, in_sample)
             for way in trips.ways:
                 is_open = np.where(way.is_open(design), survives[road_of[way.arcs.link]], 0)
