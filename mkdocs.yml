@@ -21,6 +21,7 @@ nav:
       - For researchers: tutorial.md
       - For planners: walkthrough.md
   - How-to:
+      - Plan for the responders' round trip: responders.md
       - Set rules for a plan: planning.md
       - Plan for damage: damage.md
       - Place exits, targets and evacuees: sites.md
@@ -50,6 +51,7 @@ nav:
       - Lower bounds: theory/bounds.md
       - Branch-and-bound: theory/branch-and-bound.md
       - The KKT model: theory/kkt.md
+      - Round trips in traffic: theory/round-trips.md
 
 theme:
   name: material

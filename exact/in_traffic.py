@@ -12,8 +12,8 @@ from exact.bounds.priced import PricedBound
 from exact.bounds.trips.bound import TripBound
 from exact.parameters import TurnParameters
 from exact.schedule import CityRounds, Portfolio
+from heuristics.gaga.stretches.search import StretchSearch
 from heuristics.pricing import Pricing
-from heuristics.stretches.search import StretchSearch
 from models.runtime.run import Run
 
 
@@ -71,7 +71,7 @@ def _walk(run: Run, walks: StretchSearch, work: float) -> None:
     """Let the search take the steps that about so much work pays for, unless it has gone stale."""
     turns = run.tuning[TurnParameters]
     links = run.problem.network.n_links * len(run.problem.evacuees.followers)
-    last = walks.steps + work / (turns.traffic_step_work + turns.traffic_link_work * links)
+    last = walks.steps + max(work / (turns.traffic_step_work + turns.traffic_link_work * links), 1)
     walks.advance(lambda: walks.steps >= last or walks.stale_seeds > turns.stale_seeds)
 
 

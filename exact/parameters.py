@@ -112,8 +112,10 @@ class BoundParameters(Parameters):
         In later rounds, a trial raises or lowers a multiplier by up to this factor.
     trip_corners
         The trip bound shares so many corners among the links' polygons.
-    trip_least_corners, trip_most_corners
-        Each link gets at least, and at most, so many.
+    trip_least_corners
+        Each link gets at least so many.
+    trip_most_corners
+        No link gets more than this.
     trip_tolls
         The trips share room for so many tolls.
     trip_most_tolls
@@ -136,8 +138,10 @@ class BoundParameters(Parameters):
         A node's first step is as short as the root's was after so many.
     trip_least_gain
         The root has stalled once a round closes less than this share of its gap.
-    trip_step_work, trip_scan_work
-        Each step counts as so much work, and each scan of a corner in it as so much.
+    trip_step_work
+        Each step counts as so much work.
+    trip_scan_work
+        Each scan of a corner in it counts as so much more.
     trip_traffic_work
         A node's equilibrium counts as so much work for each link.
     """
@@ -190,7 +194,7 @@ class BoundParameters(Parameters):
     trip_step: float = ranged(0.1, most=10)
     trip_least_scale: float = ranged(0.1, most=10)
     trip_price_step: float = ranged(0.3, most=10)
-    trip_halving_steps: int = 100
+    trip_halving_steps: int = ranged(100, most=1e6)
     trip_memory: float = ranged(0.9, least=0, most=0.999)
     trip_usage_share: float = ranged(0.02, most=1)
     trip_round_steps: int = ranged(100, most=100_000)
@@ -356,8 +360,10 @@ class TurnParameters(Parameters):
         The trees and the search then each get so much work, times the number of the turn.
     traffic_city_work
         Without trees, the bound and the search each get so much in every turn.
-    traffic_step_work, traffic_link_work
-        A step of that search counts as so much work, and as so much more for each link.
+    traffic_step_work
+        A step of that search counts as so much work.
+    traffic_link_work
+        It counts as so much more for each link.
     """
 
     bb_seeds: int = ranged(16, most=1000)

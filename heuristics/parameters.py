@@ -210,6 +210,10 @@ class SearchParameters(Parameters):
         At each seed, the error of each move's estimate is forgotten with this probability.
     stretch_pressure_growth
         The penalty for breaking a limit grows by this factor after each walk that ends beyond one.
+    stretch_pressure_relief
+        After any other walk it shrinks by this factor, down to where it began.
+    stretch_way_in_share
+        This share of the seeds change a way in, and the others a way back.
     stretch_random_seeds
         If no seed up to this one was feasible, the outer model is asked for a design.
     """
@@ -326,15 +330,17 @@ class SearchParameters(Parameters):
     # Responders in traffic
     stretch_margin: float = ranged(0.15, least=0, most=1)
     stretch_least_moves: int = ranged(12, most=1000)
-    stretch_charged_lanes: int = 100
+    stretch_charged_lanes: int = ranged(100, most=1e9)
     stretch_leeway: float = ranged(3e-4, least=0, most=1)
-    stretch_return_seeds: int = 100
+    stretch_return_seeds: int = ranged(100, most=1e9)
     stretch_noise: float = ranged(0.5, least=0, most=3)
     stretch_priced_odds: float = ranged(10.0, least=0, most=1000)
     stretch_skip: float = ranged(0.8, least=0, most=1)
     stretch_forgetting: float = ranged(0.02, least=0, most=1)
     stretch_pressure_growth: float = ranged(2.0, least=1, most=100)
-    stretch_random_seeds: int = 10
+    stretch_pressure_relief: float = ranged(1.2, least=1, most=100)
+    stretch_way_in_share: float = ranged(0.1, least=0, most=1)
+    stretch_random_seeds: int = ranged(10, most=1000)
 
     def __post_init__(self) -> None:
         """Refuse a value outside its range, and a ``min_x`` above its ``max_x``."""

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from heuristics.gaga.search import Search
 from heuristics.gaga.state import Ingredients
+from heuristics.gaga.stretches.search import StretchSearch
 from heuristics.parameters import SearchParameters
 from heuristics.paths.source import PathOptions
-from heuristics.stretches.search import StretchSearch
 from instances.errors import OptionError, some
 from models.runtime.run import Run
 

@@ -115,6 +115,8 @@ class TimedWayRow(WayRow):
 
     Attributes
     ----------
+    nodes, links : list of ids
+        The nodes that responders pass, and the links between them.
     time : float
         The way's time: at free flow on reserved lanes, and at the evacuees' time elsewhere.
     free_flow_time : float

@@ -21,6 +21,7 @@ from models.kernels.graph import load_tree, shortest_tree
 _LEAST_MULTIPLIER = (
     1e-9  # of a limit's scale, so that a trip which only a limit weighs has a weight
 )
+_MOST_MULTIPLIER = 1e100  # An overflow would pass for a proof that no design is feasible.
 _ROW_WORTH = 0.05  # A row's multiplier moves as if the row were worth this share of the objective.
 _LIMIT_WORTH = 1.0  # The limits' multipliers move likewise.
 _SPARE_SLOTS = 32  # Besides these, a trip has room for tolls on an eighth of the arcs at most.
@@ -45,7 +46,7 @@ class _Multipliers:
     def move(self, subgradient: Floats, steps: Floats, memory: float) -> None:
         """Take one step. The arrays are replaced, so that a shallow copy can go its own way."""
         self._drift = memory * self._drift + (1 - memory) * subgradient
-        self.values = np.maximum(self.values + steps * self._drift, self._least)
+        self.values = (self.values + steps * self._drift).clip(self._least, _MOST_MULTIPLIER)
 
 
 class Ascent:
@@ -86,7 +87,7 @@ class Ascent:
         self._on_limits = _Multipliers(0 * limits.most, _LEAST_MULTIPLIER * self._limit_scale)
         self.age = 0
         self.usage = np.zeros(len(relaxation.choice_cost))
-        self.stakes = np.zeros(len(relaxation.choice_cost))
+        self.stakes: Floats = np.zeros(len(relaxation.choice_cost))
         self.scans = 0
 
     @property
@@ -131,7 +132,7 @@ class Ascent:
         # Each road takes its cheaper state.
         offers, self.stakes = collect_tolls(roads, weights, self._tolls, len(prices), len(upper))
         link_costs, corners, scans = best_corners(links, prices, offers)
-        reduced = np.bincount(choice_of, link_costs[1] - link_costs[0], len(upper))
+        reduced = np.bincount(choice_of, link_costs[1] - link_costs[0], len(upper)).astype(float)
         reduced += relaxation.choice_cost - self.stakes + self._on_rows.values @ relaxation.rows
         design = lower | (upper & (reduced < 0))
         refund = self._on_rows.values @ relaxation.row_limits + self._on_limits.values @ limits.most
@@ -179,6 +180,6 @@ class Ascent:
 
 def _empty_tolls(trips: int, slots: int) -> Tolls:
     shape = (trips, slots)
-    counts = np.zeros(trips, dtype=np.int64)
+    lengths = np.zeros(trips, dtype=np.int64)
     arcs = np.zeros(shape, dtype=np.int64)
-    return Tolls(counts, arcs, np.zeros(shape), np.zeros(shape), np.zeros(shape, dtype=bool))
+    return Tolls(lengths, arcs, np.zeros(shape), np.zeros(shape), np.zeros(shape, dtype=bool))

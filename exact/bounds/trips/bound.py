@@ -73,7 +73,7 @@ class TripBound(Bound):
         next_check = parameters.trip_round_steps
         while not self.run.done():
             until = self.work + work
-            while self.work < until and not self.run.out_of_time():
+            while self.work <= until and not self.run.out_of_time():
                 value = max(value, self._step(ascent, choices.required, choices.allowed).bound)
             yield value
             if ascent.age >= next_check:

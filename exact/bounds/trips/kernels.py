@@ -39,7 +39,7 @@ class Roads(NamedTuple):
 
 
 class Tolls(NamedTuple):
-    """Tolls hold a list for each trip: the first ``count`` entries of its row in the other arrays.
+    """Tolls hold a list for each trip: the first ``length`` entries of its row in the other arrays.
 
     Attributes
     ----------
@@ -51,7 +51,7 @@ class Tolls(NamedTuple):
         This marks the arcs of the trip's cheapest path.
     """
 
-    count: Ints
+    length: Ints
     arcs: Annotated[Ints, 2]
     amounts: Table
     drift: Table
@@ -80,7 +80,7 @@ def cheapest_paths(
     scans = 0
     for trip, start in enumerate(starts):
         weight = weights[trip]
-        for slot in range(tolls.count[trip]):
+        for slot in range(tolls.length[trip]):
             slot_of[tolls.arcs[trip, slot]] = slot
             tolls.is_driven[trip, slot] = False
         cost[start] = 0.0
@@ -114,7 +114,7 @@ def cheapest_paths(
             times[trip] += roads.times[arc]
             _mark_driven(roads, tolls, trip, arc, slot_of[arc])
             node = graph.tail[arc]
-        for slot in range(tolls.count[trip]):
+        for slot in range(tolls.length[trip]):
             slot_of[tolls.arcs[trip, slot]] = -1
     return costs, times, scans
 
@@ -123,10 +123,10 @@ def cheapest_paths(
 def _mark_driven(roads: Roads, tolls: Tolls, trip: int, arc: int, slot: int) -> None:
     """Mark an arc of a trip's path. A new one joins the list if a toll on it could be of use."""
     if slot < 0:
-        slot = tolls.count[trip]
+        slot = tolls.length[trip]
         if slot == tolls.arcs.shape[1] or (roads.gate[arc] < 0 and roads.factor[arc] == 0.0):
             return
-        tolls.count[trip] += 1
+        tolls.length[trip] += 1
         tolls.arcs[trip, slot] = arc
         tolls.amounts[trip, slot] = 0.0
         tolls.drift[trip, slot] = 0.0
@@ -172,7 +172,7 @@ def collect_tolls(
     start = np.zeros(n_links + 2, np.int64)
     on_lanes = np.zeros(n_choices)
     for trip in range(len(weights)):
-        for slot in range(tolls.count[trip]):
+        for slot in range(tolls.length[trip]):
             arc = tolls.arcs[trip, slot]
             if roads.gate[arc] >= 0:
                 on_lanes[roads.gate[arc]] += tolls.amounts[trip, slot]
@@ -184,7 +184,7 @@ def collect_tolls(
     patience = np.empty(start[-1])
     weight = np.empty(start[-1])
     for trip in range(len(weights)):
-        for slot in range(tolls.count[trip]):
+        for slot in range(tolls.length[trip]):
             arc = tolls.arcs[trip, slot]
             if roads.gate[arc] < 0 and tolls.amounts[trip, slot] > 0.0:
                 link = roads.link[arc]
@@ -261,7 +261,7 @@ def move_tolls(
     charged = np.zeros(len(weights))
     for trip in range(len(weights)):
         kept = 0
-        for slot in range(tolls.count[trip]):
+        for slot in range(tolls.length[trip]):
             arc = tolls.arcs[trip, slot]
             amount = tolls.amounts[trip, slot]
             is_driven = tolls.is_driven[trip, slot]
@@ -278,5 +278,5 @@ def move_tolls(
                 tolls.amounts[trip, kept] = amount
                 tolls.drift[trip, kept] = drift
                 kept += 1
-        tolls.count[trip] = kept
+        tolls.length[trip] = kept
     return charged

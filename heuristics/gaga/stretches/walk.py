@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from heuristics.parameters import SearchParameters
-from heuristics.stretches.estimate import Estimate
-from heuristics.stretches.moves import (
+from heuristics.gaga.stretches.estimate import Estimate
+from heuristics.gaga.stretches.moves import (
     Move,
     single_moves,
     stretches_to_add,
     stretches_to_drop,
     within_rows,
 )
+from heuristics.parameters import SearchParameters
 from instances.types import Floats, Mask
 from models.runtime.evaluation import Evaluation
 from models.runtime.run import Run

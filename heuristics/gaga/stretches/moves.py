@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heuristics.stretches.estimate import Estimate, Fleet
+from heuristics.gaga.stretches.estimate import Estimate, Fleet
 from instances.types import Floats, Ints, Mask
 from models.compiler.compiled import CompiledProblem
 from models.kernels.graph import Graph, Tree, path_from, shortest_tree
@@ -77,7 +77,7 @@ def stretches_to_add(
     price = sum_along(graph, tree, np.where(is_paid, 0.0, charges))[nodes]
     saving = through[nodes] * (fleet.tree.distance[nodes] - cost[nodes])
     is_new = (price > 0) & (saving > 0)
-    seen = set()
+    seen: set[tuple[int, ...]] = set()
     for k in np.flatnonzero(is_new)[np.argsort((price - saving)[is_new], kind="stable")].tolist():
         if len(seen) == most:
             return

@@ -57,7 +57,7 @@ class Fleet(NamedTuple):
 
     def by_choice(self, amounts: Floats, count: int) -> Floats:
         """Sum amounts that are given by arc, for the choice that is each arc's gate."""
-        return np.bincount(self.way.arcs.gate + 1, amounts, count + 1)[1:]
+        return np.bincount(self.way.arcs.gate + 1, amounts, count + 1)[1:].astype(float)
 
 
 class Estimate:
@@ -70,7 +70,7 @@ class Estimate:
     prices
         Each choice adds this much, besides what its lane saves.
     fleets
-        These are the responders whose times count.
+        These are the responders, for each scenario on the way in and then on the way back.
     """
 
     def __init__(self, evaluator: Evaluator, found: Evaluation, pressure: float = 1.0) -> None:
@@ -176,7 +176,7 @@ def _detour_costs(evaluator: Evaluator, found: Evaluation) -> Floats:
         costs[links] += np.minimum(
             max(share, _LEAST_SHARE) * traffic.flows[links] * detours, found.size
         )
-    return np.bincount(problem.network.road_of, costs, len(found.design))
+    return np.bincount(problem.network.road_of, costs, len(found.design)).astype(float)
 
 
 def _weigh_watched_times(evaluator: Evaluator, found: Evaluation, weights: list[Floats]) -> None:

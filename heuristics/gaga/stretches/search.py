@@ -4,12 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from heuristics.gaga.stretches.estimate import Estimate, Fleet
+from heuristics.gaga.stretches.moves import stretches_to_add, within_rows
+from heuristics.gaga.stretches.walk import Memory, Walk
 from heuristics.parameters import SearchParameters
-from heuristics.stretches.estimate import Estimate
-from heuristics.stretches.moves import stretches_to_add, within_rows
-from heuristics.stretches.walk import Memory, Walk
-from instances.types import Mask
+from instances.types import Floats, Mask
 from models.kernels.graph import path_from
+from models.routing.trips import BACK, IN
 from models.runtime.evaluation import Evaluation
 from models.runtime.feasibility import shortest_path_design
 from models.runtime.run import Run
@@ -45,9 +46,10 @@ class StretchSearch:
         self._first_designs = [run.problem.choices.required, direct]
         if run.start is not None:
             self._first_designs.insert(0, run.start)
+        if (best := run.best) is not None:  # The first walk starts there.
+            self._first_designs = [one for one in self._first_designs if (one != best.design).any()]
         # All lanes together are charged less than the gap that the user accepts.
         self._charge_share = run.gap / max(self._parameters.stretch_charged_lanes, 2 * direct.sum())
-        self._last_best = run.best
         self.seeds = 0
         self.stale_seeds = 0
         self.steps = 0
@@ -103,7 +105,7 @@ class StretchSearch:
                 memory.pressure * parameters.stretch_pressure_growth, _MOST_PRESSURE
             )
         else:
-            memory.pressure = max(memory.pressure / parameters.stretch_pressure_growth**0.25, 1.0)
+            memory.pressure = max(memory.pressure / parameters.stretch_pressure_relief, 1.0)
         if run.upper < self._value - parameters.significant_gain * found.size:
             self._value = run.upper
             self.stale_seeds = 0
@@ -120,9 +122,7 @@ class StretchSearch:
             self._parents_estimate = None
         self._parent = found
 
-    def _evaluate(
-        self, design: Mask, gains: np.ndarray, held: Mask | None = None
-    ) -> Evaluation | None:
+    def _evaluate(self, design: Mask, gains: Floats, held: Mask | None = None) -> Evaluation | None:
         """Mend a design's rows by the flips with the best ``gains``, and value it."""
         problem = self._run.problem
         movable = problem.choices.movable
@@ -137,7 +137,8 @@ class StretchSearch:
         """Look for a first design: by the outer model once, and then at random."""
         run = self._run
         choices = run.problem.choices
-        if self.seeds == self._parameters.stretch_random_seeds:
+        is_small = run.problem.network.n_links <= self._parameters.large_network_links
+        if self.seeds == self._parameters.stretch_random_seeds and is_small:
             from heuristics.gaga.last_resort import cheapest_design
 
             run.phase("solving the outer model")
@@ -166,11 +167,17 @@ class StretchSearch:
             return None
         return self._evaluate(design, -rng.exponential(size=len(design)), flipped)
 
+    def _any_fleet(self, estimate: Estimate) -> Fleet:
+        """Draw a fleet, mostly one on its way back, since that is where the evacuees are."""
+        way = IN if self._rng.random() < self._parameters.stretch_way_in_share else BACK
+        scenario = self._rng.integers(len(estimate.fleets) // 2)
+        return estimate.fleets[2 * scenario + way]
+
     def _add_stretch(self, estimate: Estimate) -> Mask:
         """Mark a stretch that would pay if lanes were cheaper, at blurred prices."""
         rng = self._rng
         flipped = np.zeros(len(estimate.design), dtype=bool)
-        fleet = estimate.fleets[rng.integers(len(estimate.fleets)) | 1]  # The ways back wait most.
+        fleet = self._any_fleet(estimate)
         noise = rng.lognormal(0.0, self._parameters.stretch_noise, len(flipped))
         prices = (np.abs(estimate.prices) + self._memory.lane_charge) * noise * rng.random() ** 2
         prices[~self._run.problem.choices.movable] = np.inf
@@ -185,7 +192,7 @@ class StretchSearch:
         """Mark some lanes that follow each other on one target's way."""
         rng = self._rng
         flipped = np.zeros(len(estimate.design) + 1, dtype=bool)  # The last stands for no lane.
-        fleet = estimate.fleets[rng.integers(len(estimate.fleets)) | 1]
+        fleet = self._any_fleet(estimate)
         if len(targets := np.flatnonzero(fleet.weights)):
             gates = fleet.way.arcs.gate[path_from(fleet.way.graph, fleet.tree, rng.choice(targets))]
             lanes = gates[gates >= 0]
