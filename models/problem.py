@@ -47,7 +47,7 @@ class Rules:
     max_response_time
         No target's route may take longer than this, in the instance's unit of time.
     max_detour
-        No target's route may take more than so many times its direct time.
+        No target's route, or way back, may take more than so many times its direct time.
     require, forbid
         These roads must be reserved, or must not be. They are given as a design is.
     max_roads, max_length

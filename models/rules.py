@@ -37,7 +37,7 @@ def declare_response_limits(block: pyo.Block, problem: Problem, number: int = 0)
 
     @block.Constraint(block.targets)
     def response_time(block: pyo.Block, target: Id) -> Any:
-        """Arrive within the target's limit: sum T_ij y_ijk <= R_k."""
+        """Drive this way within the target's limit on it: sum T_ij y_ijk <= R_k."""
         limit = float(limits[problem.network.node_index[target]])
         if limit == np.inf:
             return pyo.Constraint.Skip

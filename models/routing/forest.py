@@ -74,7 +74,7 @@ class Forest:
 
     @cached_property
     def is_limited(self) -> bool:
-        """Tell whether any target has a limit on its response time."""
+        """Tell whether any target has a limit on the time of its route."""
         return bool((self.limits[self.targets] < np.inf).any())
 
     @cached_property
@@ -173,7 +173,8 @@ def make_forests(
     """Build a forest for each way that responders drive, in each group of scenarios.
 
     Scenarios with the same closures share their forests, and the first scenario's come first.
-    ``outward`` puts the way out in place of the way in.
+    ``outward`` puts the way out in place of the way in. Response limits hold for that first way
+    alone, and ``max_detour`` for the way back too.
     """
     groups: dict[bytes, list[int]] = {}
     for number, scenario in enumerate(scenarios):
@@ -183,18 +184,39 @@ def make_forests(
         network = common_network([scenarios[k] for k in numbers])
         where = f" in {network.name}" if len(groups) > 1 else ""
         wanted = network.is_target
-        for way in ("out",) if outward else ways(network):
+        for way in _ways_to_plan(network, outward, limits_detours=max_detour is not None):
             forest = _forest(network, way, allowed, wanted, tuple(numbers), where)
+            limits = np.full(network.n_nodes, np.inf)
             if way != "back":
                 limits = network.max_response_time
                 if max_response_time is not None:
                     limits = np.minimum(limits, max_response_time)
-                if max_detour is not None:
-                    limits = np.minimum(limits, max_detour * forest.direct_times)
-                forest = replace(forest, limits=np.where(forest.is_target, limits * SLACK, np.inf))
+            if max_detour is not None:
+                limits = np.minimum(limits, max_detour * forest.direct_times)
+            forest = replace(forest, limits=np.where(forest.is_target, limits * SLACK, np.inf))
             forests.append(forest)
             wanted = forest.is_target
     return forests
+
+
+def _ways_to_plan(network: Instance, outward: bool, *, limits_detours: bool) -> tuple[str, ...]:
+    """List the ways that need forests of their own.
+
+    Where roads are alike in both directions, the way in also leads back. But it may be too long a
+    detour if an exit that is no entry point is nearer, and then the way back needs its own forest.
+    """
+    first, *further = ways(network)
+    has_other_ends = (way_ends(network, "back") != way_ends(network, "in")).any()
+    if network.routes == "both" and limits_detours and has_other_ends:
+        further = ["back"]
+    return ("out" if outward else first, *further)
+
+
+def direct_times_back(network: Instance) -> Floats:
+    """Return each node's least time to an entry point or an exit, over all drivable open links."""
+    links = way_links(network, "back") & ~network.closed
+    graph = graph_of(network.tail.copy(), network.head.copy(), links, way_ends(network, "back"))
+    return shortest_tree(graph, network.free_flow_time.copy()).distance
 
 
 def _forest(

@@ -140,9 +140,10 @@ def _faults(problem: CompiledProblem, design: Mask, explain: bool) -> list[str]:
         is_reached = forest.tree(design).distance[forest.targets] < np.inf
         if forest.unavoidable is None:
             at_targets(forest, ~is_reached, f"have {forest.lack}")
-            at_targets(
-                forest, failing & is_reached, f"are reached later than their limits{forest.where}"
-            )
+            late = "are reached later than their limits"
+            if forest.way == "back":
+                late = "have too long a detour back"
+            at_targets(forest, failing & is_reached, late + forest.where)
         else:
             at_targets(
                 forest, failing & is_reached, f"have {forest.lack} after the loss of one road"
@@ -234,7 +235,8 @@ def impossibilities(problem: CompiledProblem) -> list[str]:
             )
         elif failing:
             cases = (f"{ids[k]} (best {best[k]:g}, limit {limits[k]:g})" for k in failing)
-            reasons.append(f"no route meets the response limit of targets {some(cases, 50)}{where}")
+            way, rule = ("way back", "detour") if forest.way == "back" else ("route", "response")
+            reasons.append(f"no {way} meets the {rule} limit of targets {some(cases, 50)}{where}")
     if (clash := problem.choices.required & ~problem.choices.allowed).any():
         reasons.append(f"the bounds of {problem.choices.names(clash)} leave no value")
     if (

@@ -13,7 +13,7 @@ from instances.types import Floats, Mask
 from models.compiler.compiled import CompiledProblem
 from models.kernels.graph import path_from
 from models.problem import Problem
-from models.routing.forest import Forest
+from models.routing.forest import Forest, direct_times_back
 from models.routing.losses import by_harm, cut_off_by_road, driven_roads, worst_delays
 from models.runtime.evaluation import Evaluation
 from models.runtime.feasibility import no_backups, off_routes
@@ -27,6 +27,7 @@ class _Ways(NamedTuple):
     forest: Forest
     paths: Paths
     backs: Paths | None
+    direct_times_back: Floats
 
 
 def link_record(network: Instance, link: int) -> Record:
@@ -104,7 +105,7 @@ def _ways(problem: CompiledProblem, best: Evaluation) -> list[_Ways]:
         if forest.way == "back":
             found[-1] = found[-1]._replace(backs=paths)
         else:
-            found.append(_Ways(forest, paths, None))
+            found.append(_Ways(forest, paths, None, direct_times_back(network)))
     return found
 
 
@@ -132,6 +133,9 @@ def _route(ways: _Ways, target: int, times: Floats) -> Record:
             network.reverse_link[links].tolist() if ways.backs is None else ways.backs.get(target)
         )
         route["way_out"] = None if back is None else _way(network, target, back)
+        if back is not None:
+            route["way_out_time"] = float(network.free_flow_time[back].sum())
+            route["way_out_direct_time"] = float(ways.direct_times_back[target])
     return route
 
 

@@ -271,5 +271,7 @@ def test_a_street_plan_of_format_2_still_opens(tmp_path):
     plan = frndp.Result.load(ROOT / "tests/stored/2/streets.json")
     assert [one.closed.any() for one in plan.instances] == [False, True]
     again = frndp.evaluate(plan.instances, plan, backup=True)
-    assert (again.instance_hash, again.routes) == (plan.instance_hash, plan.routes)
+    assert again.instance_hash == plan.instance_hash
+    for route, stored in zip(again.routes, plan.routes, strict=True):
+        assert route.items() >= stored.items()
     plan.save_report(tmp_path / "page.html")

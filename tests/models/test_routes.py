@@ -20,9 +20,10 @@ from models.kernels.graph import graph_of
 from models.problem import Problem, Rules
 from models.routing.dominators import cutting_pairs, dominators
 from models.runtime.evaluation import Evaluator
+from tests.conftest import ROOT
 from tests.oracles import designs as oracle
 from tests.oracles import routes as route_oracle
-from tests.support.networks import network, one_way_town, restated
+from tests.support.networks import network, one_way_town, restated, village
 
 pytestmark = pytest.mark.filterwarnings("ignore::frndp.InputWarning")
 
@@ -61,8 +62,14 @@ def check_routes(instance, scenario, routes, roads):
         assert route_oracle.is_legal(instance, there, roads)
         assert route["nodes"][0] == target and instance.is_entry[route["nodes"][-1]]
         if instance.routes == "both" and target in route_oracle.times(instance, None, "back"):
-            assert route_oracle.is_legal(instance, back := route["way_out"], roads)
+            back = route["way_out"]
+            assert route_oracle.is_legal(instance, back, roads)
             assert back["nodes"][0] == target and back["nodes"][-1] in (4, 5)
+            links = [instance.link_ids.index(link) for link in back["links"]]
+            assert route["way_out_time"] == instance.free_flow_time[links].sum()
+            assert (
+                route["way_out_direct_time"] == route_oracle.times(instance, None, "back")[target]
+            )
 
 
 @pytest.mark.parametrize("method", ["enumerate", "auto", "gaga", "bb"])
@@ -263,3 +270,70 @@ def test_closures_name_whom_they_cut_off_and_the_rest_are_planned():
 def test_networks_with_no_road_in_common_are_no_scenarios():
     with pytest.raises(frndp.InputError, match="share no road"):
         frndp.solve([ring(), ring().replace(node_ids="abcde")])
+
+
+@pytest.mark.parametrize("method", ["enumerate", "auto", "gaga", "bb", "kkt", "gama"])
+def test_the_limit_on_detours_holds_for_the_way_back(method):
+    town = frndp.read(ROOT / "tests" / "cases" / "way-back-unlimited" / "town", routes="both")
+    (route,) = frndp.solve(town, method, max_detour=2, no_spare=True, workers=1).routes
+    assert route["way_out"]["nodes"] == ["hospital", "gate"]
+    assert (route["way_out_time"], route["way_out_direct_time"]) == (2, 2)
+
+
+def test_a_way_back_that_is_too_long_is_named_as_such():
+    town = frndp.read(ROOT / "tests" / "cases" / "way-back-unlimited" / "town", routes="both")
+    free = frndp.solve(town, max_response_time=2)
+    assert (free.routes[0]["way_out_time"], free.routes[0]["way_out_direct_time"]) == (60, 2)
+    refused = frndp.evaluate(town, free.reserved, max_detour=2)
+    assert refused.message == "targets hospital have too long a detour back"
+    barred = frndp.solve(town, max_detour=2, forbid=[("hospital", "gate")])
+    assert barred.message == (
+        "no way back meets the detour limit of targets hospital (best 60, limit 4)"
+    )
+
+
+def beside_an_exit(**fields):
+    """All roads are two-way. Responders enter at 0, and the target 1 is next to the exit 2."""
+    links = [
+        (*ends, time, 100, 2)
+        for *pair, time in [(0, 1, 10), (1, 2, 1)]
+        for ends in (pair, pair[::-1])
+    ]
+    return network(
+        links,
+        demand=[0, 100, 0],
+        is_exit={0, 2},
+        is_entry={0},
+        is_target={1},
+        routes="both",
+        **fields,
+    )
+
+
+@pytest.mark.parametrize("customize", [None, lambda model: list(model.component_data_objects())])
+@pytest.mark.parametrize("method", ["auto", "kkt"])
+def test_on_two_way_roads_a_nearer_exit_limits_the_way_back(method, customize):
+    for detour, nodes, time in ((None, [1, 0], 10), (10, [1, 0], 10), (2, [1, 2], 1)):
+        plan = frndp.solve(beside_an_exit(), method, max_detour=detour, customize=customize)
+        (route,) = plan.routes
+        assert (route["way_in"]["nodes"], route["way_out"]["nodes"]) == ([0, 1], nodes)
+        assert (route["way_out_time"], route["way_out_direct_time"]) == (time, 1)
+
+
+def test_a_minor_road_is_opened_for_a_short_way_back():
+    town = beside_an_exit(
+        road_class=["reserve"] * 2 + ["never"] * 2, minor=[False] * 2 + [True] * 2
+    )
+    assert not frndp.solve(town, max_detour=10).settings["opened"]
+    plan = frndp.solve(town, max_detour=2)
+    assert len(plan.settings["opened"]) == 1
+    assert plan.routes[0]["way_out"]["nodes"] == [1, 2]
+
+
+@pytest.mark.parametrize("method", ["auto", "gaga", "bb"])
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.sampled
+def test_methods_limit_both_ways_on_two_way_roads(seed, method):
+    town = village(seed).replace(routes="both", is_entry=np.arange(6) == 5)
+    town = town.replace(free_flow_time=town.free_flow_time.round())
+    check([town], {"max_detour": 1.3, "no_spare": bool(seed % 2)}, method)

@@ -99,7 +99,7 @@ def value(scenarios, roads, *, backup=False, no_spare=False, **limits):
     for one, way, targets in wanted:
         for target in targets:
             limit = math.inf if way == "back" else limits.get("max_response_time", math.inf)
-            if way != "back" and "max_detour" in limits:
+            if "max_detour" in limits:
                 limit = min(limit, limits["max_detour"] * times(one, None, way)[target])
             time = times(one, roads, way).get(target)
             if time is None or time > limit + 1e-9:
