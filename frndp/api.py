@@ -119,7 +119,8 @@ def solve(
     max_response_time : float, optional
         The longest response time that any target may have. In traffic, it limits the way in.
     max_detour : float, optional
-        The largest ratio of a target's response time to its direct time. It is at least 1.
+        The largest ratio of a target's response time to its direct time. It is at least 1, and
+        holds for the way back too.
     require : design, optional
         The roads that must be reserved, given as ``start`` is.
     forbid : design, optional
@@ -295,8 +296,10 @@ def solve(
             baselines = run_method(
                 run, lambda: module.search(run, own_options), start, own_start=chosen.own_start
             )
+            settings |= describe_problem(run.problem.declared, run.problem)  # for its minor roads
             fields = conclude(run, baselines)
             fields |= explain_empty_plan(run, fields)
-    return Result(
+    result = Result(
         **fields, method=method, seed=int(seed), settings=plain(settings), seconds=clock.elapsed
     )
+    return result

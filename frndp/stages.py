@@ -10,6 +10,7 @@ from frndp.clashes import refuse_clashes
 from frndp.designs import design_mask, judge_design
 from frndp.reports.words import rounded
 from heuristics.construction import with_further_routes
+from heuristics.finishing import favour_responders
 from instances import InputError, InputWarning
 from instances.designs import DesignLike
 from models.compiler import compile_problem
@@ -104,6 +105,8 @@ def run_method(
         tight = run.evaluator(run.best.design, run.best, stop=run.scheduler.grace(0.5))
         is_sound = tight.value <= run.upper + 1e-4 * run.best.size
         run.settle(drop_idle_spares(run, tight if is_sound else run.best))
+        if not problem.declared.is_in_traffic:
+            baselines = favour_responders(run, baselines, may_improve=not own_start)
     return baselines
 
 

@@ -1,6 +1,6 @@
 """This module adds the cheapest roads that a design lacks, and drops those that it can spare."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -189,14 +189,23 @@ def design_stretches(forests: Sequence[Forest], design: Mask, among: Mask) -> li
 
 
 def prune(
-    forests: Sequence[Forest], design: Mask, among: Mask, prices: Floats | None = None
+    forests: Sequence[Forest],
+    design: Mask,
+    among: Mask,
+    prices: Floats | None = None,
+    stop: Callable[[], bool] = lambda: False,
 ) -> Mask:
-    """Return the design less the stretches of ``among`` that it can spare, the dearest first."""
+    """Return the design less the stretches of ``among`` that it can spare, the dearest first.
+
+    Those that have not been tried by ``stop`` stay.
+    """
     candidates = design_stretches(forests, design, among)
     if prices is not None:
         candidates.sort(key=lambda stretch: -prices[stretch].sum())
     design = design.copy()
     for stretch in candidates:
+        if stop():
+            break
         design[stretch] = False
         design[stretch] = not serves(forests, design)
     return design

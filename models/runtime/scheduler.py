@@ -115,6 +115,12 @@ class Scheduler:
         deadline = clock.elapsed + 0.5 if clock.interrupted else 1.03 * clock.limit + 0.7
         return lambda: clock.elapsed > deadline
 
+    def grace_for_ties(self) -> Stop:
+        """Return the stop for choosing among equal plans, which follows the dropping of spares."""
+        clock = self._clock
+        deadline = clock.elapsed + 0.25 if clock.interrupted else 1.05 * clock.limit + 1.0
+        return lambda: clock.elapsed > deadline
+
     def grace_for_guidance(self) -> Stop:
         """Return the stop for the total time of cooperative evacuees, which describes a plan."""
         clock = self._clock
