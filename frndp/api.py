@@ -13,6 +13,7 @@ from frndp.arguments import (
     method_options,
     plain,
 )
+from frndp.bottlenecks import warn_of_bottlenecks
 from frndp.compiling import compiling_beside
 from frndp.designs import with_minor_roads_of
 from frndp.keywords import (
@@ -302,4 +303,5 @@ def solve(
     result = Result(
         **fields, method=method, seed=int(seed), settings=plain(settings), seconds=clock.elapsed
     )
+    warn_of_bottlenecks(result)
     return result

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Unpack
 
 from frndp.arguments import describe_problem, make_problem
+from frndp.bottlenecks import warn_of_bottlenecks
 from frndp.designs import design_mask, judge_design, with_minor_roads_of
 from frndp.keywords import InnerName, ProblemKeywords, ProblemSource
 from frndp.result import Result
@@ -96,4 +97,6 @@ def evaluate(
         fields = conclude(run, value_baselines(run), routes=has_design)
     if not has_design and fields.get("evacuation_time") is not None:
         fields |= {"objective": fields["evacuation_time"], "history": []}
-    return Result(**fields, method="evaluate", settings=settings, seconds=clock.elapsed)
+    result = Result(**fields, method="evaluate", settings=settings, seconds=clock.elapsed)
+    warn_of_bottlenecks(result)
+    return result
