@@ -6,8 +6,8 @@ import copy
 import math
 import numbers
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,14 +22,14 @@ from instances.types import Floats, Id, Ints, Mask, as_id
 from instances.units import per_hour
 from models.kernels.graph import Graph, Tree
 from models.routing.forest import SLACK, Forest, make_forests
-from models.routing.minor_roads import minor_roads_for_trips, needed_minor_roads
+from models.routing.minor_roads import needed_minor_roads
 from models.routing.trips import Trips, make_trips
 
 __all__ = ["Problem", "Rules"]
 
 Hook = Callable[[Any], None]
 MAX_ROUTE_VARIABLES = 300_000
-QUEUE_DELAY = "akcelik"  # With responders in traffic, this is the default where times have a unit.
+QUEUE_DELAY = "queue"  # With responders in traffic, this is the default where times have a unit.
 # These rules have no meaning for responders in traffic. Each has what to say instead.
 _ONLY_ON_LANES = {
     "max_detour": "they take the fastest way; limit it with --max-round-trip",
@@ -79,6 +79,9 @@ class Rules:
     max_round_trip: float | None = None
 
     def __post_init__(self) -> None:
+        for name in ("require", "forbid"):  # Rules may be read again, which an iterator cannot be.
+            if isinstance(roads := getattr(self, name), Iterator):
+                object.__setattr__(self, name, tuple(roads))
         for name in (
             "max_response_time",
             "max_detour",
@@ -115,7 +118,7 @@ class Problem:
         This function is called with the bilevel Pyomo model before any method runs.
     delay
         This names a function in ``models.delays.DELAYS``. By default it is ``bpr``, but with
-        responders in traffic and a unit of time, it is the queueing delay ``akcelik``.
+        responders in traffic and a unit of time, it is ``queue``.
     evacuees
         They are ``selfish``, or ``cooperative`` and guided so that their total time is least.
     responders
@@ -132,13 +135,16 @@ class Problem:
         It has the nodes and roads that the scenarios share. With lanes on one side, each link is a
         road of its own here, so that a design can reserve one direction.
     instances
-        These are the scenarios as given, with the minor roads that the rules call for.
+        These are the scenarios as given, with the minor roads that the rules call for. In traffic,
+        that is all of them.
     scenarios
         These are the same on ``network``, less the demand that closures leave without a way out.
     opposite
         With lanes on one side, this gives each link the other one of its road, or -1.
     required, allowed
         These mark the roads that must be reserved, and those that may be.
+    arguments
+        These are the parameters above as they were given, by name.
 
     Examples
     --------
@@ -162,6 +168,8 @@ class Problem:
         lanes: str = "each-way",
         response_weight: float | None = None,
     ) -> None:
+        # This comes first, while the arguments are the only local names, so that none is missed.
+        self.arguments = {name: value for name, value in locals().items() if name != "self"}
         self.instances = aligned([scenarios] if isinstance(scenarios, Instance) else scenarios)
         self.rules = rules or Rules()
         _check_responders(responders, lanes, response_weight, self.rules)
@@ -169,6 +177,7 @@ class Problem:
         self.lanes = lanes
         self.response_weight = 0.0
         if self.is_in_traffic:
+            self.instances = tuple(_with_all_minor_roads(given, lanes) for given in self.instances)
             self.response_weight = 1.0 if response_weight is None else float(response_weight)
         whole = common_network(self.instances)
         self.opposite = whole.reverse_link if lanes == "one-side" else None
@@ -203,7 +212,7 @@ class Problem:
             )
         self.opened: Mask = np.zeros(self.network.n_links, dtype=bool)
         if (self.network.minor & (self.network.road_class == "never")).any():
-            self._open(self._needed_minor_roads())
+            self._open(needed_minor_roads(self._make_forests(), self.rules.backup))
         self.scenarios = self._make_scenarios()
 
     @property
@@ -220,12 +229,6 @@ class Problem:
     def _make_scenarios(self) -> tuple[Instance, ...]:
         return tuple(self._by_choice(_without_the_stranded(given)) for given in self.instances)
 
-    def _needed_minor_roads(self) -> Mask:
-        if not self.is_in_traffic:
-            return needed_minor_roads(self._make_forests(), self.rules.backup)
-        limits = (self.rules.max_round_trip, self.rules.max_response_time)
-        return minor_roads_for_trips(self.instances, *limits)
-
     def _open(self, links: Mask) -> None:
         is_shut = self.network.minor & (self.network.road_class == "never")
         self.opened = self.opened | (links & is_shut)
@@ -237,6 +240,16 @@ class Problem:
         other = copy.copy(self)
         for name in ("forests", "backups", "trips"):
             other.__dict__.pop(name, None)
+        return other
+
+    def restated(self, **changes: Any) -> Problem:
+        """Return the same problem with other values for some of its keywords or rules."""
+        rules = {
+            rule.name: changes.pop(rule.name) for rule in fields(Rules) if rule.name in changes
+        }
+        kept: dict[str, Any] = {"scenarios": self.instances, "rules": replace(self.rules, **rules)}
+        other = Problem(**(self.arguments | kept | changes))
+        other.opened = other.opened | self.opened
         return other
 
     def with_minor_roads(self, links: Mask) -> Problem:
@@ -323,6 +336,7 @@ class Problem:
                 scenario,
                 self.allowed,
                 self.opposite,
+                caps_waits=self.delay == QUEUE_DELAY,
                 max_round_trip=self.rules.max_round_trip,
                 max_response_time=self.rules.max_response_time,
             )
@@ -420,6 +434,14 @@ class Problem:
         """Count the variables that the whole outer model needs for its routes."""
         return count_route_variables(self.forests, self.backups, self.rules.no_spare)
 
+    def check_on_lanes(self, model: str) -> None:
+        """Refuse to build a model that has no round trips, if responders are in traffic."""
+        if self.is_in_traffic:
+            raise UnsupportedError(
+                f"{model} has no meaning for responders in traffic (--responders in-traffic), "
+                "since it would leave out their round trips"
+            )
+
     def check_model_size(
         self, advice: str = "edits that leave route alone work", *, whole: bool = True
     ) -> None:
@@ -470,6 +492,20 @@ def _check_responders(responders: str, lanes: str, weight: float | None, rules: 
     for name, is_given in only_in_traffic.items():
         if is_given:
             raise OptionError(f"{name} needs --responders in-traffic")
+
+
+def _with_all_minor_roads(scenario: Instance, lanes: str) -> Instance:
+    """Open the minor roads to responders in traffic, and offer them for lanes on one side.
+
+    They are shut only so that responders on lanes cannot do without lanes, and they cannot be
+    reserved only because they have no lane to spare each way.
+    """
+    if not scenario.minor.any():
+        return scenario
+    if lanes == "each-way":
+        return opened([scenario], scenario.minor)[0]
+    classes = np.where(scenario.minor, "reserve", scenario.road_class)
+    return scenario.replace(road_class=classes, minor=False)
 
 
 def _without_the_stranded(scenario: Instance) -> Instance:
