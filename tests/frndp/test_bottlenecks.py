@@ -27,7 +27,7 @@ def test_solve_and_evaluate_name_the_link_and_the_flag(town):
     expected = [
         "the plan leaves Short Bridge (homes-west) a capacity of 1,000 an hour for 2,000 vehicles, "
         "which adds about 30 min of queueing where BPR adds 0.05 min; "
-        "to count queues, use --delay akcelik"
+        "to count queues, use --delay queue"
     ]
     assert warnings_of(frndp.solve, town, max_detour=2, no_spare=True) == expected
     assert warnings_of(frndp.evaluate, town, BRIDGE) == expected
@@ -36,10 +36,10 @@ def test_solve_and_evaluate_name_the_link_and_the_flag(town):
 
 
 def test_the_flag_that_it_names_spares_the_bridge(town):
-    plan = frndp.solve(town, max_detour=2, no_spare=True, delay="akcelik")
+    plan = frndp.solve(town, max_detour=2, no_spare=True, delay="queue")
     assert plan.routes[0]["nodes"] == ["school", "east"]
     assert not warnings_of(frndp.evaluate, town, plan)
-    assert not warnings_of(frndp.evaluate, town, BRIDGE, delay="akcelik")
+    assert not warnings_of(frndp.evaluate, town, BRIDGE, delay="queue")
 
 
 def test_a_lane_on_the_empty_side_makes_no_bottleneck(town):
