@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 demo: .venv/.core
 	mkdir -p out
-	$(BIN)/frndp solve demo --max-detour 2 --no-spare --time-limit 5 --out out/demo.json \
+	$(BIN)/frndp solve demo --responders in-traffic --time-limit 5 --out out/demo.json \
 		--report out/demo.html --sheet out/demo-sheet.html
 
 # This writes the manual to out/manual/index.html. A broken link or anchor fails it.
@@ -17,11 +17,12 @@ docs: .venv/.docs
 notebook:
 	$(PYTHON) docs/site/notebook.py
 
-# The first three lines compile the kernels once, rather than in every test process.
+# The first four lines compile the kernels once, rather than in every test process.
 test: .venv/.test
 	$(BIN)/frndp compare four-node --methods auto,gaga,gaga:paper,gama --quiet
 	$(BIN)/frndp solve demo --delay conical --customize examples/hop_limit.py --gap 0.5 --quiet
 	$(BIN)/frndp solve demo --backup --max-clearance 3 --gap 0.1 --quiet
+	$(BIN)/frndp solve demo --responders in-traffic --gap 0.1 --quiet
 	$(BIN)/pytest --numprocesses auto
 
 test-slow: .venv/.test

@@ -68,7 +68,7 @@ class Result(result.Result):
         True if a signal or a progress callback ended the search.
     settings : dict
         The rules, limits and options in force. ``opened`` lists the minor roads that the rules
-        called for, and ``parameters`` holds any changed parameters by group.
+        or the responders called for, and ``parameters`` holds any changed parameters by group.
     details : dict
         The method's own figures, such as nodes, seeds and basis sizes.
     versions : dict

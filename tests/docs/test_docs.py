@@ -90,10 +90,10 @@ def test_the_notebook_runs(tmp_path):
     assert "four-node: optimal" in str(notebook.cells[1].outputs)
 
 
-def test_the_tutorial_shows_the_command_of_make_demo():
+def test_the_manual_shows_the_command_of_make_demo():
     (command,) = re.findall(r"frndp (solve demo .*) --out out/", (ROOT / "Makefile").read_text())
-    assert f"frndp {command}" in PAGES[ROOT / "docs/tutorial.md"]
-    assert "--no-spare" in command
+    assert f"frndp {command}" in PAGES[ROOT / "docs/responders.md"]
+    assert "--responders in-traffic" in command
 
 
 def test_the_api_reference_has_every_promised_name():

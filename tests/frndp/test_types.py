@@ -173,7 +173,15 @@ def conforms(value, hint, seen):
 
 def check_rows(result, seen):
     hints = typing.get_type_hints(frndp.Result)
-    for field in ("reserved", "routes", "scenarios", "flows", "weakest_road", "critical_roads"):
+    for field in (
+        "reserved",
+        "routes",
+        "round_trips",
+        "scenarios",
+        "flows",
+        "weakest_road",
+        "critical_roads",
+    ):
         assert conforms(getattr(result, field), hints[field], seen), field
 
 
