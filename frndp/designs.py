@@ -7,7 +7,13 @@ from collections.abc import Mapping
 from itertools import compress
 
 from instances import InputWarning, read_design
-from instances.designs import DesignLike, known_roads, stored_table, stored_variables
+from instances.designs import (
+    DesignLike,
+    known_roads,
+    read_sided_design,
+    stored_table,
+    stored_variables,
+)
 from instances.errors import some
 from instances.types import Mask
 from models.compiler.compiled import CompiledProblem
@@ -33,10 +39,10 @@ def design_mask(problem: CompiledProblem, design: DesignLike, given: Mapping[str
 
     If no gate is mentioned at all, gates open where the fastest routes need them.
     """
-    roads = read_design(problem.network, design)
+    roads, has_sides = read_sided_design(problem.network, design)
     stored = stored_variables(design)
     lanes = stored_table(design, "settings").get("lanes", "each-way")
-    if lanes == "one-side" and problem.declared.opposite is None:
+    if (has_sides or lanes == "one-side") and problem.declared.opposite is None:
         message = "the design has lanes on one side, and is read as a lane each way; give --lanes"
         warnings.warn(f"{message} one-side to keep them", InputWarning, stacklevel=4)
     mask, unknown = with_variables(problem, roads, stored, given)

@@ -22,6 +22,7 @@ from instances.formats.table import Table
 from instances.formats.tables.table_files import read_table
 from instances.formats.tables.tabular import EDGE_COLUMNS
 from instances.instance import Instance
+from instances.roads import pairing_keys
 from instances.types import Id, Mask, as_id
 
 __all__ = ["read_design"]
@@ -38,12 +39,17 @@ class HasReserved(Protocol):
 DesignLike = str | os.PathLike[str] | Iterable[Any] | HasReserved
 _COLUMNS = {name: EDGE_COLUMNS[name] for name in ("from", "to", "initial_FR")}
 _COLUMNS |= {"link": ("link_id",), "reserved": (), "length": ()}
+_COLUMNS |= {"lane_side": (), "reverse_link": (), "reverse_length": ()}
+# These are the values of the column lane_side: the direction of from and to, and the other one.
+FORWARD = "forward"
+REVERSE = "reverse"
 
 
 class _Mention(NamedTuple):
     """A mention is one road as a design names it.
 
-    A result or a layer gives the length too, which tells parallel roads apart.
+    A result or a layer gives the length too, which tells parallel roads apart. ``has_side`` is true
+    if a table says that only the direction from ``start`` to ``end`` has a lane.
     """
 
     where: str
@@ -51,6 +57,7 @@ class _Mention(NamedTuple):
     end: Id
     link: Id | None
     length: float | None = None
+    has_side: bool = False
 
 
 def read_design(instance: Instance, design: DesignLike, *, encoding: str | None = None) -> Mask:
@@ -68,7 +75,9 @@ def read_design(instance: Instance, design: DesignLike, *, encoding: str | None 
         roads, a third item or a ``link`` key picks one by link id; otherwise each repeat of a pair
         takes the next. A file is a saved result, or a table or layer with ``from`` and ``to``. If
         that has a ``reserved`` column, only the rows that say yes count. A boolean array with a
-        value for each road is copied.
+        value for each road is copied. Where each direction is a road of its own, as with lanes on
+        one side, ``(from, to)`` names that direction, unless a ``lane_side`` column says
+        ``reverse``.
     encoding : str, optional
         The encoding of a file's text.
 
@@ -88,10 +97,17 @@ def read_design(instance: Instance, design: DesignLike, *, encoding: str | None 
     >>> read_design(four_node(), [(0, 1), (3, 1)]).tolist()
     [True, False, False, False, True, False]
     """
+    return read_sided_design(instance, design, encoding=encoding)[0]
+
+
+def read_sided_design(
+    instance: Instance, design: DesignLike, *, encoding: str | None = None
+) -> tuple[Mask, bool]:
+    """Return what :func:`read_design` does, and whether a table or layer gave its lanes sides."""
     if isinstance(design, np.ndarray) and design.dtype == bool:
         if design.shape != (instance.n_roads,):
             raise InputError(f"a design mask needs {instance.n_roads} values, one for each road")
-        return design.copy()
+        return design.copy(), False
     own_encoding = design.encoding if isinstance(design, EncodedPath) else None
     options = ReadOptions(encoding=encoding or own_encoding)
     if isinstance(design, str | os.PathLike):
@@ -110,10 +126,10 @@ def read_design(instance: Instance, design: DesignLike, *, encoding: str | None 
             [
                 f"{where}: {instance.name} has no road from {start} to {end}"
                 + ("" if link is None else f" with link id {link}")
-                for where, start, end, link, _ in missing
+                for where, start, end, link, *_ in missing
             ]
         )
-    return mask
+    return mask, any(mention.has_side for mention in mentions)
 
 
 def known_roads(instance: Instance, roads: Iterable[Any]) -> Mask:
@@ -180,26 +196,53 @@ def _find_pieces(instance: Instance, mentions: list[_Mention], mask: Mask) -> li
 
     Return the mentions that still match no road.
     """
+    streets = _with_sides_joined(instance)
     ends = [end for mention in mentions for end in (mention.start, mention.end)]
-    finer, origin = with_nodes(instance, ends)
+    finer, origin = with_nodes(streets, ends)
     chains = Chains(finer)
     missing = []
     named = np.zeros(finer.n_roads, dtype=bool)
+    touched = np.zeros(instance.n_roads, dtype=bool)
     for mention in mentions:
         chain = chains.between(mention.start, mention.end, mention.length or 0.0)
-        named[[road for road, _ in chain]] = True
+        for piece, is_forward in chain:
+            named[piece] = True
+            link = streets.road_link[origin[piece]]
+            other = streets.reverse_link[link]
+            if other >= 0 and _next_node(finer, piece, is_forward, streets) != streets.head[link]:
+                link = other
+            touched[instance.road_of[link]] = True
         if not chain:
             missing.append(mention)
-    touched = np.isin(np.arange(instance.n_roads), origin[named])
-    partly = touched & ~mask & np.isin(np.arange(instance.n_roads), origin[~named])
+    partly = touched & ~mask & np.isin(streets.road_of[instance.road_link], origin[~named])
     if partly.any() and not missing:
         links = instance.link_list(
             np.isin(np.arange(instance.n_links), instance.road_link[partly]), 4
         )
         message = f"the design names only a part of these roads, and takes them whole: {links}"
-        warnings.warn(message, InputWarning, stacklevel=4)
+        warnings.warn(message, InputWarning, stacklevel=5)
     mask |= touched
     return missing
+
+
+def _with_sides_joined(instance: Instance) -> Instance:
+    """Join opposite links that are alike into two-way roads, if each link is a road of its own."""
+    if instance.n_roads < instance.n_links:
+        return instance
+    lengths = np.nan_to_num(instance.length).round(6)
+    kinds = zip(instance.road_class.tolist(), lengths.tolist(), strict=True)
+    keys = pairing_keys(instance.tail.tolist(), instance.head.tolist(), kinds)
+    return instance.replace(road_of=list(keys))
+
+
+def _next_node(finer: Instance, piece: int, is_forward: bool, uncut: Instance) -> int:
+    """Follow a piece of a two-way road in one direction, to the end of the road that was cut."""
+    link = finer.road_link[piece]
+    link = link if is_forward else finer.reverse_link[link]
+    while finer.head[link] >= uncut.n_nodes:  # The nodes of the cuts come last.
+        onward = np.flatnonzero(finer.tail == finer.head[link])
+        link = onward[onward != finer.reverse_link[link]][0]
+    return int(finer.head[link])
 
 
 def stored_variables(design: DesignLike) -> dict[str, float]:
@@ -273,15 +316,30 @@ def _from_table(table: Table) -> list[_Mention]:
     if "reserved" in table:
         table.rewrite("reserved", lambda text: "1" if text == "-1" else text)  # true, in Access
         table.keep(table.flags("reserved"))
-    rows = zip(table.ids("from"), table.ids("to"), table.texts("link"), strict=True)
-    lengths = [
-        float(text) if re.fullmatch(r"\d+(\.\d*)?", text) else None
-        for text in table.texts("length")
-    ]
+    sides = [text.lower() for text in table.texts("lane_side")]
+    for row, side in enumerate(sides):
+        if side not in ("", FORWARD, REVERSE):
+            table.fault(row, "lane_side", f"expected {FORWARD} or {REVERSE}, found {side!r}")
+    starts = table.ids("from")
+    ends = table.ids("to")
+    forward = _links_and_lengths(table, "link", "length")
+    reverse = _links_and_lengths(table, "reverse_link", "reverse_length")
     table.log.raise_problems()
     return [
-        _Mention(table.where(row), start, end, as_id(link) if link else None, lengths[row])
-        for row, (start, end, link) in enumerate(rows)
+        _Mention(table.where(row), ends[row], starts[row], *reverse[row], has_side=True)
+        if side == REVERSE
+        else _Mention(table.where(row), starts[row], ends[row], *forward[row], has_side=bool(side))
+        for row, side in enumerate(sides)
+    ]
+
+
+def _links_and_lengths(
+    table: Table, ids: str, lengths: str
+) -> list[tuple[Id | None, float | None]]:
+    """Return each row's link id and length from two columns, with None for what it lacks."""
+    return [
+        (as_id(link) if link else None, float(text) if re.fullmatch(r"\d+(\.\d*)?", text) else None)
+        for link, text in zip(table.texts(ids), table.texts(lengths), strict=True)
     ]
 
 
