@@ -174,8 +174,20 @@ def describe_problem(problem: Problem, compiled: CompiledProblem) -> dict[str, A
         "lanes": problem.lanes,
         "response_weight": problem.response_weight if problem.is_in_traffic else None,
         "edited_model": hook is not None or not is_stock(),
-        "edited_travel_time": "the link times" in compiled.model.edits,
+        "edited_travel_time": _has_edited_times(compiled),
     }
+
+
+def _has_edited_times(compiled: CompiledProblem) -> bool:
+    """Tell whether the link times differ from those of the delay function that was chosen."""
+    problem = compiled.declared
+    if "the link times" not in compiled.model.edits or problem.delay == "bpr":
+        return "the link times" in compiled.model.edits
+    if problem.customize is None and is_stock():
+        return False
+    from models.compiler.chosen_delay import has_chosen_times  # It loads Pyomo.
+
+    return not has_chosen_times(compiled)
 
 
 def plain(value: Any) -> Any:
