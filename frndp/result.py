@@ -131,8 +131,9 @@ class Result(result.Result):
         -------
         dict of pandas.DataFrame
             The tables ``corridors``, ``bottlenecks``, ``reserved``, ``routes``, ``links``,
-            ``scenarios`` and ``history``, by name. ``scenario_routes``, ``critical_roads`` and
-            ``variables`` are added where there are any.
+            ``scenarios`` and ``history``, by name. ``round_trips``, ``scenario_routes``,
+            ``scenario_round_trips``, ``critical_roads`` and ``variables`` are added where there
+            are any.
 
         Examples
         --------
@@ -171,8 +172,8 @@ class Result(result.Result):
         Returns
         -------
         dict
-            A feature collection with a line for each road, and a point for each exit, entry point
-            and target.
+            A feature collection with a line for each road, and a point for each exit, entry point,
+            target and hospital.
 
         Examples
         --------

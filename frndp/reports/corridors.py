@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from frndp.reports.places import Places
-from frndp.reports.roads import RoadView, load_class
+from frndp.reports.roads import RoadView, is_in_traffic, is_one_sided, load_class
 from frndp.reports.words import distance
 from instances import Instance
 from instances.formats.geometry import Plane
+from instances.types import Mask
 
 _BOTTLENECK_LINKS = 100
 _JUNCTION_METRES = 60.0  # A nameless link this short is part of a junction, not a street.
@@ -32,8 +33,11 @@ class Stretch(NamedTuple):
 class Corridor(NamedTuple):
     """A corridor is a stretch of reserved roads, numbered in driving order.
 
-    Its ``role`` is "way in", "way out", "backup", "required" or "spare". ``targets`` is the most
-    targets that any of its roads serves, and ``is_guessed`` tells whether any has guessed lanes.
+    Its ``role`` is "way in", "way out", "backup", "required" or "spare". In traffic, the ways are
+    "way in", "way back" and "way in and back". ``targets`` is the most targets that any of its
+    roads serves, and ``is_guessed`` tells whether any has guessed lanes. If it ``is_one_sided``,
+    its stretch runs in the direction that gives up the lane, and ``is_closing`` tells whether that
+    closes the direction to the public.
     """
 
     number: int
@@ -44,6 +48,21 @@ class Corridor(NamedTuple):
     role: str
     targets: int
     is_guessed: bool
+    is_one_sided: bool
+    is_closing: bool
+
+    @property
+    def measure(self) -> str:
+        """Say which lane to take, as in "one of two lanes, each way"."""
+        text = f"{self.lanes}, {self.direction}"
+        if self.is_one_sided:
+            public = "closed" if self.is_closing else "still open"
+            text += f", {public} to the public; responders drive the lane both ways"
+        return text
+
+    def in_words(self, network: Instance) -> str:
+        """Describe the stretch, and then the lane to take."""
+        return in_words(network, self.stretch, self.measure)
 
 
 class Bottleneck(NamedTuple):
@@ -77,37 +96,59 @@ def corridors(view: RoadView) -> list[Corridor]:
     network = view.network
     roles = _driving_order(view)
     is_two_way = network.reverse_link >= 0
+    is_each_way = is_two_way & view.reserved_links[network.reverse_link]
+    ways = _roads_by_way(view) if is_in_traffic(view.result) else {}
 
     def kind(link: int) -> Hashable:
-        return is_two_way[link], "way" if roles[link].startswith("way") else roles[link]
+        role = "way" if roles[link].startswith("way") else roles[link]
+        return is_two_way[link], view.shut_sides[link], role
 
     for link, role in list(roles.items()):
-        roles.setdefault(int(network.reverse_link[link]), role)
-    roles.pop(-1, None)  # The reverse of a one-way link is -1.
+        if is_each_way[link]:
+            roles.setdefault(int(network.reverse_link[link]), role)
     found = []
     for number, stretch in enumerate(_stretches(network, roles, kind), 1):
+        first = stretch.links[0]
         roads = network.road_of[stretch.links]
-        has_both_ways = is_two_way[stretch.links[0]]
-        links = np.r_[stretch.links, network.reverse_link[stretch.links] if has_both_ways else []]
+        opposite = network.reverse_link[stretch.links].tolist() if is_each_way[first] else []
+        driven = " and ".join(way for way, used in ways.items() if used[roads].any())
         found.append(
             Corridor(
                 number=number,
                 stretch=stretch,
                 roads=roads.tolist(),
-                lanes=_lanes(network.lanes[links.astype(int)]),
-                direction="each way" if has_both_ways else stretch.heading or "one-way",
-                role=roles[stretch.links[0]],
+                lanes=_lanes(network.lanes[stretch.links + opposite]),
+                direction="each way" if opposite else _direction(stretch, is_two_way[first]),
+                role=f"way {driven}" if driven else roles[first],
                 targets=int(view.serves[roads].max()),
                 is_guessed=bool(view.guessed[roads].any()),
+                is_one_sided=is_one_sided(view.result),
+                is_closing=bool(view.shut_sides[first]),
             )
         )
     return found
 
 
+def _direction(stretch: Stretch, is_two_way: bool) -> str:
+    """Name the one direction that gives up a lane."""
+    if not is_two_way:
+        return stretch.heading or "one-way"
+    return f"{stretch.heading} side" if stretch.heading else f"the side towards {stretch.end}"
+
+
+def _roads_by_way(view: RoadView) -> dict[str, Mask]:
+    """Mark the roads that responders in traffic drive on the way "in", and on the way "back"."""
+    return {
+        name: view.roads({"link": link} for route in view.routes for link in route[way]["links"])
+        for name, way in (("in", "way_in"), ("back", "way_out"))
+    }
+
+
 def _driving_order(view: RoadView) -> dict[int, str]:
     """Map one link of each reserved road to the road's role, in driving order.
 
-    The link is the direction in which responders first drive the road.
+    The link is the direction in which responders first drive the road or, if only the other one
+    gives up a lane, that one.
     """
     network = view.network
     index = view.network.link_index
@@ -131,7 +172,8 @@ def _driving_order(view: RoadView) -> dict[int, str]:
     first: dict[int, tuple[int, str]] = {}
     for link, link_role in steps:
         if view.reserved[network.road_of[link]]:
-            first.setdefault(int(network.road_of[link]), (link, link_role))
+            lane = link if view.reserved_links[link] else int(network.reverse_link[link])
+            first.setdefault(int(network.road_of[link]), (lane, link_role))
     return dict(first.values())
 
 
@@ -158,7 +200,7 @@ def bottlenecks(view: RoadView, scenario: int = 0) -> list[Bottleneck]:
     for stretch in _stretches(network, worst, load_class(load).__getitem__, by_road=False):
         links = stretch.links
         roads = network.road_of[links]
-        reserved = view.reserved[roads]
+        reserved = view.reserved_links[links]
         found.append(
             Bottleneck(
                 stretch=stretch,

@@ -16,7 +16,14 @@ from matplotlib.patheffects import Normal, Stroke
 from frndp.reports.corridors import corridors
 from frndp.reports.layout import flat, outline
 from frndp.reports.lettering import letter, plain_text
-from frndp.reports.roads import COLOURS, LOAD_CLASSES, RoadView, load_class, own_entries
+from frndp.reports.roads import (
+    COLOURS,
+    LOAD_CLASSES,
+    RoadView,
+    is_in_traffic,
+    load_class,
+    own_entries,
+)
 from frndp.reports.summary import objective_title
 from frndp.reports.words import amount, count
 from instances import OptionError
@@ -77,6 +84,7 @@ def plan_figure(
     )
     draw(view.backup, "Reserved, backup", COLOURS["backup"], lane_width, zorder=2)
     draw(view.spare, "Reserved, spare", COLOURS["spare"], lane_width, zorder=2)
+    draw(view.closing(), "Reserved, closes a direction", COLOURS["closing"], lane_width, zorder=2)
     guessed = view.reserved & view.guessed
     if guessed.any():
         dots = {"linestyle": (0, (0.1, 3)), "zorder": 2.5}
@@ -143,6 +151,7 @@ def plan_figure(
     for nodes, label, marker, colour in (
         (network.is_exit, "Exit", "s", COLOURS["exit"]),
         (own_entries(network), "Responder entry", "D", COLOURS["reserved"]),
+        (result.instances[scenario].is_hospital, "Hospital", "P", COLOURS["hospital"]),
         (view.is_target, "Target", "o", "white"),
     ):
         if nodes.any():
@@ -152,7 +161,7 @@ def plan_figure(
                 "edgecolors": "black",
                 "linewidths": 0.4 + 0.5 * line_scale,
             }
-            size = {"o": 32, "s": 44, "D": 20}[marker] * (
+            size = {"o": 32, "s": 44, "D": 20, "P": 100}[marker] * (
                 0.25 if is_crowded else max(line_scale, 0.45)
             )
             ax.scatter(
@@ -167,6 +176,8 @@ def plan_figure(
     total = amount(result.scenarios[scenario]["total"])
     note = "" if network.has_coordinates else f"\n{picture.note}"
     heading = "" if for_crew else f"{title}, total evacuation time {total}"
+    if is_in_traffic(result) and not for_crew:
+        heading += f", mean round trip {amount(result.scenarios[scenario]['mean_round_trip'])}"
     ax.set_title(plain_text(heading + note), loc="left")
     ax.set_aspect("equal")
     east, north = np.vstack([picture.points, *picture.lines]).max(axis=0)

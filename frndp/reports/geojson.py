@@ -12,12 +12,14 @@ import numpy as np
 
 from frndp.reports.corridors import corridors
 from frndp.reports.layout import credit, geographic
-from frndp.reports.roads import RoadView, own_entries
+from frndp.reports.roads import RoadView, is_one_sided, own_entries
+from frndp.reports.round_trips import way_time
 from instances import InputWarning, Instance
+from instances.designs import FORWARD, REVERSE
 from instances.formats.files import write_text
 from instances.roads import roads_with
 from instances.types import Mask
-from models.runtime.result import Result
+from models.runtime.result import Result, Row
 
 
 def feature_collection(result: Result) -> dict[str, Any]:
@@ -37,6 +39,7 @@ def feature_collection(result: Result) -> dict[str, Any]:
         "critical": view.critical,
         "targets": view.serves,
         "corridor": list(map(numbers.get, range(network.n_roads))),
+        **(_sides(view) if is_one_sided(result) else {}),
     }
     for number in range(len(result.scenarios)):
         suffix = f"_{number + 1}" if number else ""
@@ -51,13 +54,39 @@ def feature_collection(result: Result) -> dict[str, Any]:
         key: {route["target"]: route[key] for route in sorted(view.routes, key=itemgetter(key))}
         for key in ("response_time", "response_time_in_traffic")
     }
+    trips = {trip["target"]: trip for trip in result.round_trips}
 
     def own_fields(kind: str, node: int) -> dict[str, Any]:
-        own = {key: by_target.get(network.node_ids[node]) for key, by_target in times.items()}
-        return own if kind == "target" else {}
+        if kind != "target":
+            return {}
+        target = network.node_ids[node]
+        own = {key: by_target.get(target) for key, by_target in times.items()}
+        return own | (_trip_fields(trips.get(target, {})) if trips else {})
 
     sites = {"exit": network.is_exit, "entry": own_entries(network), "target": view.is_target}
+    sites["hospital"] = np.any([instance.is_hospital for instance in result.instances], axis=0)
     return _collection(network, columns, sites, own_fields)
+
+
+def _sides(view: RoadView) -> dict[str, Any]:
+    """Return the columns that say which side of a road has the lane, and that identify each."""
+    network = view.network
+    sides = np.where(view.reserved_links[network.road_link], FORWARD, REVERSE)
+    return {
+        "lane_side": np.where(view.reserved, sides, ""),
+        "closed_to_public": view.closing(),
+        "reverse_link": [network.link_ids[k] if k >= 0 else None for k in view.reverse_link],
+        "reverse_length": np.append(network.length, np.nan)[view.reverse_link],
+    }
+
+
+def _trip_fields(trip: Row) -> dict[str, Any]:
+    fields = {"priority": trip.get("priority")}
+    for suffix in ("", "_before"):
+        fields[f"round_trip{suffix}"] = trip.get(f"round_trip{suffix}")
+        for way in ("way_in", "way_back"):
+            fields[f"{way}_time{suffix}"] = way_time(trip, way + suffix)
+    return fields
 
 
 def instance_collection(network: Instance) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from instances.formats.gis.databases import check_replaceable, replacing
 from instances.formats.gis.gdal import library
 from models.runtime.result import Result
 
-_IDS = ("from", "to", "link", "node")
+_IDS = ("from", "to", "link", "reverse_link", "node")
 
 
 def check_geopackage(path: str | os.PathLike[str]) -> None:
@@ -65,6 +65,6 @@ def _frame(features: list[dict[str, Any]], crs: str | None) -> Any:
     All ids become text, since some may be text. A column with no value at all becomes numeric.
     """
     for properties in (feature["properties"] for feature in features):
-        properties |= {key: str(properties[key]) for key in _IDS if key in properties}
+        properties |= {key: str(properties[key]) for key in _IDS if properties.get(key) is not None}
     frame = library("geopandas").GeoDataFrame.from_features(features, crs=crs)
     return frame.astype(dict.fromkeys(frame.columns[frame.isna().all()], float))

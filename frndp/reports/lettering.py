@@ -8,7 +8,7 @@ from matplotlib.patheffects import withStroke
 
 from frndp.reports.corridors import Corridor
 from frndp.reports.layout import Picture, credit
-from frndp.reports.roads import COLOURS, RoadView
+from frndp.reports.roads import COLOURS, RoadView, is_one_sided
 from instances.types import Floats
 
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
@@ -52,19 +52,20 @@ def letter(
     if numbers:
         box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": COLOURS["reserved"], "lw": 0.7}
         for corridor, line in zip(corridors, lines, strict=True):
-            spots = [_along(line, share)[0] for share in (0.5, 0.3, 0.7, 0.1, 0.9)]
+            spots = _spots_for_number(corridor, line)
             spot = next(filter(claim, spots), spots[0])
             ax.text(
                 *spot, str(corridor.number), size=8, ha="center", va="center", bbox=box, zorder=7
             )
+    meaning = "Direction that gives up the lane" if is_one_sided(view.result) else ""
     if len(corridors) <= _MOST_ARROWS:
         for corridor, line in zip(corridors, lines, strict=True):
             spot, angle = _along(line, 0.72)
-            if (corridor.role.startswith("way") or corridor.direction != "each way") and claim(
-                spot
-            ):
+            has_direction = corridor.role.startswith("way") or corridor.direction != "each way"
+            if has_direction and (claim(spot) or corridor.is_one_sided):
                 style = {"ms": 8, "mfc": "#04283d", "mec": "white", "mew": 0.5, "zorder": 6}
-                ax.plot(*spot, marker=_arrow(angle), **style)
+                ax.plot(*spot, marker=_arrow(angle), ls="", label=meaning, **style)
+                meaning = ""  # The legend needs it only once.
     streets = {
         corridor.stretch.street: line
         for corridor, line in sorted(
@@ -89,6 +90,17 @@ def letter(
             ax.text(*spot, plain_text(name), size=6.5, ha="center", va="center", zorder=6, **style)
             written += 1
     _scale_and_credit(ax, view, picture)
+
+
+def _spots_for_number(corridor: Corridor, line: Floats) -> list[Floats]:
+    """List places for a number: on the line, or beside it if its arrow must stay in sight."""
+    places = [_along(line, share) for share in (0.5, 0.3, 0.7, 0.1, 0.9)]
+    gaps = (1.1 * _CELL, -1.1 * _CELL) if corridor.is_one_sided else (0.0,)
+    return [
+        point + gap * np.array([math.sin(angle), -math.cos(angle)])
+        for point, angle in places
+        for gap in gaps
+    ]
 
 
 def _length(line: Floats) -> float:

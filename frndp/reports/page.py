@@ -26,9 +26,12 @@ from frndp.reports.roads import (
     RoadView,
     Traffic,
     clearance_of,
+    is_in_traffic,
+    is_one_sided,
     load_class,
     own_entries,
 )
+from frndp.reports.round_trips import trips_in
 from frndp.reports.stress import Tested, rankings
 from frndp.reports.summary import balanced, headline, objective_title, statements
 from instances import Instance
@@ -110,6 +113,8 @@ def write_page(
         opening=opening,
         stress=stress,
         result=results[0],
+        is_in_traffic=is_in_traffic(results[0]),
+        is_one_sided=is_one_sided(results[0]),
         map_note=picture.note if not network.has_coordinates else "",
         **page_parts(
             data, ("tables", "lettering", "map", "charts", "page"), has_charts=bool(plans)
@@ -222,11 +227,11 @@ def _plan(label: str, view: RoadView, is_compared: bool) -> dict[str, Any]:
         "corridors": [
             {
                 "number": corridor.number,
-                "lanes": corridor.lanes,
+                "measure": corridor.measure,
                 "direction": corridor.direction,
                 "role": corridor.role,
                 "targets": corridor.targets,
-                "text": in_words(network, corridor.stretch, corridor.lanes, corridor.direction),
+                "text": corridor.in_words(network),
                 "steps": [
                     [road, int(network.road_link[road] == link)]
                     for road, link in zip(corridor.roads, corridor.stretch.links, strict=True)
@@ -238,6 +243,8 @@ def _plan(label: str, view: RoadView, is_compared: bool) -> dict[str, Any]:
         "guessed": np.flatnonzero(view.guessed & view.reserved).tolist(),
         "reserved": np.flatnonzero(view.reserved & ~view.spare & ~view.backup).tolist(),
         "backup": np.flatnonzero(view.backup).tolist(),
+        "closing": np.flatnonzero(view.closing()).tolist(),
+        "keepsToLanes": not is_in_traffic(result),
         "weakest": np.flatnonzero(view.weakest).tolist(),
         "critical": [
             [_road(network, road), len(road["cut_off"])] for road in result.critical_roads
@@ -249,6 +256,11 @@ def _plan(label: str, view: RoadView, is_compared: bool) -> dict[str, Any]:
             _figures(scenario)
             | {
                 "targets": _targets(view, number),
+                "hospitals": np.flatnonzero(result.instances[number].is_hospital).tolist(),
+                "roundTrips": [
+                    scenario.get("mean_round_trip"),
+                    scenario.get("mean_round_trip_before"),
+                ],
                 "bottlenecks": [_bottleneck(network, found) for found in bottlenecks(view, number)],
                 "cut": np.flatnonzero(view.cut(number)).tolist(),
                 "clearance": clearance_of(result, number)["least_clearance"],
@@ -278,13 +290,15 @@ def _bottleneck(network: Instance, bottleneck: Bottleneck) -> dict[str, Any]:
 
 
 def _targets(view: RoadView, scenario: int) -> list[dict[str, Any]]:
-    """Return each target's route and response times in one scenario."""
+    """Return each target's route, response times and round trips in one scenario."""
     network = view.network
     routes = {route["target"]: route for route in view.routes_in(scenario)}
+    trips = {trip["target"]: trip for trip in trips_in(view.result, scenario)}
     is_own = view.result.instances[scenario].is_target
     targets = []
     for node in np.flatnonzero(view.is_target).tolist():
         route = routes.get(network.node_ids[node], {})
+        trip = trips.get(network.node_ids[node], {})
         if route or is_own[node]:
             targets.append(
                 {
@@ -295,9 +309,28 @@ def _targets(view: RoadView, scenario: int) -> list[dict[str, Any]]:
                     "entry": network.node_index[route["nodes"][-1]] if route else node,
                     "roads": view.roads_of(route),
                     "back": view.roads_of(route.get("way_out")),
+                    "wayOut": route.get("way_out_time"),
+                    "priority": trip.get("priority"),
+                    "after": _round_trip(view, trip, ""),
+                    "before": _round_trip(view, trip, "_before"),
                 }
             )
     return targets
+
+
+def _round_trip(view: RoadView, trip: Row, suffix: str) -> dict[str, Any] | None:
+    """Return a round trip under the plan or ``_before`` it, or None if there is none."""
+    if trip.get(f"round_trip{suffix}") is None:
+        return None
+    way_in = trip[f"way_in{suffix}"]
+    way_back = trip[f"way_back{suffix}"]
+    return {
+        "times": [trip[f"round_trip{suffix}"], way_in["time"], way_back["time"]],
+        "entry": view.network.node_index[way_in["nodes"][0]],
+        "end": view.network.node_index[way_back["nodes"][-1]],
+        "roads": view.roads_of(way_in),
+        "back": view.roads_of(way_back),
+    }
 
 
 def _figures(scenario: Row) -> dict[str, Any]:

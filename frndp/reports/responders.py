@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from frndp.reports.roads import all_routes, weakest_road
+from frndp.reports.roads import all_routes, is_in_traffic, weakest_road
+from frndp.reports.round_trips import round_trip_statements
 from frndp.reports.words import amount, count, distance, node_names, road_name, time_unit
 from instances.errors import some
-from models.runtime.result import Result
+from models.runtime.result import Result, Row
 
 _LONG_DETOUR = 2.0
 _JAMMED = 1.1  # times the free-flow time, from which a target is named
@@ -13,11 +14,13 @@ Statements = list[tuple[str, str]]
 
 
 def responder_statements(result: Result) -> Statements:
-    """State the response times, and any long detours, wrong-way driving and weak roads."""
-    if not result.routes:
-        return []
+    """State the round trips and, on lanes, response times, detours, wrong ways and weak roads."""
+    if is_in_traffic(result) or not result.routes:
+        return round_trip_statements(result)
     return [
         ("Responders", _times(result) + _jams(result)),
+        *_ways_out(result),
+        *round_trip_statements(result),
         *_detours(result),
         *_wrong_way(result),
         *_weakest(result),
@@ -62,6 +65,27 @@ def _jams(result: Result) -> str:
     if slow > _JAMMED * free:
         text += f"; target {name} waits {amount(slow)} instead of {amount(free)}"
     return f"{text}."
+
+
+def _ways_out(result: Result) -> Statements:
+    """State the free-flow times of the planned ways out, each in its target's slowest scenario."""
+    timed = [route for route in all_routes(result) if "way_out_time" in route]
+    slowest: dict[object, Row] = {
+        route["target"]: route for route in sorted(timed, key=lambda route: route["way_out_time"])
+    }
+    if not slowest:
+        return []
+    unit = time_unit(result)
+    times = np.array([route["way_out_time"] for route in slowest.values()])
+    direct = np.array([route["way_out_direct_time"] for route in slowest.values()])
+    text = (
+        f"The planned way out takes {amount(times.mean())}{unit} on average and "
+        f"{amount(times.max())}{unit} at worst; direct routes would take {amount(direct.mean())} "
+        f"and {amount(direct.max())}."
+    )
+    if (times > _LONG_DETOUR * direct).any() and result.settings.get("max_detour") is None:
+        text += " Limit this with --max-detour."
+    return [("Way out", text)]
 
 
 def _detours(result: Result) -> Statements:

@@ -26,6 +26,7 @@ COLOURS = {
     "guessed": "#FFFFFF",
     "narrow": "#B58900",
     "drawn": "#C2185B",
+    "closing": "#062F5C",
 }
 # The least ratio of flow to capacity, label, colour and relative width of each class.
 LOAD_CLASSES = (
@@ -50,6 +51,24 @@ class Traffic(NamedTuple):
     load: Floats
 
 
+def is_in_traffic(result: Result) -> bool:
+    """Tell whether a result was planned for responders who drive among the evacuees."""
+    return result.settings.get("responders") == "in-traffic"
+
+
+def is_one_sided(result: Result) -> bool:
+    """Tell whether a result's lanes are on one side of their roads, and driven both ways."""
+    return result.settings.get("lanes") == "one-side"
+
+
+def reserved_links(result: Result) -> Mask:
+    """Mark the links that give up a lane: all those of a reserved road, or only its one side."""
+    network = result.instance
+    named = np.zeros(network.n_links, dtype=bool)
+    named[[network.link_index[road["link"]] for road in result.reserved]] = True
+    return named if is_one_sided(result) else roads_with(network.road_of, named)[network.road_of]
+
+
 def all_routes(result: Result) -> Sequence[Row]:
     """Return the routes of every scenario, each with its response time in traffic.
 
@@ -61,7 +80,7 @@ def all_routes(result: Result) -> Sequence[Row]:
         return routes
     network = result.instance
     jammed = np.array([scenario["time"] for scenario in result.scenarios], dtype=float)
-    jammed[:, read_design(network, result.reserved)[network.road_of]] = np.nan
+    jammed[:, reserved_links(result)] = np.nan
     times = np.fmax(jammed, network.free_flow_time)
     paths = ([network.link_index[link] for link in route["links"]] for route in routes)
     return [
@@ -102,7 +121,8 @@ class RoadView:
     """A road view holds a plan as masks of roads, and gives the traffic with and without it.
 
     ``serves`` counts the targets whose routes use each road. ``in_traffic`` marks the roads that
-    are on a route but not reserved.
+    are on a route but not reserved. Two masks are of links: ``reserved_links`` give up a lane, and
+    ``shut_sides`` are the sides of roads that this closes to the public, if lanes are on one side.
     """
 
     def __init__(self, result: Result) -> None:
@@ -112,6 +132,8 @@ class RoadView:
         self.network = result.instance
         network = self.network
         self.reserved = self.roads(result.reserved)
+        self.reserved_links = reserved_links(result)
+        self.shut_sides: Mask = self.reserved_links & (network.lanes <= 1) & is_one_sided(result)
         self.spare = self.roads(road for road in result.reserved if road["spare"])
         self.backup = self.roads(road for road in result.reserved if road.get("backup"))
         self.weakest = self.roads(filter(None, [weakest_road(result)]))
@@ -148,6 +170,10 @@ class RoadView:
         instance = self.result.instances[scenario]
         return roads_with(instance.road_of, instance.closed)
 
+    def closing(self) -> Mask:
+        """Mark the roads whose lane on one side closes that direction to the public."""
+        return roads_with(self.network.road_of, self.shut_sides)
+
     def routes_in(self, scenario: int) -> Sequence[Row]:
         """Return a scenario's own routes, or the common ones if it has none of its own."""
         return list(self.result.scenarios[scenario].get("routes", self.routes))
@@ -170,8 +196,8 @@ class RoadView:
         return Traffic(flow, time, flow / np.where(capacity > 0, capacity, np.nan))
 
     def busier(self, traffic: Traffic) -> np.ndarray:
-        """Return, for each road, its link with the higher load."""
-        load = np.append(np.nan_to_num(traffic.load), -1.0)
+        """Return, for each road, its link with the higher load, which is an open one if any is."""
+        load = np.append(np.nan_to_num(traffic.load, nan=-1.0), -1.0)
         first = self.network.road_link
         return np.where(load[self.reverse_link] > load[first], self.reverse_link, first)
 

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from frndp.reports.roads import is_in_traffic, is_one_sided
+from frndp.reports.round_trips import way_back_ends
 from frndp.reports.words import amount, count, node_names, time_unit
 from instances import Instance
 from models.runtime.result import Result, Row
@@ -11,6 +13,15 @@ _WAYS = {
     "in": "a way in to each target",
     "both": "a way in to each target, and a way back out",
 }
+
+
+def own_edits(result: Result) -> list[str]:
+    """List the parts of the model that were edited. To choose a delay function is no edit."""
+    settings = result.settings
+    is_edited = settings.get("edited_model") and settings.get("edited_travel_time")
+    if settings.get("delay", "bpr") == "bpr" or is_edited:
+        return result.edits
+    return [edit for edit in result.edits if edit != "the link times"]
 
 
 def rules_in_force(result: Result) -> list[str]:
@@ -28,14 +39,21 @@ def rules_in_force(result: Result) -> list[str]:
     minor = (network.minor & (network.road_class == "shared"))[network.road_link]
     length_unit = f" {network.length_unit}" if network.length_unit else ""
     hours = " h" if network.time_unit else ""
+    ways = _WAYS[network.routes]
+    responses = "response times"
+    if is_in_traffic(result):
+        ways = f"responders drive in traffic to each target, and back to {way_back_ends(result)}"
+        responses = "ways in"
     limits = {
-        "max_response_time": f"response times of at most {{}}{unit}",
+        "max_response_time": f"{responses} of at most {{}}{unit}",
+        "max_round_trip": f"round trips of at most {{}}{unit}",
         "max_detour": "detours of at most {} times the direct time",
         "max_clearance": f"capacity to clear within {{}}{hours}",
         "max_roads": "at most {} reserved roads",
         "max_length": f"a reserved length of at most {{}}{length_unit}",
     }
     others = {
+        "a lane takes one side of its road": is_one_sided(result),
         f"a response limit of their own for {count(limited.sum(), 'target')}": limited.any(),
         f"{count(len(settings.get('require', ())), 'road')} required": settings.get("require"),
         f"{count(len(settings.get('forbid', ())), 'road')} forbidden": settings.get("forbid"),
@@ -45,10 +63,10 @@ def rules_in_force(result: Result) -> list[str]:
             instance.closed.any() for instance in result.instances
         ),
         f"responders share {count(minor.sum(), 'minor road')} and use no other": minor.any(),
-        "those of the edited model": result.edits,
+        "those of the edited model": own_edits(result),
     }
     return [
-        _WAYS[network.routes],
+        ways,
         *(
             text.replace("{}", f"{settings[name]:,.10g}", 1)
             for name, text in limits.items()

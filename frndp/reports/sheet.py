@@ -4,11 +4,11 @@ import base64
 import io
 import os
 
-from frndp.reports.corridors import corridors, in_words
+from frndp.reports.corridors import corridors
 from frndp.reports.figures import plan_figure
 from frndp.reports.layout import credit
 from frndp.reports.page import render, style
-from frndp.reports.roads import RoadView
+from frndp.reports.roads import RoadView, is_one_sided
 from frndp.reports.summary import statements
 from instances.formats.files import write_text
 from models.runtime.result import Result
@@ -28,10 +28,8 @@ def write_sheet(result: Result, path: str | os.PathLike[str]) -> None:
         style=style(),
         statements=[(topic, text) for topic, text in statements(result) if topic in _TOPICS],
         picture=base64.b64encode(image.getvalue()).decode(),
-        rows=[
-            (corridor, in_words(view.network, corridor.stretch, corridor.lanes, corridor.direction))
-            for corridor in corridors(view)
-        ],
+        rows=[(corridor, corridor.in_words(view.network)) for corridor in corridors(view)],
+        is_one_sided=is_one_sided(result),
         credit=credit(view.network),
         result=result,
     )

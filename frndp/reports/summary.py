@@ -6,18 +6,17 @@ from collections.abc import Iterable
 import numpy as np
 
 from frndp.reports.clearance import clearance_statements, worst_origin
-from frndp.reports.corridors import corridors, in_words
+from frndp.reports.corridors import corridors
 from frndp.reports.guesses import guess_statements
 from frndp.reports.responders import responder_statements
-from frndp.reports.roads import RoadView, clearance_of
-from frndp.reports.rules import closures, rule_statements
+from frndp.reports.roads import RoadView, clearance_of, is_in_traffic, is_one_sided, reserved_links
+from frndp.reports.round_trips import effect_statements
+from frndp.reports.rules import closures, own_edits, rule_statements
 from frndp.reports.words import against, amount, count, distance, percent_up, time_unit
 from instances.errors import some
 from models.runtime.result import NO_BOUND, Result
 
-_STATIC_CAVEAT = (
-    "These are the times of a steady flow with no queues: they rank plans, but are no forecast."
-)
+_DELAYS_WITHOUT_QUEUES = ("bpr", "conical")
 _WIDTH = 100
 _INDENT = 14
 
@@ -36,6 +35,7 @@ def statements(result: Result) -> list[tuple[str, str]]:
     clearance = clearance_statements(result)
     is_in_hours = bool(result.instance.time_unit)  # Only then does the clearance come first.
     return [
+        *effect_statements(result),
         *(clearance if is_in_hours else []),
         *_model(result),
         *rule_statements(result),
@@ -104,16 +104,20 @@ def summary_text(result: Result) -> str:
 
 
 def _model(result: Result) -> list[tuple[str, str]]:
-    """Say which parts of the model were read as edited."""
+    """Name the delay function unless it is BPR, and the parts that were read as edited."""
     delay = result.settings.get("delay", "bpr")
-    named = {"the link times": f"the link times ({delay})"} if delay != "bpr" else {}
-    if result.edits:
-        return [
-            ("Model", f"Read as edited: {some(named.get(edit, edit) for edit in result.edits)}.")
-        ]
-    if result.settings.get("edited_model") and "delay" in result.settings and result.scenarios:
-        return [("Model", "Read from the edited code, which declares the stock problem.")]
-    return []
+    edits = own_edits(result)
+    named = {}
+    sentences = []
+    if delay != "bpr" and "the link times" in edits:
+        named["the link times"] = f"the link times ({delay})"
+    elif delay != "bpr":
+        sentences.append(f"The link times are those of the delay function {delay}.")
+    if edits:
+        sentences.append(f"Read as edited: {some(named.get(edit, edit) for edit in edits)}.")
+    elif result.settings.get("edited_model") and "delay" in result.settings and result.scenarios:
+        sentences.append("Read from the edited code, which declares the stock problem.")
+    return [("Model", " ".join(sentences))] if sentences else []
 
 
 def _variables(result: Result) -> list[tuple[str, str]]:
@@ -127,10 +131,28 @@ def _variables(result: Result) -> list[tuple[str, str]]:
 
 
 def _objective(result: Result) -> list[tuple[str, str]]:
-    parts = ", ".join(
-        f"{amount(value)} from {name}" for name, value in result.objective_parts.items()
-    )
-    return [("Objective", f"{amount(result.objective)}: {parts}.")] if parts else []
+    """Explain an objective that is not the evacuation time, and give it with nothing reserved."""
+    if not result.objective_parts:
+        return []
+    if is_in_traffic(result) and "the objective" not in result.edits:
+        terms = _terms_in_traffic(result)
+    else:
+        parts = result.objective_parts.items()
+        terms = ", ".join(f"{amount(value)} from {name}" for name, value in parts)
+    text = f"{amount(result.objective)}: {terms}."
+    if result.objective_before is not None and result.reserved:
+        text += f" With nothing reserved it is {amount(result.objective_before)}."
+    return [("Objective", text)]
+
+
+def _terms_in_traffic(result: Result) -> str:
+    weight = result.settings["response_weight"]
+    often = "once" if weight == 1 else f"{weight:,.10g} times"
+    text = f"the evacuees' total time, plus the mean round trip counted {often} for each vehicle"
+    if len(result.scenarios) == 1:
+        return text
+    is_worst = result.settings["objective"] == "worst"
+    return f"{text}, {'in the costliest scenario' if is_worst else 'as the mean of the scenarios'}"
 
 
 def _reserve(result: Result) -> str:
@@ -141,8 +163,10 @@ def _reserve(result: Result) -> str:
     links = [network.link_index[road["link"]] for road in result.reserved]
     two_way = (network.reverse_link[links] >= 0).sum()
     length = network.length[links].sum()
-    is_switched = result.variables and "the link times" in result.edits
+    is_switched = result.variables and "the link times" in own_edits(result)
     what = "Lanes" if is_switched else "One lane each way" if two_way == len(links) else "One lane"
+    if is_one_sided(result):
+        what = "One lane on one side, driven both ways,"
     text = f"{what} on {len(links):,} of {count(network.n_roads, 'road')}"
     if not np.isnan(length):
         text += f", {distance(network, length)} in all"
@@ -159,6 +183,10 @@ def _reserve(result: Result) -> str:
             if result.settings["edited_model"]:
                 text += " or to meet the edited model"
         text += "."
+    if is_in_traffic(result):
+        closed = int((network.lanes[reserved_links(result)] <= 1).sum())
+        text += f" The plan closes {count(closed, 'direction') if closed else 'no direction'}"
+        text += " to the public."
     return text
 
 
@@ -171,7 +199,7 @@ def _corridors(view: RoadView) -> list[tuple[str, str]]:
         found,
         key=lambda corridor: np.nan_to_num(corridor.stretch.length) + len(corridor.roads) * 1e-9,
     )
-    text = in_words(view.network, longest.stretch, longest.lanes, longest.direction)
+    text = longest.in_words(view.network)
     if len(found) == 1:
         return [("Corridor", f"{text}.")]
     return [("Corridors", f"{len(found):,}, which --report and --sheet list. The longest: {text}.")]
@@ -200,7 +228,15 @@ def _evacuees(result: Result) -> str:
     ]
     if comparisons:
         text += f" That is {', and '.join(comparisons)}."
-    return f"{text}{worst_origin(result)} {_STATIC_CAVEAT}" if vehicles else text
+    return f"{text}{worst_origin(result)} {_caveat(result)}" if vehicles else text
+
+
+def _caveat(result: Result) -> str:
+    """Say what the times of the delay function leave out."""
+    model = "a steady flow with no queues"
+    if result.settings.get("delay", "bpr") not in _DELAYS_WITHOUT_QUEUES:
+        model = "a static model in which no queue blocks another road"
+    return f"These are the times of {model}: they rank plans, but are no forecast."
 
 
 def _guidance(result: Result) -> list[tuple[str, str]]:
@@ -234,7 +270,9 @@ def _scenarios(result: Result) -> list[tuple[str, str]]:
         if least := clearance_of(result, number)["least_clearance"]:
             text += f"; clear in at least {amount(least)}{' h' if instance.time_unit else ''}"
         times = [route["response_time"] for route in scenario.get("routes", ())]
-        if closed and times:
+        if is_in_traffic(result) and (mean := scenario["mean_round_trip"]) is not None:
+            text += f"; mean round trip {amount(mean)}{time_unit(result)}"
+        elif closed and times:
             text += f"; response time {amount(max(times))}{time_unit(result)} at worst"
         lines.append((f"Scenario {number + 1}", f"{text}. {closed}".rstrip()))
     return lines

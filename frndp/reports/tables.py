@@ -9,9 +9,17 @@ from typing import Any
 import numpy as np
 
 from frndp.reports.corridors import Corridor, Stretch, bottlenecks, corridors, in_words
-from frndp.reports.roads import SCENARIO_FIGURES, RoadView, clearance_of
+from frndp.reports.roads import (
+    SCENARIO_FIGURES,
+    RoadView,
+    clearance_of,
+    is_in_traffic,
+    is_one_sided,
+)
+from frndp.reports.round_trips import trips_in, way_time
 from frndp.reports.stress import Tested
 from instances import InputWarning, Instance
+from instances.designs import FORWARD
 from instances.formats.files import check_writable, write_csv
 from instances.roads import joined_ways
 from models.runtime.result import Result, Row
@@ -25,6 +33,14 @@ _SCENARIO_COLUMNS = (
     "worst_origin",
     "worst_origin_time",
 )
+# Older results lack these figures of a scenario and of a route, so that their tables do too.
+_ROUND_TRIP_FIGURES = (
+    "mean_round_trip",
+    "worst_round_trip",
+    "mean_round_trip_before",
+    "worst_round_trip_before",
+)
+_WAY_OUT_TIMES = ("way_out_time", "way_out_direct_time")
 
 
 def result_tables(result: Result) -> dict[str, Columns]:
@@ -46,16 +62,20 @@ def result_tables(result: Result) -> dict[str, Columns]:
         "corridor": [numbers[road] for road in network.road_of[first].tolist()],
         "way_ids": [network.way_ids[k] for k in first],
     }
+    if is_one_sided(result):
+        reserved["lane_side"] = [FORWARD] * len(first)
+        reserved["closed_to_public"] = view.shut_sides[first].tolist()
     scenarios = [clearance_of(result, number) for number in range(len(result.scenarios))]
     optional = {name: build(view) for name, build in _OPTIONAL_TABLES.items()}
     return {
         "reserved": reserved,
-        "routes": _routes(network, routes),
-        "corridors": _corridors(network, found),
+        "routes": _routes(result, routes),
+        "corridors": _corridors(view, found),
         "bottlenecks": _bottlenecks(view),
         **{name: table for name, table in optional.items() if any(table.values())},
         "links": _links(view),
-        "scenarios": _columns(scenarios, _SCENARIO_COLUMNS),
+        "scenarios": _columns(scenarios, _SCENARIO_COLUMNS)
+        | _known_columns(scenarios, _ROUND_TRIP_FIGURES),
         "history": {
             name: [point[k] for point in result.history]
             for k, name in enumerate(("seconds", "objective", "lower_bound"))
@@ -86,20 +106,20 @@ def _id_columns(network: Instance, stretches: list[Stretch]) -> Columns:
     }
 
 
-def _corridors(network: Instance, found: list[Corridor]) -> Columns:
+def _corridors(view: RoadView, found: list[Corridor]) -> Columns:
+    network = view.network
     stretches = [corridor.stretch for corridor in found]
+    closing = {"closed_to_public": [corridor.is_closing for corridor in found]}
     return {
         "corridor": [corridor.number for corridor in found],
-        "description": [
-            in_words(network, corridor.stretch, corridor.lanes, corridor.direction)
-            for corridor in found
-        ],
+        "description": [corridor.in_words(network) for corridor in found],
         **_stretch_columns(stretches),
         **{
             key: [getattr(corridor, key) for corridor in found]
             for key in ("lanes", "direction", "role", "targets")
         },
         "guessed_lanes": [corridor.is_guessed for corridor in found],
+        **(closing if is_one_sided(view.result) else {}),
         **_id_columns(network, stretches),
     }
 
@@ -126,25 +146,86 @@ def _columns(records: Sequence[Row], names: tuple[str, ...]) -> Columns:
     return {name: [record[name] for record in records] for name in names}
 
 
-def _routes(network: Instance, routes: Sequence[Row]) -> Columns:
+def _known_columns(records: Sequence[Row], names: tuple[str, ...]) -> Columns:
+    """Return those of the columns ``names`` that any record has, with None where one lacks it."""
+    known = (name for name in names if any(name in record for record in records))
+    return {name: [record.get(name) for record in records] for name in known}
+
+
+def _target_names(network: Instance, records: Sequence[Row]) -> list[str]:
+    return [network.node_names[network.node_index[record["target"]]] for record in records]
+
+
+def _routes(result: Result, routes: Sequence[Row]) -> Columns:
+    """Tabulate routes, each with the time of the fastest way back in traffic in its scenario."""
+    network = result.instance
     table = _columns(routes, ("target", "response_time", "direct_time")) | {
-        "name": [network.node_names[network.node_index[route["target"]]] for route in routes],
+        "name": _target_names(network, routes),
         "entry": [route["nodes"][-1] for route in routes],
         "nodes": [_path(route) for route in routes],
         **_columns(routes, ("response_time_in_traffic",)),
     }
-    ways = {"out": (), "in": ("way_in",), "both": ("way_in", "way_out")}[network.routes]
-    return table | {way: [_path(route[way]) for route in routes] for way in ways}
+    kind = "both" if is_in_traffic(result) else network.routes
+    ways = {"out": (), "in": ("way_in",), "both": ("way_in", "way_out")}[kind]
+    table |= {way: [_path(route[way]) for route in routes] for way in ways}
+    table |= _known_columns(routes, _WAY_OUT_TIMES)
+    if result.round_trips:
+        times = {
+            (number, trip["target"]): way_time(trip, "way_back")
+            for number in range(len(result.scenarios))
+            for trip in trips_in(result, number)
+        }
+        keys = ((route.get("scenario", 0), route["target"]) for route in routes)
+        table["way_back_time"] = [times.get(key) for key in keys]
+    return table
 
 
 def _path(way: Row | None) -> str:
     return " > ".join(map(str, way["nodes"] if way else ()))
 
 
+def _of_each_scenario(result: Result, field: str) -> tuple[Columns, list[Row]]:
+    """Return a column of the scenarios' names, and all the rows that they have in a field."""
+    scenarios: Sequence[Row] = result.scenarios
+    rows = [
+        row | {"scenario": number}
+        for number, scenario in enumerate(scenarios)
+        for row in scenario.get(field, ())
+    ]
+    return {"scenario": [scenarios[row["scenario"]]["name"] for row in rows]}, rows
+
+
 def _scenario_routes(view: RoadView) -> Columns:
-    scenarios = view.result.scenarios
-    names = [scenario["name"] for scenario in scenarios for _ in scenario.get("routes", ())]
-    return {"scenario": names} | _routes(view.network, view.routes if names else [])
+    names, routes = _of_each_scenario(view.result, "routes")
+    return names | _routes(view.result, routes)
+
+
+def _trips(network: Instance, trips: Sequence[Row]) -> Columns:
+    """Tabulate round trips: first their times, and then the nodes of their ways."""
+    table = _columns(trips, ("target",)) | {"name": _target_names(network, trips)}
+    table |= _columns(trips, ("priority",))
+    for suffix in ("", "_before"):
+        table |= _columns(trips, (f"round_trip{suffix}",))
+        for way in ("way_in", "way_back"):
+            table[f"{way}_time{suffix}"] = [way_time(trip, way + suffix) for trip in trips]
+    table["direct_round_trip"] = [trip.get("direct_round_trip") for trip in trips]
+    for way in ("way_in", "way_back", "way_in_before", "way_back_before"):
+        table[way] = [_path(trip[way]) for trip in trips]
+    return table
+
+
+def _round_trips(view: RoadView) -> Columns:
+    result = view.result
+    table = _trips(view.network, result.round_trips)
+    if len(result.scenarios) > 1:
+        numbers = (trip["scenario"] for trip in result.round_trips)
+        table["scenario"] = [result.scenarios[number]["name"] for number in numbers]
+    return table
+
+
+def _scenario_round_trips(view: RoadView) -> Columns:
+    names, trips = _of_each_scenario(view.result, "round_trips")
+    return names | _trips(view.network, trips)
 
 
 def _critical_roads(view: RoadView) -> Columns:
@@ -159,7 +240,9 @@ def _variables(view: RoadView) -> Columns:
 # A plan has each of these tables only if the table has rows.
 _OPTIONAL_TABLES = {
     "critical_roads": _critical_roads,
+    "round_trips": _round_trips,
     "scenario_routes": _scenario_routes,
+    "scenario_round_trips": _scenario_round_trips,
     "variables": _variables,
 }
 
@@ -189,9 +272,7 @@ def stress_tables(tested: Tested) -> dict[str, Columns]:
         "added_evacuation_time",
     )
     chances = _columns(targets, ("target", "chance", "chance_on_any_road"))
-    chances["name"] = [
-        network.node_names[network.node_index[target["target"]]] for target in targets
-    ]
+    chances["name"] = _target_names(network, targets)
     tables = {"roads": _roads(network, tested.roads, figures)}
     return tables | ({"targets": chances} if targets else {})
 
@@ -210,7 +291,7 @@ def _links(view: RoadView) -> Columns:
             "to": instance.ids(instance.head),
             "link": instance.link_ids,
             "name": instance.link_names,
-            "reserved": view.reserved[instance.road_of],
+            "reserved": view.reserved_links,
             "free_flow_time": instance.free_flow_time,
             "capacity": instance.capacity,
             **after._asdict(),
@@ -219,6 +300,8 @@ def _links(view: RoadView) -> Columns:
             "guessed_lanes": instance.guessed_lanes,
             "in_cut": np.isin(np.arange(instance.n_links), cut),
         }
+        if is_one_sided(view.result):
+            columns["lane_side"] = np.where(view.reserved_links, FORWARD, "")
         for name, values in columns.items():
             table.setdefault(name, []).extend(
                 values.tolist() if isinstance(values, np.ndarray) else values

@@ -10,7 +10,8 @@ from models.runtime.result import Row
 def capacity_left(instance: Instance, scenario: Row, roads: Mask, before: bool = False) -> Floats:
     """Return each link's capacity for evacuees in a result's scenario, with some roads reserved.
 
-    With ``before``, return the capacities with nothing reserved.
+    With ``before``, return the capacities with nothing reserved. Where a lane each way would not
+    give them, as with lanes on one side, the scenario holds them itself.
     """
     suffix = "_before" if before else ""
     usual = instance.capacity * (1 - (roads & (not before))[instance.road_of] / instance.lanes)

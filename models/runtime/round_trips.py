@@ -195,6 +195,8 @@ def _route(row: Record, scenario: _Scenario) -> Record:
         "links": way_in["links"][::-1],
         "way_in": {key: way_in[key] for key in ("nodes", "links")},
         "way_out": {key: row["way_back"][key] for key in ("nodes", "links")},
+        "way_out_time": row["way_back"]["free_flow_time"],
+        "way_out_direct_time": float(scenario.direct.trees[BACK].distance[target]),
     }
     return route | ({"scenario": row["scenario"]} if "scenario" in row else {})
 

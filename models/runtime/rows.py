@@ -85,6 +85,9 @@ class RouteRow(TypedDict):
         The route in driving order. It is present if ``routes`` is ``"in"`` or ``"both"``.
     way_out : WayRow or None
         The way back, or None if closures leave none. It is present if ``routes`` is ``"both"``.
+    way_out_time, way_out_direct_time : float
+        That way's time at free flow, and the least time back over all open roads. They are
+        present if there is a way back. An older file may lack them.
     scenario : int
         The number of the scenario in which the target's route is slowest, which is the route
         given. It is present in ``Result.routes`` if there are several scenarios.
@@ -105,6 +108,8 @@ class RouteRow(TypedDict):
     links: list[Id]
     way_in: NotRequired[WayRow]
     way_out: NotRequired[WayRow | None]
+    way_out_time: NotRequired[float]
+    way_out_direct_time: NotRequired[float]
     scenario: NotRequired[int]
 
 

@@ -140,6 +140,14 @@ class PlanMap {
     return { x, y, name, mode: "markers", marker, hoverinfo: "skip" };
   }
 
+  /** The roads of a target's way in and way back, and any others that its round trip in traffic takes. */
+  waysOf(target, after) {
+    const trip = target[after ? "after" : "before"] ?? { roads: [], back: [] };
+    const { roads, back } = after && target.time !== null ? target : trip;
+    const others = [...trip.roads, ...trip.back].filter((one) => !roads.includes(one) && !back.includes(one));
+    return { roads, back: back.filter((one) => !roads.includes(one)), others };
+  }
+
   /** The state is {plan, scenario, after, target, roads}; the last two are what is picked. */
   draw(state) {
     this.state = state;
@@ -150,8 +158,7 @@ class PlanMap {
     const reserved = new Set(shown([...plan.reserved, ...plan.backup, ...plan.spare]));
     const inClass = (k, onReserved) =>
       this.roads.filter((one) => +this.traffic.classes[one] === k && reserved.has(one) === onReserved);
-    const picked = target && after ? target.roads : roads;
-    const back = target && after ? target.back.filter((one) => !picked.includes(one)) : [];
+    const { roads: picked, back, others } = target ? this.waysOf(target, after) : { roads, back: [], others: [] };
     const lane = Math.max(4.4, 2.8 / this.pen), targets = this.scenario.targets.map((one) => one.node);
     const isCrowded = targets.length + this.net.exits.length > 150;
     const sites = [
@@ -159,9 +166,10 @@ class PlanMap {
         { symbol: "x", color: colours.cut, size: this.scenario.cut.length > 12 ? 7 : 14, line: { color: "#fff", width: 1 } }),
       this.sites(this.net.exits, "Exit", "square", colours.exit, isCrowded ? 11 : 14),
       this.sites(this.net.entries, "Responder entry", "diamond", colours.reserved, 11),
+      this.sites(this.scenario.hospitals, "Hospital", "cross", colours.hospital, 22),
       this.sites(targets, "Target", "circle", "#fff", 11),
     ];
-    this.marked = [...targets, ...this.net.exits, ...this.net.entries];
+    this.marked = [...targets, ...this.net.exits, ...this.net.entries, ...this.scenario.hospitals];
     this.lettering.routes = shown(plan.corridors).map(({ steps, number, role, direction }) =>
       ({ steps, number, arrow: (role.startsWith("way") || direction !== "each way") && "lane" }));
     const traces = [
@@ -174,11 +182,14 @@ class PlanMap {
       this.lines(shown(plan.reserved), "Reserved lane", colours.reserved, lane),
       this.lines(shown(plan.backup), "Reserved, backup", colours.backup, lane),
       this.lines(shown(plan.spare), "Reserved, spare", colours.spare, lane),
+      this.lines(shown(plan.closing), "Reserved, closes a direction", colours.closing, lane),
       this.dashed(this.lines(shown(plan.guessed), "Lanes guessed", colours.guessed, lane / 3.2), "2px,7px"),
       this.dashed(this.lines(this.scenario.closed, "Closed", "#000", 1.6), "dot"),
+      this.lines([...back, ...others], "", "#fff", 2 + 4 / this.pen),
+      this.dashed(this.lines(others, "Round trip, off the route", colours.route, 1 + 1 / this.pen), "dashdot"),
       this.dashed(this.lines(back, "Way back", colours.route, 2 + 1 / this.pen), "dash"),
       this.lines(picked, "", "#fff", 4 + 6 / this.pen),
-      { ...this.lines(picked, target ? "Chosen route" : "Chosen road", colours.route, 4 + 1 / this.pen), meta: "chosen" },
+      { ...this.lines(picked, !target ? "Chosen road" : plan.keepsToLanes && after ? "Chosen route" : "Way in", colours.route, 4 + 1 / this.pen), meta: "chosen" },
       this.marks(shown(plan.weakest), "Weakest road",
         { symbol: "circle", color: "rgba(0,0,0,0)", size: 30, line: { color: colours.weakest, width: 3 } }),
       this.handles,
@@ -207,7 +218,7 @@ class PlanMap {
     document.getElementById("legend").replaceChildren(...items.map(({ name, line, marker }) => {
       const item = element("li", name), swatch = element("i");
       Object.assign(swatch.style, line
-        ? { width: "24px", borderTop: `${Math.min(8, 1.8 * line.width / this.pen)}px ${{ "2px,7px": "dotted", dot: "dotted", dash: "dashed" }[line.dash] ?? "solid"} ${line.color}` }
+        ? { width: "24px", borderTop: `${Math.min(8, 1.8 * line.width / this.pen)}px ${{ "2px,7px": "dotted", dot: "dotted", dash: "dashed", dashdot: "dashed" }[line.dash] ?? "solid"} ${line.color}` }
         : { width: "12px", height: "12px", background: marker.color, border: `${Math.floor(marker.line.width)}px solid ${marker.line.color}`,
             borderRadius: marker.symbol === "circle" ? "50%" : 0, rotate: marker.symbol === "diamond" ? "45deg" : "none" });
       if (name === "Lanes guessed") Object.assign(swatch.style, { borderTopWidth: "3px", boxShadow: `0 0 0 2px ${this.data.colours.reserved}`, background: this.data.colours.reserved });
@@ -241,8 +252,12 @@ class PlanMap {
 
   tipText({ meta }, at) {
     const target = meta === "Target" && this.scenario.targets.find((one) => one.node === at);
-    return meta === "road" ? this.aboutRoad(at)
-      : `${meta} ${this.nodeName(at)}` + (target ? `\nResponse time ${this.time(target.time)}` : "");
+    if (meta === "road") return this.aboutRoad(at);
+    const lines = [`${meta} ${this.nodeName(at)}`];
+    if (target && this.state.plan.keepsToLanes) lines.push(`Response time ${this.time(target.time)}`);
+    if (target?.after) lines.push(`Round trip ${this.time(target.after.times[0])}`);
+    if (target?.before) lines.push(`With nothing reserved ${this.time(target.before.times[0])}`);
+    return lines.join("\n");
   }
 
   showTip({ data, customdata }, event) {
@@ -271,7 +286,7 @@ class PlanMap {
     lines.push(this.scenario.closed.includes(road) ? "Closed" : time[road] === null ? "Closed to evacuees"
       : `${amount(flow[road])} vehicles, ${amount(100 * load[road])}% of capacity\nTravel time ${this.time(time[road])}`);
     const corridor = after && plan.corridors.find((one) => one.steps.some(([other]) => other === road));
-    if (corridor) lines.push(`Corridor ${corridor.number}: ${corridor.lanes}, ${corridor.direction}`);
+    if (corridor) lines.push(`Corridor ${corridor.number}: ${corridor.measure}`);
     if (after && plan.guessed.includes(road)) lines.push("Its lanes are a guess");
     if (after && plan.spare.includes(road)) lines.push("Reserved, though on no route");
     if (after && plan.backup.includes(road)) lines.push("Reserved as a backup");

@@ -8,21 +8,34 @@ const map = new PlanMap(data, (target) => show(target ? { target, roads: [], aft
 const inUnit = (title) => (net.unit ? `${title} (${net.unit})` : title);
 let printedTables = [];
 
+/** A target's route on the lanes, if responders keep to them, and then its round trips. */
+function aboutTarget(target) {
+  const name = `Target ${map.nodeName(target.node)}`, sentences = [];
+  if (state.plan.keepsToLanes && target.time !== null) {
+    sentences.push(`${name} is reached from ${map.nodeName(target.entry)} in ${map.time(target.time)}, ` +
+      `or ${map.time(target.jammed)} in traffic; the direct route takes ${map.time(target.direct)}.`);
+    if (target.wayOut !== null) sentences.push(`The way out takes ${map.time(target.wayOut)}.`);
+  } else if (!target.after) return `${name} has no route.`;
+  const legs = ({ times: [whole, there, back], entry, end }) =>
+    `${map.time(whole)}: ${amount(there)} in from ${map.nodeName(entry)}, and ${amount(back)} back to ${map.nodeName(end)}.`;
+  if (target.after) sentences.push(`${sentences.length ? "Its fastest round trip in traffic takes" : `${name} has a round trip of`} ${legs(target.after)}`);
+  if (target.before && state.plan.corridors.length) sentences.push(`With nothing reserved it takes ${legs(target.before)}`);
+  return sentences.join(" ");
+}
+
 function show(changes) {
   Object.assign(state, changes);
   const { target, after } = state;
   byId("before").ariaPressed = !after;
   byId("after").ariaPressed = after;
-  byId("route").textContent = !target || !after ? "Click a target to see its route. Drag to pan, and scroll to zoom."
-    : target.time === null ? `Target ${map.nodeName(target.node)} has no route.`
-    : `Target ${map.nodeName(target.node)} is reached from ${map.nodeName(target.entry)} in ` +
-      `${map.time(target.time)}, or ${map.time(target.jammed)} in traffic; the direct route takes ${map.time(target.direct)}.`;
+  byId("route").textContent = target ? aboutTarget(target)
+    : `Click a target to see its ${state.plan.keepsToLanes ? "route" : "round trip"}. Drag to pan, and scroll to zoom.`;
   map.draw(state);
 }
 
 function pick(target, roads = []) {
   show({ target, roads, after: true });
-  map.reveal(target ? [...target.roads, ...target.back] : roads);
+  map.reveal(target ? Object.values(map.waysOf(target, true)).flat() : roads);
 }
 
 function drawTables() {
@@ -31,19 +44,28 @@ function drawTables() {
     ({ cells: [net.names[road] ?? "", ...map.ends(road, after), ...cells], choose: () => pick(null, [road]) });
   new SortableTable("bottlenecks", ["Bottleneck", "Vehicles", "Load (%)", "Load before (%)", inUnit("Travel time"), "Reserved"],
     bottlenecks.map(({ cells, roads }) => ({ cells, choose: () => pick(null, roads) })));
+  const trips = targets.filter((one) => one.after).sort((a, b) => b.after.times[0] - a.after.times[0]);
+  const hasPriorities = trips.some((one) => one.priority !== 1);
   printedTables = [
     new SortableTable("reserved", ["No.", "Corridor", "For", "Targets", "Note"], plan.corridors.map((one) => ({
       cells: [one.number, one.text, one.role, one.targets, one.guessed ? "lanes guessed" : ""],
       choose: () => pick(null, one.steps.map(([road]) => road)),
     }))),
-    new SortableTable("responses", ["Target", "Entry point", inUnit("Response time"), inUnit("In traffic"), inUnit("Direct time"), "Detour (×)"],
+    new SortableTable("responses", ["Target", "Entry point", inUnit("Response time"), inUnit("In traffic"), inUnit("Direct time"), "Detour (×)", inUnit("Way out")],
       targets.filter((one) => one.time !== null).sort((a, b) => b.time - a.time).map((one) => ({
-        cells: [map.nodeName(one.node), map.nodeName(one.entry), one.time, one.jammed, one.direct, one.direct ? one.time / one.direct : null],
+        cells: [map.nodeName(one.node), map.nodeName(one.entry), one.time, one.jammed, one.direct, one.direct ? one.time / one.direct : null, one.wayOut],
+        choose: () => pick(one),
+      }))),
+    new SortableTable("trips", ["Target", "Priority", "Back to", ...["Round trip", "Way in", "Way back"].map(inUnit), "Round trip before", "Way in before", "Way back before"],
+      trips.map((one) => ({
+        cells: [map.nodeName(one.node), hasPriorities ? one.priority : null, map.nodeName(one.after.end), ...one.after.times, ...(one.before?.times ?? [null, null, null])],
         choose: () => pick(one),
       }))),
     new SortableTable("critical", ["Road", "From", "To", "Targets cut off"], plan.critical.map((row) => roadRow(...row))),
   ];
   byId("critical-section").hidden = !plan.critical.length;
+  byId("response-section").hidden = !plan.keepsToLanes;
+  byId("trip-section").hidden = !trips.length;
   if (!data.stress) return;
   new SortableTable("losses", ["Road", "From", "To", "Targets cut off", inUnit("Worst delay"), "Vehicles stranded", "Added total time"],
     data.stress.roads.map((row) => roadRow(...row)));
@@ -65,9 +87,9 @@ function showPlan(number) {
   if (byId("plan")) byId("plan").selectedIndex = number;
   byId("scenario").replaceChildren(...plan.scenarios.map((one) => element("option", one.name)));
   byId("scenario-label").hidden = byId("scenario-section").hidden = plan.scenarios.length < 2;
-  new SortableTable("scenarios", ["Scenario", "Weight", "Vehicles", "This plan", "Nothing reserved", "Shortest-path lanes", net.unit ? "Least clearance (h)" : "Least clearance"],
+  new SortableTable("scenarios", ["Scenario", "Weight", "Vehicles", "This plan", "Nothing reserved", "Shortest-path lanes", net.unit ? "Least clearance (h)" : "Least clearance", inUnit("Mean round trip"), "Round trip before"],
     plan.scenarios.map((one, k) => ({
-      cells: [one.name, one.weight, one.vehicles, one.total, one.nothing_reserved, one.shortest_paths, one.clearance],
+      cells: [one.name, one.weight, one.vehicles, one.total, one.nothing_reserved, one.shortest_paths, one.clearance, ...one.roundTrips],
       choose: () => showScenario(k),
     })));
   showScenario(Math.min(state.scenario, plan.scenarios.length - 1));

@@ -10,6 +10,7 @@ import frndp
 import instances
 from instances import InputWarning
 from tests.conftest import sumo_home
+from tests.support.clinic import CLINIC_LANES, ONE_SIDE, clinic_town
 from tests.support.samples import GMNS, write
 from tests.support.streets import STEP, Town
 
@@ -93,6 +94,23 @@ def test_clicking_a_target_shows_its_route(open_page, demo_plan):
     page.wait_for_selector("#tip:has-text('of capacity')")
     page.click("#before")
     assert drawn(page, "name", "Reserved lane") == 0
+
+
+def test_the_page_shows_a_round_trip_with_and_without_the_plan(open_page):
+    page = open_page(frndp.evaluate(clinic_town(), CLINIC_LANES, **ONE_SIDE))
+    assert drawn(page, "name", "Hospital") == 1
+    assert drawn(page, "name", "Reserved, closes a direction") == 2
+    assert page.locator("#response-section").is_hidden()
+    assert page.locator("#trips td").all_inner_texts() == ["0", "3", "8", "5", "3", "20", "5", "15"]
+    page.click("#trips td")
+    assert page.inner_text("#route") == (
+        "Target 0 has a round trip of 8 min: 5 in from 2, and 3 back to 3. "
+        "With nothing reserved it takes 20 min: 5 in from 2, and 15 back to 3."
+    )
+    way_back = "map.host.data.find((trace) => trace.name === 'Way back').customdata"
+    assert (drawn(page, "name", "Way in"), page.evaluate(way_back)) == (2, [2])
+    page.click("#before")
+    assert page.evaluate(way_back) == [3]
 
 
 def test_tables_sort_and_the_page_fits_a_phone(open_page, demo_plan):
