@@ -37,6 +37,7 @@ def rules_in_force(result: Result) -> list[str]:
         0,
     )
     minor = (network.minor & (network.road_class == "shared"))[network.road_link]
+    has_few_minor = minor.any() and not is_in_traffic(result)  # In traffic, all are open.
     length_unit = f" {network.length_unit}" if network.length_unit else ""
     hours = " h" if network.time_unit else ""
     ways = _WAYS[network.routes]
@@ -62,7 +63,7 @@ def rules_in_force(result: Result) -> list[str]:
         "closed roads are shut to everyone": any(
             instance.closed.any() for instance in result.instances
         ),
-        f"responders share {count(minor.sum(), 'minor road')} and use no other": minor.any(),
+        f"responders share {count(minor.sum(), 'minor road')} and use no other": has_few_minor,
         "those of the edited model": own_edits(result),
     }
     return [
