@@ -25,7 +25,7 @@ def guess_statements(view: RoadView) -> list[tuple[str, str]]:
             f"{guessed.sum():,} of its {count(view.reserved.sum(), 'road')}."
         )
     is_major = ~is_small(np.array(network.road_types)[first]) & network.minor[first]
-    shared = view.guessed & view.in_traffic & is_major & ~network.reservable
+    shared = view.guessed & view.in_traffic & is_major
     if shared.any():
         sentences.append(
             f"For {_share(view, shared, view.serves > 0)} of their routes, responders are left in "
