@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from frndp.reports.tradeoffs import is_in_traffic
+from frndp.reports.roads import is_in_traffic
 from frndp.reports.words import amount, count, node_names, road_name, text_table, time_unit
 from models.runtime.result import Result, Row
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from frndp.reports.roads import is_in_traffic
 from frndp.reports.summary import objective_title
 from models.runtime.result import Result
 
@@ -34,11 +35,6 @@ class Chart(NamedTuple):
     x_title: str
     y_title: str
     balanced: str | None
-
-
-def is_in_traffic(result: Result) -> bool:
-    """Tell whether a result was made for responders in traffic."""
-    return result.settings.get("responders") == "in-traffic"
 
 
 def differences(results: Collection[Result]) -> dict[str, list[Any]]:
