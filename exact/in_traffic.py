@@ -28,10 +28,11 @@ def search_and_branch(run: Run, trees: Portfolio) -> None:
     turns = run.tuning[TurnParameters]
     walks = _first_walks(run, run.scheduler.shares.auto_seeds_share)
     for turn in itertools.count(1):
-        work = trees.work + turns.traffic_turn_work * turn
-        trees.advance(work)
-        are_trees_finished = trees.work <= work
-        _walk(run, walks, turns.traffic_turn_work * turn)
+        before = trees.work
+        work = turns.traffic_turn_work * turn
+        trees.advance(before + work)
+        are_trees_finished = trees.work <= before + work
+        _walk(run, walks, max(work, trees.work - before))
         if run.done() or (are_trees_finished and walks.stale_seeds > turns.stale_seeds):
             return
 

@@ -396,7 +396,7 @@ class TurnParameters(Parameters):
     city_selfish_seconds: float = ranged(3e-5, least=0, most=1)
     city_pair_seconds: float = ranged(6e-8, least=0, most=1)
     city_most_pairs: float = ranged(2e9, least=0, most=1e10)
-    traffic_seeds: int = ranged(6, most=1000)
+    traffic_seeds: int = ranged(30, most=1000)
     traffic_turn_work: float = ranged(0.5, most=1000)
     traffic_city_work: float = ranged(4.0, most=1000)
     traffic_step_work: float = ranged(1e-3, most=1)

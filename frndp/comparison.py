@@ -15,8 +15,9 @@ from frndp.api import solve
 from frndp.arguments import make_problem
 from frndp.keywords import MethodName, Number, ProblemSource, SearchKeywords
 from frndp.methods import find_method
+from frndp.reports.roads import is_in_traffic
 from frndp.reports.rules import rules_in_force
-from frndp.reports.tradeoffs import caveats, chart_of, differences, is_in_traffic
+from frndp.reports.tradeoffs import caveats, chart_of, differences
 from frndp.reports.words import amount, text_table
 from frndp.result import File, Result
 from instances import InputError, OptionError, UnsupportedError

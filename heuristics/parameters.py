@@ -328,7 +328,7 @@ class SearchParameters(Parameters):
     outer_tries: int = ranged(10, most=1000)
 
     # Responders in traffic
-    stretch_margin: float = ranged(0.15, least=0, most=1)
+    stretch_margin: float = ranged(0.3, least=0, most=1)
     stretch_least_moves: int = ranged(12, most=1000)
     stretch_charged_lanes: int = ranged(100, most=1e9)
     stretch_leeway: float = ranged(3e-4, least=0, most=1)

@@ -15,6 +15,7 @@ from models.runtime.evaluation import Evaluation
 from models.runtime.feasibility import shortest_path_design
 from models.runtime.run import Run
 
+_SHAKE_SHARES = (0.45, 0.25, 0.15, 0.15)  # of the kinds of seed, in the order of ``_shaken``
 _MOST_PRESSURE = 1e9
 _MOST_KNOWN = 1_000_000  # designs, past which all are forgotten
 
@@ -157,12 +158,13 @@ class StretchSearch:
         if self._parents_estimate is None:
             self._parents_estimate = Estimate(self._run.evaluator, parent, memory.pressure)
         estimate = self._parents_estimate
-        shake = (self._add_stretch, self._drop_way, self._toggle)[rng.integers(3)]
-        flipped = shake(estimate) & movable
+        shakes = (self._drop_dear_lanes, self._add_stretch, self._drop_way, self._toggle)
+        flipped = shakes[rng.choice(len(shakes), p=_SHAKE_SHARES)](estimate) & movable
         if not flipped.any():
             return None
         self._forget_errors_near(flipped)
         design = parent.design ^ flipped
+        design &= ~(estimate.abandoned(design) & movable & (estimate.prices >= 0))
         if memory.known_score(design) is not None and rng.random() < self._parameters.stretch_skip:
             return None
         return self._evaluate(design, -rng.exponential(size=len(design)), flipped)
@@ -186,6 +188,16 @@ class StretchSearch:
         moves = list(stretches_to_add(fleet, estimate.design, prices, level, most)) if level else []
         if moves:
             flipped[list(moves[rng.integers(len(moves))].choices)] = True
+        return flipped
+
+    def _drop_dear_lanes(self, estimate: Estimate) -> Mask:
+        """Mark a few lanes, each with a chance that goes by its price."""
+        rng = self._rng
+        chances = estimate.design * estimate.prices.clip(0)
+        flipped = np.zeros(len(chances), dtype=bool)
+        if chances.any():
+            count = rng.integers(1, self._parameters.most_toggles + 1)
+            flipped[rng.choice(len(chances), count, p=chances / chances.sum())] = True
         return flipped
 
     def _drop_way(self, estimate: Estimate) -> Mask:

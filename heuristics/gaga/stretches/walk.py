@@ -90,7 +90,9 @@ class Walk:
         self._parameters = memory.run.tuning[SearchParameters]
         self._movable = memory.run.problem.choices.movable
         self._free = self._movable if held is None else self._movable & ~held
-        self._batch = 1 if held is not None else int(self._movable.sum())
+        # One move at a time ends in better designs, but a city has time for only a few steps.
+        is_large = self._run.problem.network.n_links > self._parameters.large_network_links
+        self._batch = int(self._movable.sum()) if is_large and held is None else 1
         self.is_over = False
         self._stand_at(start)
 
