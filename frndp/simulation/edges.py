@@ -16,6 +16,10 @@ from instances import Instance
 from instances.types import Floats
 
 SPACING = 7.5  # metres of lane for a queued vehicle
+# SUMO has no rule for who enters a full edge next, and may pass one vehicle over for an hour. So a
+# responder is made short enough to fit in a gap that every edge keeps, as if drivers let it in.
+RESPONDER_LENGTH = 0.01  # metres
+_GAP = 1.0  # metres of an edge that no evacuee can fill
 _LEAST_SECONDS = 0.01  # the least time on an edge
 _HEADROOM = 1.5  # a link holds at least so many times the vehicles that are on it at capacity
 # SUMO's rerouting times a queue by its own edge's headway, which also limits how fast it can fill.
@@ -46,8 +50,9 @@ class Edge(NamedTuple):
 
     @property
     def length(self) -> float:
-        """Return a length in metres that holds the vehicles and allows the least speed."""
-        return max(self.vehicles * SPACING, 2 * SPACING, _LEAST_SPEED * self.seconds)
+        """Return a length in metres that holds the vehicles and a gap, and allows their speed."""
+        metres = max(self.vehicles * SPACING, 2 * SPACING, _LEAST_SPEED * self.seconds)
+        return max(metres, metres // SPACING * SPACING + _GAP)
 
     @property
     def speed(self) -> float:
@@ -106,7 +111,6 @@ def make_edges(roads: Roads, case: Case) -> dict[str, Edge]:
         queue, gate = _queue_and_gate(roads, case.capacity[link], link)
         edges[f"link{link}"] = queue
         edges[f"gate{link}"] = gate
-    room = 8 * len(case.trips)  # All the responders could wait on one stub.
     for target, trip in case.trips.items():
         if trip.way_in is None:
             continue
@@ -114,13 +118,13 @@ def make_edges(roads: Roads, case: Case) -> dict[str, Edge]:
         for step in steps:
             name = responder_edges(case, step)
             if name != evacuee_edges(step.link):
-                edges[name] = _own_lane(roads, step, len(case.trips))
+                edges[name] = _own_lane(roads, step)
         entry = steps[0].ends(instance)[0] if steps else target
         end = steps[-1].ends(instance)[1] if steps else target
-        edges[f"enter{entry}"] = Edge(f"entry{entry}", f"n{entry}", "emergency", vehicles=room)
+        edges[f"enter{entry}"] = Edge(f"entry{entry}", f"n{entry}", "emergency")
         for node in (target, end):
-            edges[f"reach{node}"] = Edge(f"n{node}", f"target{node}", "emergency", vehicles=room)
-        edges[f"turn{target}"] = Edge(f"target{target}", f"n{target}", "emergency", vehicles=room)
+            edges[f"reach{node}"] = Edge(f"n{node}", f"target{node}", "emergency")
+        edges[f"turn{target}"] = Edge(f"target{target}", f"n{target}", "emergency")
     for node in np.flatnonzero(case.demand).tolist():
         edges[f"start{node}"] = Edge(
             f"home{node}", f"n{node}", "passenger", vehicles=case.demand[node] + 2
@@ -151,9 +155,8 @@ def _queue_and_gate(roads: Roads, capacity: float, link: int) -> tuple[Edge, Edg
     )
 
 
-def _own_lane(roads: Roads, step: Step, responders: int) -> Edge:
-    """Make a responders' lane with so much room that those sent together do not queue."""
+def _own_lane(roads: Roads, step: Step) -> Edge:
     start, end = (f"n{node}" for node in step.ends(roads.instance))
     seconds = roads.seconds[step.link]
-    room = responders * (4 + seconds)
+    room = roads.metres[step.link] / SPACING
     return Edge(start, end, "emergency", seconds, room, link=step.link, is_against=step.is_against)

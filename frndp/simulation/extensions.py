@@ -6,7 +6,7 @@ import numpy as np
 
 from frndp.simulation.setting import Case
 from frndp.simulation.stretches import Stretch
-from instances.types import Mask
+from instances.types import Floats, Mask
 from models.runtime.evaluation import Evaluation, Evaluator
 
 
@@ -42,6 +42,18 @@ class Extender:
             return current
         return self._valued(design, current) or current
 
+    def closes(self, current: Evaluation) -> Mask:
+        """Mark the links that cannot get a lane without closing a link that evacuees drive."""
+        loads = self._loads(current)
+        links = range(len(loads))
+        return np.array([loads[self._sides(link)].min() == np.inf for link in links], dtype=bool)
+
+    def _loads(self, current: Evaluation) -> Floats:
+        """Return each link's greatest flow in any scenario, over its capacity less a lane."""
+        flows = np.max([found.flows for found in current.equilibria], axis=0)
+        left = self._instance.capacity * (1 - 1 / self._instance.lanes)
+        return np.divide(flows, left, out=np.where(flows > 0, np.inf, 0.0), where=left > 0)
+
     def _sides(self, link: int) -> list[int]:
         """List the links whose lane a responder could use along a link, the opposite one first."""
         opposite = self._problem.declared.opposite
@@ -54,17 +66,10 @@ class Extender:
         sides = self._sides(link)
         if current.design[road_of[sides]].any():
             return []
-
-        def load_without_a_lane(side: int) -> float:
-            flow = max(float(found.flows[side]) for found in current.equilibria)
-            left = float(instance.capacity[side] * (1 - 1 / instance.lanes[side]))
-            if not flow:
-                return 0.0
-            return flow / left if left else np.inf
-
+        loads = self._loads(current)
         return [
             int(road_of[side])
-            for side in sorted(sides, key=load_without_a_lane)
+            for side in sorted(sides, key=lambda side: loads[side])
             if self._problem.choices.allowed[road_of[side]] and not instance.closed[side]
         ]
 

@@ -122,7 +122,9 @@ class Refiner:
         while groups and len(self._tried) < _MOST_TRIALS:
             group = groups.popleft()
             trial = self._trial(current, group, original)
-            if trial and wins_every_seed(_objectives(trial), _objectives(current)):
+            if trial and not _wins(trial, current):
+                trial = self._followed_up(trial, current, original)
+            if trial and _wins(trial, current):
                 return trial
             if half := len(group) // 2:
                 groups.appendleft(group[:half])
@@ -131,9 +133,25 @@ class Refiner:
                 self._rejected.update(group[0].links)
         return None
 
+    def _followed_up(self, trial: _Tried, current: _Tried, original: Mask) -> _Tried | None:
+        """Extend a failed trial over the queues that it moved, if their waits would make it pay.
+
+        A lane narrows its road, which pushes the queue back to where responders still have none.
+        """
+        known = {link for stretch in self._stretches(current) for link in stretch.links}
+        moved = [one for one in self._stretches(trial) if not known.issuperset(one.links)]
+        weight = self._batch.cases[trial.name].response_weight
+        saving = weight * sum(stretch.saving for stretch in moved)
+        hoped = [value and value - saving for value in _objectives(trial)]
+        if len(self._tried) >= _MOST_TRIALS or not wins_every_seed(hoped, _objectives(current)):
+            return None
+        return self._trial(trial, moved, original)
+
     def _stretches(self, tried: _Tried) -> list[Stretch]:
         waits = [outcome.waits for outcome in tried.outcomes]
-        return queued_stretches(self._batch.cases[tried.name], waits, self._batch.roads.seconds)
+        case = self._batch.cases[tried.name]
+        closes = self._extender.closes(tried.evaluation)
+        return queued_stretches(case, waits, self._batch.roads.seconds, closes)
 
     def _groups(self, current: _Tried, minutes_per_unit: float) -> list[list[Stretch]]:
         """Part the stretches into those that promise to pay and the rest, each the best first.
@@ -180,6 +198,10 @@ class Refiner:
         outcomes = self._batch.run([REFINED, "plan"], self._seeds)
         refined, plan = ([one.figures for one in own] for own in outcomes.values())
         return differences(refined, plan)
+
+
+def _wins(trial: _Tried, current: _Tried) -> bool:
+    return wins_every_seed(_objectives(trial), _objectives(current))
 
 
 def _objectives(tried: _Tried) -> list[float | None]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from frndp.simulation.queues import Waits
 from frndp.simulation.setting import Case
-from instances.types import Floats
+from instances.types import Floats, Mask
 
 LEAST_WAIT = 60.0  # seconds that a target's responders wait on a stretch, on average
 _NOTICEABLE = 3.0  # seconds of waiting on a link, below which it holds no queue
@@ -24,12 +24,15 @@ class Stretch(NamedTuple):
     saving: float
 
 
-def queued_stretches(case: Case, runs: Sequence[Waits], seconds: Floats) -> list[Stretch]:
+def queued_stretches(
+    case: Case, runs: Sequence[Waits], seconds: Floats, closes: Mask
+) -> list[Stretch]:
     """Return the stretches on which responders waited over a minute, as a mean over some runs.
 
     A queue in a town covers many short links, none of which may hold a responder for long. So the
     waits on consecutive links of a way add up. No link is in two stretches. ``seconds`` are the
-    links' free-flow times.
+    links' free-flow times. ``closes`` marks the links where a lane would close a road to evacuees.
+    Those form stretches apart, since their cost should not count against the rest.
     """
     savings: dict[int, float] = defaultdict(float)
     found = []
@@ -48,9 +51,11 @@ def queued_stretches(case: Case, runs: Sequence[Waits], seconds: Floats) -> list
     stretches = []
     taken: set[int] = set()
     for links in sorted(found, key=lambda links: -sum(savings[link] for link in links)):
-        if own := sorted(set(links) - taken, key=lambda link: (-savings[link], link)):
-            stretches.append(Stretch(own, sum(savings[link] for link in own)))
-            taken.update(own)
+        own = sorted(set(links) - taken, key=lambda link: (-savings[link], link))
+        taken.update(own)
+        for is_closing in (False, True):
+            part = [link for link in own if closes[link] == is_closing]
+            stretches.append(Stretch(part, sum(savings[link] for link in part)))
     return [stretch for stretch in stretches if stretch.saving > 0]
 
 

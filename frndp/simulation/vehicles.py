@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frndp.simulation.documents import element, write_document
-from frndp.simulation.edges import SPACING, evacuee_edges, responder_route
+from frndp.simulation.edges import RESPONDER_LENGTH, SPACING, evacuee_edges, responder_route
 from frndp.simulation.network import EXITS
 from frndp.simulation.setting import Case
 from instances import Instance
@@ -24,6 +24,7 @@ _CAR = {
     "speedFactor": 1,
     "speedDev": 0,
 }
+_RESPONDER = _CAR | {"length": RESPONDER_LENGTH, "minGap": 0}
 
 
 class Vehicle(NamedTuple):
@@ -130,7 +131,7 @@ def write_vehicles(path: Path, vehicles: list[Vehicle]) -> None:
         element(
             "vType", {"id": "rerouting", "vClass": "passenger", "color": "orange"} | _CAR, device
         ),
-        element("vType", {"id": "responder", "vClass": "emergency", "color": "blue"} | _CAR),
+        element("vType", {"id": "responder", "vClass": "emergency", "color": "blue"} | _RESPONDER),
     ]
     rows = (
         element(

@@ -23,6 +23,12 @@ def corridor(lanes=2, **fields):
     return two_way([(0, 1, 2, 3000, lanes), (1, 2, 2, 300, lanes)], **about)
 
 
+def street():
+    """Twenty short links lead to a bottleneck. Each holds six vehicles, or 24 seconds of queue."""
+    links = [(k, k + 1, 0.05, 3000, 1) for k in range(20)] + [(20, 21, 0.05, 900, 1)]
+    return two_way(links, metres=30, demand=[1200] + [0] * 21, is_exit={21}, is_target={0})
+
+
 def in_traffic(town, design=(), **options):
     plan = frndp.evaluate(town, design, responders="in-traffic", **options)
     assert plan.status == "feasible", plan.message

@@ -7,7 +7,7 @@ import pytest
 import frndp
 from frndp.simulation import refining
 from tests.conftest import sumo_home
-from tests.frndp.simulation.corridors import corridor, in_traffic, said, two_way
+from tests.frndp.simulation.corridors import corridor, in_traffic, said, street, two_way
 
 sumo_home()
 pytestmark = pytest.mark.slow
@@ -15,13 +15,6 @@ pytestmark = pytest.mark.slow
 
 def roads(plan):
     return {(road["from"], road["to"]) for road in plan.reserved}
-
-
-def street(**fields):
-    """Twenty short links lead to a bottleneck, and none holds a responder for a minute."""
-    links = [(k, k + 1, 0.05, 3000, 1) for k in range(20)] + [(20, 21, 0.05, 900, 1)]
-    demand = [1200] + [0] * 21
-    return two_way(links, metres=30, demand=demand, is_exit={21}, is_target={0}, **fields)
 
 
 def test_the_command_writes_a_refined_plan_that_the_others_accept(cli, tmp_path):
@@ -59,9 +52,13 @@ def test_a_lane_that_costs_evacuees_more_than_it_saves_is_not_kept(tmp_path):
     assert simulation.refinement["outcome"] == "no_gain" and simulation.refinement["trials"] == 1
     assert frndp.Result.load(tmp_path / "refined.json").to_dict() == plan.to_dict()
     assert "refined" not in simulation.runs and "Refining added nothing" in said(simulation)
+
+
+def test_a_lane_is_extended_over_the_queue_that_it_pushes_back(tmp_path):
+    """With a lane on the second road alone, responders would wait as long on the first."""
     weighty = in_traffic(corridor(), response_weight=3)
     refined = frndp.simulate(weighty, seeds=1, refine=tmp_path / "refined.json").refined
-    assert roads(refined) == {(1, 2)} and refined.settings["response_weight"] == 3
+    assert roads(refined) == {(0, 1), (1, 2)} and refined.settings["response_weight"] == 3
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from tests.frndp.simulation.corridors import (
     corridor,
     in_traffic,
     said,
+    street,
     two_way,
     verdicts,
 )
@@ -29,7 +30,7 @@ def in_a_queue(value):
 
 
 def test_a_lane_passes_the_queue_that_holds_responders_without_one():
-    simulation = frndp.simulate(in_traffic(corridor(), [(1, 2)]), seeds=2)
+    simulation = frndp.simulate(in_traffic(corridor(), INBOUND), seeds=2)
     plan = simulation.runs["plan"]
     nothing = simulation.runs["nothing_reserved"]
     assert plan["mean_round_trip"] == minutes(8) and plan["worst_round_trip"] == minutes(8)
@@ -62,7 +63,7 @@ def test_a_lane_passes_the_queue_that_holds_responders_without_one():
 
 
 def test_the_response_weight_decides_the_objective():
-    simulation = frndp.simulate(in_traffic(corridor(), [(1, 2)], response_weight=5), seeds=1)
+    simulation = frndp.simulate(in_traffic(corridor(), INBOUND, response_weight=5), seeds=1)
     assert simulation.runs["plan"]["objective"] == in_a_queue(94 + 5 * 8)
     assert "This plan beats nothing reserved by the objective" in said(simulation)
 
@@ -77,10 +78,17 @@ def test_a_lane_on_the_empty_side_is_driven_both_ways_and_costs_nothing(lanes):
     assert "It ties for evacuees" in said(simulation) and "loses" not in said(simulation)
 
 
+def test_a_responder_is_let_into_the_queue_where_its_lane_ends():
+    """SUMO by itself would keep it at the end of the lane 6-7 until the queue is gone."""
+    lanes = [(k + 1, k) for k in (6, *range(8, 17), 18, 19)]
+    run = frndp.simulate(in_traffic(street(), lanes, lanes="one-side"), seeds=2).runs["plan"]
+    assert run["worst_way_back"] == in_a_queue(12 * 0.05 + 9 * 0.4)
+
+
 def test_a_lane_on_a_one_way_road_is_driven_backwards():
     about = {"demand": [300, 0], "is_exit": {1}, "is_target": {0}, "time_unit": "min"}
-    street = network([(0, 1, 3, 400, 2)], **about)
-    simulation = frndp.simulate(in_traffic(street, [(0, 1)], lanes="one-side"), seeds=1)
+    road = network([(0, 1, 3, 400, 2)], **about)
+    simulation = frndp.simulate(in_traffic(road, [(0, 1)], lanes="one-side"), seeds=1)
     assert simulation.runs["plan"]["mean_round_trip"] == minutes(6)
     assert simulation.runs["plan"]["clearance"] == pytest.approx(300 / 200, rel=0.05)
     assert simulation.runs["nothing_reserved"]["mean_round_trip"] is None
