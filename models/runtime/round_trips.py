@@ -93,13 +93,12 @@ def _way(trips: Trips, drives: Drives, number: int, target: int) -> Record | Non
     arcs = np.array(path_from(way.graph, tree, target), dtype=np.int64)
     nodes = [instance.node_ids[node] for node in (target, *way.graph.head[arcs].tolist())]
     links = way.arcs.link[arcs]
-    empty = way.arcs.constant[arcs] + way.arcs.factor[arcs] * instance.free_flow_time[links]
     order = slice(None, None, -1 if number == IN else 1)
     return {
         "nodes": nodes[order],
         "links": [instance.link_ids[link] for link in links[order].tolist()],
         "time": float(tree.distance[target]),
-        "free_flow_time": float(empty.sum()),
+        "free_flow_time": float(instance.free_flow_time[links].sum()),
     }
 
 
@@ -197,6 +196,14 @@ def _route(row: Record, scenario: _Scenario) -> Record:
         "way_out": {key: row["way_back"][key] for key in ("nodes", "links")},
     }
     return route | ({"scenario": row["scenario"]} if "scenario" in row else {})
+
+
+def lanes_that_save_time(problem: CompiledProblem, best: Evaluation) -> Mask:
+    """Mark the choices whose lanes some target's fastest way takes, rather than the traffic."""
+    is_taken = np.zeros(len(best.design), dtype=bool)
+    for trips, drives in zip(problem.responders.trips, best.drives, strict=True):
+        is_taken[trips.gates_passed(drives)] = True
+    return is_taken
 
 
 def explain_empty_plan(run: Run, fields: Record) -> Record:
