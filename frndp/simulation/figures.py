@@ -187,7 +187,9 @@ def seed_figures(
     out = evacuee_arrivals(vehicles, journeys.arrivals)
     ways_in, ways_back = _drives(case, vehicles, journeys)
     priorities = case.priorities
-    round_trips = {target: ways_in[target] + ways_back[target] for target in priorities}
+    round_trips: dict[int, Floats] = {
+        target: ways_in[target] + ways_back[target] for target in priorities
+    }
     mean_round_trip = _weighted_mean(round_trips, priorities)
     objective = times.mean() if len(times) else 0.0
     if priorities:
@@ -235,8 +237,8 @@ def _drives(
         if vehicle.kind == "responder":
             responders[vehicle.node].append(k)
     never = np.full(DISPATCHES, np.inf)
-    ways_in = {}
-    ways_back = {}
+    ways_in: dict[int, Floats] = {}
+    ways_back: dict[int, Floats] = {}
     for target, trip in case.trips.items():
         if sent := responders[target]:
             turns = journeys.turns[sent]

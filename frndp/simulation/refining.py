@@ -6,7 +6,7 @@ choice, then decide whether the refined plan is kept, so that it is not fitted t
 
 import dataclasses
 from collections import deque
-from typing import Literal, NamedTuple, TypedDict
+from typing import Any, Literal, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -103,7 +103,8 @@ class Refiner:
         elif not self._tried:
             outcome = "no_room" if self._stretches(start) else "no_queue"
         network = self._evaluator.problem.network
-        added = np.flatnonzero(best.evaluation.design & ~design) if outcome == "refined" else []
+        kept = best if outcome == "refined" else start
+        added = np.flatnonzero(kept.evaluation.design & ~design).tolist()
         return {
             "outcome": outcome,
             "added": [road_record(network, road) for road in added],
@@ -216,8 +217,8 @@ def refined_plan(plan: Result, evaluator: Evaluator, refinement: Refinement) -> 
     if not refinement["added"]:
         return plan
     # As a design, a result brings the values of an edited model's own binaries with it.
-    design = dataclasses.replace(plan, reserved=[*plan.reserved, *refinement["added"]])  # type: ignore[list-item]
-    result = evaluate(evaluator.problem.declared, design)
+    roads: list[Any] = [*plan.reserved, *refinement["added"]]
+    result = evaluate(evaluator.problem.declared, dataclasses.replace(plan, reserved=roads))
     if result.objective is None:
         raise FrndpError(f"the refined plan is {result.status}: {result.message}")
     # The plan's instances have its minor roads open already, but the user's own do not.
