@@ -61,7 +61,8 @@ def _figures(row: Row, lead: str = "") -> str:
     if not row["baseline"]:
         return both
     change = row["value"] / row["baseline"] - 1
-    percent = f"{abs(change):,.{0 if 0.1 <= abs(change) < 0.99 or change > 1 else 1}%}"
+    digits = 1 if abs(change) < 0.1 or change < -0.99 else 0
+    percent = f"{abs(change):,.{digits}%}"
     return f"{both}, {percent} {'more' if change > 0 else 'less'}"
 
 
