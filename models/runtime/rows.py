@@ -85,6 +85,9 @@ class RouteRow(TypedDict):
         The route in driving order. It is present if ``routes`` is ``"in"`` or ``"both"``.
     way_out : WayRow or None
         The way back, or None if closures leave none. It is present if ``routes`` is ``"both"``.
+    way_out_time, way_out_direct_time : float
+        That way's time at free flow, and the least time back over all open roads. They are
+        present if there is a way back. An older file may lack them.
     scenario : int
         The number of the scenario in which the target's route is slowest, which is the route
         given. It is present in ``Result.routes`` if there are several scenarios.
@@ -105,6 +108,8 @@ class RouteRow(TypedDict):
     links: list[Id]
     way_in: NotRequired[WayRow]
     way_out: NotRequired[WayRow | None]
+    way_out_time: NotRequired[float]
+    way_out_direct_time: NotRequired[float]
     scenario: NotRequired[int]
 
 
@@ -115,6 +120,8 @@ class TimedWayRow(WayRow):
 
     Attributes
     ----------
+    nodes, links : list of ids
+        The nodes that responders pass, and the links between them.
     time : float
         The way's time: at free flow on reserved lanes, and at the evacuees' time elsewhere.
     free_flow_time : float
@@ -381,7 +388,11 @@ class StressRoadRow(_Link):
     cut_off : list of ids
         The targets that lose their way in or back, in any scenario.
     delay : float
-        The most that the loss adds to the response time of a target that is still reached.
+        The most that the loss adds to the response time of a target that is still reached. With
+        responders in traffic, it is added to the round trip, while other roads keep their times.
+    delay_after_rerouting : float or None
+        With responders in traffic, the same at the evacuees' new equilibrium. It is None where
+        ``added_evacuation_time`` is.
     vehicles : float
         The evacuees on the road, in its busiest scenario.
     stranded_vehicles : float
@@ -402,6 +413,7 @@ class StressRoadRow(_Link):
     reserved: bool
     cut_off: list[Id]
     delay: float
+    delay_after_rerouting: NotRequired[float | None]
     vehicles: float
     stranded_vehicles: float
     added_evacuation_time: float | None
@@ -415,7 +427,8 @@ class StressTargetRow(TypedDict):
     target : int or str
         The id of the target.
     chance : float
-        The share of the samples in which the plan leaves it a route.
+        The share of the samples in which the plan leaves it a route or, with responders in
+        traffic, a whole round trip.
     chance_on_any_road : float
         The share in which any drivable roads do.
 

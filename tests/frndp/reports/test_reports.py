@@ -10,6 +10,7 @@ import frndp
 import instances
 from instances import InputWarning
 from tests.conftest import sumo_home
+from tests.support.networks import network
 from tests.support.samples import GMNS, write
 from tests.support.streets import STEP, Town
 
@@ -330,6 +331,23 @@ def test_the_map_is_lettered_and_fills_its_frame(open_page, street_map):
     assert line in page.inner_text("#reserved")
     sheet = open_page(plan, save="save_sheet")
     assert line in sheet.inner_text("table") and sheet.pdf().startswith(b"%PDF")
+
+
+def test_plans_in_traffic_are_charted_by_round_trip(open_page):
+    road = network([(0, 1, 1, 50, 2), (1, 0, 1, 50, 2)], demand=[0, 60], is_exit={0}, is_target={1})
+    options = {"responders": "in-traffic", "lanes": "one-side"}
+    plans = {
+        "plan-1": frndp.evaluate(road, response_weight=0, **options),
+        "plan-2": frndp.evaluate(road, [(0, 1)], **options),
+    }
+    page = open_page(frndp.Comparison(plans, "tradeoff"))
+    chart = page.text_content("#tradeoff")
+    assert "Mean round trip" in chart and "nothing reserved" in chart
+    assert page.input_value("#plan") == "plan-2"
+    page = open_page(frndp.Comparison(plans | {"on lanes": frndp.evaluate(road, [(0, 1)])}))
+    assert page.locator("#tradeoff .point").count() == 3
+    assert "holds for its own kind of responders" in page.inner_text("body")
+    assert "After rerouting" in open_page(frndp.stress(plans["plan-2"])).inner_text("#losses")
 
 
 def test_a_tradeoff_has_units_and_opens_on_its_knee(open_page, demo_plan):
