@@ -6,7 +6,7 @@ choice, then decide whether the refined plan is kept, so that it is not fitted t
 
 import dataclasses
 from collections import deque
-from typing import Literal, NamedTuple, TypedDict
+from typing import Any, Literal, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -103,7 +103,8 @@ class Refiner:
         elif not self._tried:
             outcome = "no_room" if self._stretches(start) else "no_queue"
         network = self._evaluator.problem.network
-        added = np.flatnonzero(best.evaluation.design & ~design) if outcome == "refined" else []
+        kept = best if outcome == "refined" else start
+        added = np.flatnonzero(kept.evaluation.design & ~design).tolist()
         return {
             "outcome": outcome,
             "added": [road_record(network, road) for road in added],
@@ -122,7 +123,9 @@ class Refiner:
         while groups and len(self._tried) < _MOST_TRIALS:
             group = groups.popleft()
             trial = self._trial(current, group, original)
-            if trial and wins_every_seed(_objectives(trial), _objectives(current)):
+            if trial and not _wins(trial, current):
+                trial = self._followed_up(trial, current, original)
+            if trial and _wins(trial, current):
                 return trial
             if half := len(group) // 2:
                 groups.appendleft(group[:half])
@@ -131,9 +134,25 @@ class Refiner:
                 self._rejected.update(group[0].links)
         return None
 
+    def _followed_up(self, trial: _Tried, current: _Tried, original: Mask) -> _Tried | None:
+        """Extend a failed trial over the queues that it moved, if their waits would make it pay.
+
+        A lane narrows its road, which pushes the queue back to where responders still have none.
+        """
+        known = {link for stretch in self._stretches(current) for link in stretch.links}
+        moved = [one for one in self._stretches(trial) if not known.issuperset(one.links)]
+        weight = self._batch.cases[trial.name].response_weight
+        saving = weight * sum(stretch.saving for stretch in moved)
+        hoped = [value and value - saving for value in _objectives(trial)]
+        if len(self._tried) >= _MOST_TRIALS or not wins_every_seed(hoped, _objectives(current)):
+            return None
+        return self._trial(trial, moved, original)
+
     def _stretches(self, tried: _Tried) -> list[Stretch]:
         waits = [outcome.waits for outcome in tried.outcomes]
-        return queued_stretches(self._batch.cases[tried.name], waits, self._batch.roads.seconds)
+        case = self._batch.cases[tried.name]
+        closes = self._extender.closes(tried.evaluation)
+        return queued_stretches(case, waits, self._batch.roads.seconds, closes)
 
     def _groups(self, current: _Tried, minutes_per_unit: float) -> list[list[Stretch]]:
         """Part the stretches into those that promise to pay and the rest, each the best first.
@@ -182,6 +201,10 @@ class Refiner:
         return differences(refined, plan)
 
 
+def _wins(trial: _Tried, current: _Tried) -> bool:
+    return wins_every_seed(_objectives(trial), _objectives(current))
+
+
 def _objectives(tried: _Tried) -> list[float | None]:
     return [outcome.figures["objective"] for outcome in tried.outcomes]
 
@@ -194,8 +217,8 @@ def refined_plan(plan: Result, evaluator: Evaluator, refinement: Refinement) -> 
     if not refinement["added"]:
         return plan
     # As a design, a result brings the values of an edited model's own binaries with it.
-    design = dataclasses.replace(plan, reserved=[*plan.reserved, *refinement["added"]])  # type: ignore[list-item]
-    result = evaluate(evaluator.problem.declared, design)
+    roads: list[Any] = [*plan.reserved, *refinement["added"]]
+    result = evaluate(evaluator.problem.declared, dataclasses.replace(plan, reserved=roads))
     if result.objective is None:
         raise FrndpError(f"the refined plan is {result.status}: {result.message}")
     # The plan's instances have its minor roads open already, but the user's own do not.
