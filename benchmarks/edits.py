@@ -19,6 +19,7 @@ from models.problem import Problem
 from models.runtime.evaluation import Evaluator
 
 _ISTANBUL = "istanbul-1 --time-limit 28"
+_IN_TRAFFIC = "--responders in-traffic"
 _READ = """
 import runpy, sys, time
 import instances
@@ -27,13 +28,20 @@ from models.problem import Problem
 instance = instances.read(sys.argv[1])
 Problem(instance).direct_times  # loads the compiled kernels, as any solve must
 started = time.perf_counter()
-compile_problem(Problem(instance, customize=runpy.run_path(sys.argv[2])["customize"]))
+hook = runpy.run_path(sys.argv[2])["customize"]
+compile_problem(Problem(instance, customize=hook, responders=sys.argv[3]))
 print(time.perf_counter() - started)
 """
 
 
+def _needs_traffic(example: str) -> bool:
+    """Tell whether an example says that it is for responders in traffic."""
+    return _IN_TRAFFIC in (ROOT / "examples" / f"{example}.py").read_text(encoding="utf-8")
+
+
 def _with_example(command: str, example: str) -> str:
-    return f"{command} --customize examples/{example}.py"
+    command = f"{command} --customize examples/{example}.py"
+    return f"{command} {_IN_TRAFFIC}" if _needs_traffic(example) else command
 
 
 def edits(bench: Bench) -> str:
@@ -93,6 +101,7 @@ def examples(bench: Bench) -> str:
 def _reading_seconds(bench: Bench, city: str, example: str) -> float:
     """Time the reading of an edited model in a new process, so that importing Pyomo counts."""
     command = [sys.executable, "-c", _READ, str(bench.path(city)), f"examples/{example}.py"]
+    command.append("in-traffic" if _needs_traffic(example) else "on-lanes")
     return median(float(subprocess.check_output(command, cwd=ROOT)) for _ in range(3))
 
 

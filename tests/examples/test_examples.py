@@ -11,6 +11,7 @@ from frndp.reports.roads import RoadView
 from tests.conftest import ROOT
 from tests.oracles import designs as oracle
 from tests.oracles import edits as brute
+from tests.oracles import trip_edits
 from tests.support.networks import restated, village
 from tests.support.solvers import method
 
@@ -32,7 +33,9 @@ def reference(name, seed):
 
 
 def test_every_example_has_its_brute_force():
-    assert {path.stem for path in ROOT.glob("examples/*.py")} == brute.EXAMPLES.keys()
+    """Those for responders in traffic meet theirs in ``tests/models/test_trip_edits.py``."""
+    names = {path.stem for path in ROOT.glob("examples/*.py")}
+    assert names == brute.EXAMPLES.keys() | trip_edits.EXAMPLES.keys()
 
 
 def test_the_brute_force_agrees_on_the_stock_problem():

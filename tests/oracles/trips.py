@@ -171,8 +171,10 @@ class InTraffic:
 
     # The designs.
 
-    def links_of(self, road):
-        return np.flatnonzero(self.net.road_of == road).tolist()
+    @cached_property
+    def same_road(self):
+        """For each link, the one or two links of its road."""
+        return [np.flatnonzero(self.net.road_of == road).tolist() for road in self.net.road_of]
 
     def design(self, named):
         """Return the design of a result's ``reserved`` rows, or of (from, to, link) triples."""
@@ -181,7 +183,7 @@ class InTraffic:
         return frozenset(links) if self.is_one_side else self.whole_roads(links)
 
     def whole_roads(self, links):
-        return frozenset(k for link in links for k in self.links_of(self.net.road_of[link]))
+        return frozenset(k for link in links for k in self.same_road[link])
 
     def lanes(self, design):
         """Return one link for each road of a design."""
@@ -209,31 +211,30 @@ class InTraffic:
         """Every design of those roads, whether or not it keeps the other rules."""
         options = []
         for link in self.lanes(self.reservable):
-            links = self.links_of(self.net.road_of[link])
+            links = self.same_road[link]
             options.append([[], *([k] for k in links)] if self.is_one_side else [[], links])
         return [frozenset(itertools.chain(*picked)) for picked in itertools.product(*options)]
 
     # The responders.
 
     def in_traffic(self, net, link, time):
-        """Return a responder's time among evacuees who take ``time``, or None if it is banned."""
+        """Return a responder's time among evacuees who take ``time``."""
         return time
 
     def on_lane(self, net, link):
-        """Return a responder's time on a reserved lane beside a link, or None if it is banned."""
+        """Return a responder's time on a reserved lane beside a link."""
         return net.free_flow_time[link]
 
-    def steps(self, net, design, times):
-        """Yield each step that a responder may take: its two nodes, its link and its time."""
+    def steps(self, net, design, times, way):
+        """Yield each step that a way may take: its two nodes, its link and its time."""
         for link in np.flatnonzero(~net.closed & (net.road_class != "never")).tolist():
             tail = int(net.tail[link])
             head = int(net.head[link])
-            if link not in design:
-                yield tail, head, link, self.in_traffic(net, link, times[link])
-                continue
-            yield tail, head, link, self.on_lane(net, link)
-            if self.is_one_side:
-                opposite = [k for k in self.links_of(net.road_of[link]) if k != link]
+            yield tail, head, link, self.in_traffic(net, link, times[link])
+            if link in design:
+                yield tail, head, link, self.on_lane(net, link)
+            if link in design and self.is_one_side:
+                opposite = [k for k in self.same_road[link] if k != link]
                 yield head, tail, link, self.on_lane(net, [*opposite, link][0])
 
     def ends(self, net, way):
@@ -244,30 +245,30 @@ class InTraffic:
             marked = net.is_hospital if net.is_hospital.any() else net.is_exit | net.is_entry
         return set(np.flatnonzero(marked).tolist())
 
-    def fastest(self, net, way, steps):
+    def fastest(self, net, design, times, way):
         """Return the least time of a way, for each node that has one."""
         ends = self.ends(net, way)
         graph = nx.MultiDiGraph()
         graph.add_nodes_from(range(net.n_nodes))
-        for tail, head, _, time in steps:
+        for tail, head, _, time in self.steps(net, design, times, way):
             nearer, farther = (tail, head) if way == "in" else (head, tail)
-            if time is not None and (nearer in ends or net.through[nearer]):
+            if nearer in ends or net.through[nearer]:
                 graph.add_edge(nearer, farther, weight=time)
         return nx.multi_source_dijkstra_path_length(graph, ends) if ends else {}
 
     def ways(self, scenario, design):
         """Return the least times by way and node, in the traffic that a design causes."""
         if (scenario, design) not in self._ways:
-            steps = list(self.steps(scenario.net, design, scenario.traffic(design)[1]))
+            times = scenario.traffic(design)[1]
             self._ways[scenario, design] = {
-                way: self.fastest(scenario.net, way, steps) for way in WAYS
+                way: self.fastest(scenario.net, design, times, way) for way in WAYS
             }
         return self._ways[scenario, design]
 
     def _reachable(self, net):
         """Return the nodes that some design gives a way in, and some design a way back."""
-        steps = list(self.steps(net, self.reservable, net.free_flow_time))
-        return set.intersection(*(set(self.fastest(net, way, steps)) for way in WAYS))
+        way_in, way_back = (self.fastest(net, self.reservable, net.free_flow_time, w) for w in WAYS)
+        return way_in.keys() & way_back.keys()
 
     @cached_property
     def targets(self):
@@ -360,11 +361,11 @@ class InTraffic:
         assert end in self.ends(net, way)
         assert other_end == target
         assert net.through[nodes[1:-1]].all()
-        steps = list(self.steps(net, design, scenario.traffic(design)[1]))
+        steps = list(self.steps(net, design, scenario.traffic(design)[1], way))
         total = 0.0
         for (tail, head), link in zip(itertools.pairwise(nodes), links, strict=True):
             # A lane that is driven backwards may be named by either link of its road.
-            on_road = self.links_of(net.road_of[link])
+            on_road = self.same_road[link]
             times = [step[3] for step in steps if step[:2] == (tail, head) and step[2] in on_road]
-            total += min(time for time in times if time is not None)
+            total += min(times)
         return total
