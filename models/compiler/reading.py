@@ -24,7 +24,7 @@ from models.compiler.objective import ObjectiveReader
 from models.compiler.parts import Leader, refuse
 from models.compiler.premises import Premises, update_rules
 from models.compiler.registry import is_stock
-from models.compiler.trips import TripReader
+from models.compiler.trips import TripReader, moves_an_end
 from models.compiler.users import Evacuees, Responders
 from models.matrices import is_binary
 from models.problem import Problem
@@ -117,6 +117,8 @@ def read_model(problem: Problem, *, defer: bool = True) -> CompiledProblem:
 def _build(problem: Problem, defer: bool) -> tuple[pyo.ConcreteModel, set[str]]:
     """Build and check the model, and name the parts that were put off."""
     model = build_declared(problem, defer=defer)
+    if moves_an_end(model, problem):
+        declare_pending(model)
     pending = pending_parts(model) | pending_parts(model.outer)
     _check_components(model, problem)
     if problem.customize is not None or not is_stock():

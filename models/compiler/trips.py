@@ -7,6 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import ProductExpression
 
+from instances.instance import Instance
 from instances.types import Floats, Mask
 from models.compiler.building import hold_by_bounds
 from models.compiler.functions import Choices
@@ -15,7 +16,7 @@ from models.compiler.parts import Place, refuse
 from models.compiler.terms import split, variables_in
 from models.matrices import is_binary
 from models.problem import Problem
-from models.routing.trips import BACK, IN, NO_GATE, Arcs, Limits, Trips, Way
+from models.routing.trips import BACK, IN, NO_GATE, Arcs, Limits, Trips, Way, ends_of
 
 _TIMES = ("time_in", "time_back")  # by way
 _ROUNDING = 1e-12  # relative
@@ -63,6 +64,8 @@ class TripReader:
             ends = [self._read_ends(number, way) for way in (IN, BACK)]
             arcs = [way.arcs for way in shipped.ways] if has_stock_ways else self._read_arcs(number)
             ways = tuple(Way.over(arcs[way], ends[way], way) for way in (IN, BACK))
+            for way in (IN, BACK):
+                _check_moved_ends(shipped.instance, arcs[way], ends[way], way)
             if not all(map(_is_same_way, ways, shipped.ways)):
                 self.edits.append("the responders' ways")
             self._trips.append(replace(shipped, ways=ways))
@@ -220,6 +223,35 @@ class TripReader:
         if len({(place.scenario, place.node) for place in places}) != 1 or most < 0:
             return None
         return places[0], weights, most
+
+
+def moves_an_end(model: pyo.ConcreteModel, problem: Problem) -> bool:
+    """Tell whether an edit fixes or frees the time of a node that has no through traffic.
+
+    Steps pass such a node only if it is an end, so the shipped ways then have other rows.
+    """
+    for number, scenario in enumerate(problem.scenarios if problem.is_in_traffic else ()):
+        for way, name in enumerate(_TIMES):
+            times = model.find_component(f"responders[{number}].{name}") or {}
+            is_fixed = scenario.node_mask(node for node, time in times.items() if time.fixed)
+            if ((is_fixed != ends_of(scenario, way)) & ~scenario.through).any():
+                return True
+    return False
+
+
+def _check_moved_ends(scenario: Instance, arcs: Arcs, ends: Mask, way: int) -> None:
+    """Refuse steps that were declared before a node without through traffic changed its role."""
+    nodes = np.arange(scenario.n_nodes)
+    is_drivable = (scenario.road_class != "never") & ~scenario.closed
+    has_links = np.isin(nodes, (scenario.tail if way == IN else scenario.head)[is_drivable])
+    has_steps = np.isin(nodes, arcs.start if way == IN else arcs.end)
+    is_moved = (ends != ends_of(scenario, way)) & ~scenario.through
+    for node in scenario.ids(is_moved & has_links & (has_steps != ends)):
+        raise refuse(
+            f"node {node} has no through traffic, so its steps depend on whether "
+            f"{_TIMES[way]}[{node}] is fixed at 0; fix or free it in declare_responders, or make "
+            "the node a hospital or an entry point of the instance"
+        )
 
 
 def _is_a_binary(expression: Any) -> bool:

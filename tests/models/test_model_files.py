@@ -16,11 +16,14 @@ from models.compiler.registry import MODEL_FILES
 from tests.conftest import ROOT
 from tests.oracles import edits as brute
 from tests.oracles import routes as route_oracle
+from tests.oracles import trip_edits
 from tests.support.networks import braess, one_way_town, village
+from tests.support.trips import valley
 
 pytestmark = pytest.mark.shipped_model
 VILLAGE = village(3).replace(lanes=2)
 (STREETS,) = one_way_town(15)
+VALLEY = valley()
 
 
 def truth(instance=VILLAGE, **methods):
@@ -33,6 +36,10 @@ def as_data(**changes):
 
 def on_streets(**changes):
     return lambda: route_oracle.optimum([STREETS.replace(**changes)])
+
+
+def in_traffic(**methods):
+    return lambda: type("Edited", (trip_edits.Edited,), methods)(VALLEY.truth).optimum
 
 
 def five_roads(self, roads, *_):
@@ -83,6 +90,8 @@ EDITS = {
     "inner.declare_inner": ("node) == demand", "node) == 1.5 * demand", "", as_data(demand=1.5 * VILLAGE.demand)),
     "bilevel.build_bilevel": ("    return model", "    model.evacuation_time.expr += 1000 * sum(model.outer.reserved.values())\n    return model", "", lambda: brute.CostPerRoad(VILLAGE).optimum),
     "bilevel.declare_objective": ("[w * total for", "[3 * w * total for", "", lambda: 3 * brute.Stock(VILLAGE).optimum),
+    "responders.declare_responders": ("ends_of(scenario, BACK)):", "ends_of(scenario, BACK)) + [2]:", "--responders in-traffic", in_traffic(ends=lambda self, net, way: {4, 2} if way == "back" else {4})),
+    "responders.declare_ways": ("return inner.time[link] if", "return (inner.time[link] + free_flow_time[link]) / 2 if", "--responders in-traffic", lambda: trip_edits.Sirens(VALLEY.truth).optimum),
     "delays.link_data": ("Link(t0, alpha,", "Link(t0, 2 * alpha,", "", as_data(alpha=0.3)),
     "delays.bpr": ("(1 + link.alpha * (flow", "(1 + 0.5 * (flow", "", as_data(alpha=0.5)),
     "delays.bpr_integral": ("(flow + queueing)", "(30 * flow + queueing)", "", truth(perceived=lambda self, x, c: 30 * self.t0 + ratio(self, x, c))),
@@ -159,6 +168,8 @@ def test_an_edit_is_obeyed(function, solve_edited):
         if function.endswith(("no_spare", "escape", "fastest_routes", "need"))
         else instance
     )
+    if function.startswith("responders"):
+        instance = VALLEY.truth.net
     result = solve_edited(function.partition(".")[0], old, new, instance, f"--gap 1e-6 {flags}")[0]
     best = right()
     assert (result["status"], result["objective"]) == ("optimal", pytest.approx(best, rel=1e-4))

@@ -12,6 +12,8 @@ import pyomo.environ as pyo
 import pytest
 
 import frndp
+from exact.bounds.trips.bound import TripBound
+from models.compiler import compile_problem
 from models.compiler.reading import read_model
 from tests.conftest import ROOT
 from tests.oracles import trip_edits as brute
@@ -19,6 +21,7 @@ from tests.oracles.trip_edits import Edited
 from tests.oracles.trips import NOTHING
 from tests.support.trips import (
     case_of,
+    check_dives,
     check_solution,
     check_values,
     close,
@@ -49,16 +52,9 @@ class SlowerLanes(Edited):
         return 1.5 * net.free_flow_time[link]
 
 
-class OfTheBusiestLink(Edited):
-    @cached_property
-    def link(self):
-        """The link that responders may drive on which evacuees wait longest, at first."""
-        first = self.scenarios[0]
-        waits = first.traffic(NOTHING)[1] - self.net.free_flow_time
-        return int(np.argmax(waits + 1e9 * (self.net.road_class != "never")))
+class BannedLink(Edited):
+    link = 3  # In the valley, this is the fastest way in.
 
-
-class BannedLink(OfTheBusiestLink):
     def customize(self, model):
         for ways in model.ways.values():
             for row in ways.component_data_objects(pyo.Constraint):
@@ -69,8 +65,15 @@ class BannedLink(OfTheBusiestLink):
         return (step for step in super().steps(net, design, times, way) if step[2] != self.link)
 
 
-class CappedWait(OfTheBusiestLink):
+class CappedWait(Edited):
     """On the way back, nobody waits longer than half a minute on one link."""
+
+    @cached_property
+    def link(self):
+        """The link that responders may drive on which evacuees wait longest, at first."""
+        first = self.scenarios[0]
+        waits = first.traffic(NOTHING)[1] - self.net.free_flow_time
+        return int(np.argmax(waits + 1e9 * (self.net.road_class != "never")))
 
     def customize(self, model):
         tail, head = self.net.ends(self.link)
@@ -172,7 +175,7 @@ EDITS = [
     CostPerRoad,
     RoundTripsAlone,
 ]
-VALLEYS = {lanes: valley(lanes) for lanes in ("each-way", "one-side")}
+VALLEY = valley()
 
 
 def edited(case, edit):
@@ -184,7 +187,7 @@ def edited(case, edit):
 @pytest.mark.parametrize("edit", EDITS)
 @pytest.mark.sampled
 def test_each_method_obeys_an_edit(edit, method):
-    case = edited(VALLEYS["each-way"], edit)
+    case = edited(VALLEY, edit)
     assert case.truth.optimum != close(case.truth.stock.optimum)
     result = case.solve(method)
     check_solution(result, case.truth)
@@ -202,23 +205,32 @@ def test_an_edit_gives_each_design_its_value_on_an_awkward_network(seed, edit):
     cases = map(random_case, range(seed, 1000, 2))
     stock = next(case for case in cases if "delay" not in case.options and has_trips(case))
     case = edited(stock, edit)
-    check_values(case, case.problem())
+    problem = compile_problem(case.problem())
+    check_values(case, problem)
+    if TripBound.suits(problem):
+        check_dives(TripBound, problem, case, seed)
     check_solution(case.solve("auto"), case.truth)
 
 
-@pytest.mark.parametrize("touches_ways", ["never", "before", "after"])
-@pytest.mark.parametrize("defer", [True, False])
-def test_a_further_end_may_be_a_node_without_through_traffic(defer, touches_ways):
-    (net,) = VALLEYS["each-way"].scenarios
-    case = edited(case_of([net.replace(through=np.arange(5) != FurtherEnd.node)]), FurtherEnd)
+class FewerEnds(Edited):
+    def customize(self, model):
+        model.responders[0].time_back[FurtherEnd.node].unfix()
 
-    def hook(model):
-        assert touches_ways != "before" or model.ways[0].links
-        case.truth.customize(model)
-        assert touches_ways != "after" or model.ways[0].links
+    def ends(self, net, way):
+        return super().ends(net, way) - ({FurtherEnd.node} if way == "back" else set())
 
-    problem = case._replace(options=case.options | {"customize": hook}).problem()
-    check_values(case, read_model(problem, defer=defer))
+
+@pytest.mark.parametrize("edit", [FurtherEnd, FewerEnds])
+@pytest.mark.shipped_model
+def test_a_node_without_through_traffic_can_be_driven_to_only_while_it_is_an_end(edit):
+    """Once the steps are declared, it is too late to say so."""
+    (net,) = VALLEY.scenarios
+    is_zone = np.arange(5) == FurtherEnd.node
+    is_hospital = (np.arange(5) == 4) | (is_zone & (edit is FewerEnds))
+    case = edited(case_of([net.replace(through=~is_zone, is_hospital=is_hospital)]), edit)
+    check_values(case, case.problem())
+    with pytest.raises(frndp.UnsupportedError, match=r"node 1 has no through.*time_back\[1\]"):
+        read_model(case.problem(), defer=False)
 
 
 class Gate(Edited):
@@ -239,7 +251,7 @@ def test_a_binary_of_the_users_opens_a_step(method, price, is_bought):
         model.ways[0].through_gate = pyo.Constraint(expr=model.gate * (back[1] - back[4]) <= 3)
         model.evacuation_time.expr += price * model.gate
 
-    case = VALLEYS["each-way"]
+    case = VALLEY
     result = case.solve(method, customize=gate)
     assert result.objective == close(min(case.truth.optimum, Gate(case.truth).optimum + price))
     assert result.variables == {"gate": is_bought}
@@ -304,11 +316,11 @@ REFUSED = {
 def test_an_edit_that_is_no_shortest_path_problem_is_refused(name):
     hook, message = REFUSED[name]
     with pytest.raises(frndp.UnsupportedError, match=message):
-        VALLEYS["each-way"].solve("enumerate", customize=hook)
+        VALLEY.solve("enumerate", customize=hook)
 
 
 def test_an_example_of_the_other_mode_says_which_it_needs():
-    case = VALLEYS["each-way"]
+    case = VALLEY
     with pytest.raises(frndp.InputError, match=r"hop_limit.py, line \d+.*model.responders"):
         case.solve("enumerate", customize=ROOT / "examples/hop_limit.py")
     for name in brute.EXAMPLES:

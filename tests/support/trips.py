@@ -8,8 +8,11 @@ import numpy as np
 import pytest
 
 import frndp
+from exact.bb.branching import child
+from exact.bounds.interface import Subproblem
 from models.problem import Problem, Rules
 from models.runtime.evaluation import Evaluator
+from tests.exact.support import fresh_run
 from tests.oracles.trips import NOTHING, WAYS, InTraffic
 from tests.support.networks import network
 
@@ -290,3 +293,40 @@ def check_solution(result, truth):
     for link in design - truth.required:
         assert truth.value(truth.without(design, link)) > truth.value(design) * (1 + 1e-10)
     assert ("no lane" in result.message) == (not design)
+
+
+def check_dives(kind, problem, case, seed):
+    """Check all that a bound says of the nodes on two dives, each from its parent's state.
+
+    One dive leads to the best design, and the other to any design, which may be infeasible.
+    """
+    truth = case.truth
+    masks = np.array([case.mask(design) for design in truth.designs])
+    values = np.array([truth.value(design) for design in truth.designs])
+
+    def least(lower, upper):
+        is_inside = ((lower <= masks) & (masks <= upper)).all(axis=1)
+        return values[is_inside].min(initial=np.inf) * (1 + 1e-6) + 1e-9
+
+    rng = np.random.default_rng(seed)
+    for goal in masks[[values.argmin(), rng.integers(len(masks))]]:
+        bound = kind(fresh_run(problem))
+        node = Subproblem(problem.choices.required, problem.choices.allowed, rng)
+        roads = rng.permutation(np.flatnonzero(node.upper & ~node.lower)).tolist()
+        while True:
+            found = bound.evaluate(node)
+            assert found.value <= least(node.lower, node.upper)
+            if found.narrowed is not None:
+                assert least(*found.narrowed) == least(node.lower, node.upper)
+            if not roads or found.value == np.inf:
+                break
+            for road in roads if found.reduced_costs else ():
+                base, costs = found.reduced_costs
+                dearer = child(node.lower, node.upper, road, int(costs[road] > 0))
+                assert base + abs(costs[road]) <= least(*dearer)
+            advice = found.advise and found.advise(node)
+            road = roads.pop()
+            fixed = child(node.lower, node.upper, road, int(goal[road]))
+            if advice and advice.probe:
+                assert advice.probe(*fixed) <= least(*fixed)
+            node = Subproblem(*fixed, rng, found.state, found.value, node.ordinal + 1)

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -15,10 +16,12 @@ from models.bilevel import build_bilevel
 from models.compiler import compile_problem, deferral
 from models.compiler.edits import users_variables
 from models.compiler.registry import LINK_EXPRESSIONS, PARTS, is_stock_row
+from models.compiler.reading import read_model
 from models.problem import Problem, Rules
 from tests.conftest import ROOT
 from tests.oracles import edits as brute
 from tests.support.networks import one_way_town, village
+from tests.support.trips import check_values, random_case, seeds, valley
 
 VILLAGE = village(3).replace(lanes=2)
 
@@ -39,19 +42,35 @@ def under_all_rules():
     return build_bilevel(Problem([streets, streets], rules, objective="worst"))
 
 
+@pytest.fixture(scope="module")
+def in_traffic():
+    """Build the shipped model with the parts that only responders in traffic have."""
+    return build_bilevel(valley("one-side", max_round_trip=99, max_response_time=99).problem())
+
+
 @pytest.mark.parametrize(
     ("field", "kind"),
     [("sets", pyo.Set), ("variables", pyo.Var), ("blocks", pyo.Block), ("rows", pyo.Constraint)],
 )
-def test_the_registry_names_exactly_the_components_of_the_outer_model(under_all_rules, field, kind):
-    registered = [name for part in PARTS.values() for name in getattr(part, field)]
-    assert sorted(registered) == sorted(under_all_rules.outer.component_map(kind))
+def test_the_registry_names_exactly_the_components_of_the_outer_model(
+    under_all_rules, in_traffic, field, kind
+):
+    parts = [part for name, part in PARTS.items() if name != "ways"]
+    registered = [name for part in parts for name in getattr(part, field)]
+    declared = {*under_all_rules.outer.component_map(kind), *in_traffic.outer.component_map(kind)}
+    assert sorted(registered) == sorted(declared)
 
 
-def test_the_registry_names_exactly_the_leaders_other_rows(under_all_rules):
-    model = under_all_rules
-    rows = [*model.component_objects(pyo.Constraint, descend_into=False)]
-    rows += model.outer.component_objects(pyo.Constraint)
+def test_the_registry_names_exactly_the_components_of_the_ways(in_traffic):
+    without = compile_problem(valley().problem(customize=lambda model: None)).edited.pyomo
+    assert {*in_traffic.component_map()} - {*without.component_map()} == {*PARTS["ways"].names}
+
+
+def test_the_registry_names_exactly_the_leaders_other_rows(under_all_rules, in_traffic):
+    rows = list(in_traffic.responders[0].component_objects(pyo.Constraint))
+    for model in (under_all_rules, in_traffic):
+        rows += model.component_objects(pyo.Constraint, descend_into=False)
+        rows += model.outer.component_objects(pyo.Constraint)
     assert [row.name for row in rows if not is_stock_row(row.name)] == []
     declared = {row.local_name for row in rows if not row.name.startswith("outer.needed[")}
     assert declared == {name for part in PARTS.values() for name in part.rows + part.other_rows}
@@ -64,8 +83,27 @@ def test_the_registry_names_exactly_the_expressions_of_a_link(under_all_rules):
     }
 
 
-def test_no_shipped_variable_is_taken_for_the_users(under_all_rules):
+def test_no_shipped_variable_is_taken_for_the_users(under_all_rules, in_traffic):
     assert users_variables(under_all_rules) == []
+    assert users_variables(in_traffic) == []
+
+
+@pytest.mark.parametrize("defer", [True, False])
+@pytest.mark.parametrize("seed", seeds(4, 16))
+@pytest.mark.shipped_model
+def test_a_full_reading_of_responders_in_traffic_is_what_the_short_cuts_give(seed, defer):
+    case = next(one for one in map(random_case, range(seed, 999, 16)) if "delay" not in one.options)
+    known = compile_problem(case.problem())
+    read = read_model(case.problem(), defer=defer)
+    assert known.model.is_stock
+    assert (read.edited.pyomo.component("ways") is None) == defer
+    assert read.model.edits == ()
+    assert read.goal.is_shipped
+    for costs in ("weights", "worst", "trip_costs", "worst_trip_costs"):
+        np.testing.assert_allclose(getattr(read.goal, costs), getattr(known.goal, costs))
+    for ours, theirs in zip(read.responders.trips, known.responders.trips, strict=True):
+        np.testing.assert_equal([way.arcs for way in ours.ways], [way.arcs for way in theirs.ways])
+    check_values(case, read)
 
 
 @pytest.mark.parametrize("name", ["backup", "forest", "needed"])
