@@ -80,6 +80,7 @@ EDITS = {
     "rules._mark_fastest_routes": ("\n\n\ndef _show_need", "\n    block.fastest.deactivate()\n    block.marking.deactivate()\n    block.from_a_target.deactivate()\n\n\ndef _show_need", "--no-spare", lambda: 40 * 66),
     "rules._show_need": ("cut.add(block.inside[target] >= cut_off)", "pass", "--no-spare --backup", lambda: 40 * 66),
     "rules.declare_budgets": ("<= limit\n", ">= limit\n", "--max-roads 5", truth(rest=five_roads)),
+    "rules.declare_one_side": ("reserved[back] <= 1", "reserved[back] <= 0", "--responders in-traffic --lanes one-side", lambda: VALLEY.truth.value(frozenset())),
     "rules.declare_response_limits": ("block.links) <= limit", "block.links) <= 2 * limit", "--max-detour 1", truth(rest=within_twice_the_direct_time)),
     "rules.declare_no_spare": ("reserved[road] <= sum(", "reserved[road] <= 1 + sum(", "--no-spare", lambda: 40 * 66),
     "rules.declare_clearance": ("<= hours * block", "<= 1e3 * hours * block", "--max-clearance 0.1", truth()),
@@ -168,7 +169,7 @@ def test_an_edit_is_obeyed(function, solve_edited):
         if function.endswith(("no_spare", "escape", "fastest_routes", "need"))
         else instance
     )
-    if function.startswith("responders"):
+    if "in-traffic" in flags:
         instance = VALLEY.truth.net
     result = solve_edited(function.partition(".")[0], old, new, instance, f"--gap 1e-6 {flags}")[0]
     best = right()
