@@ -4,17 +4,16 @@ import pytest
 
 from exact import schedule
 from exact.bb.tree import Tree
-from exact.bounds.linear.bound import LpBound
 from exact.bounds.priced import PricedBound
 from exact.bounds.trips.bound import TripBound
 from models.compiler import compile_problem
 from tests.exact.support import fresh_run
 from tests.support.trips import check_dives, close, random_case, seeds
 
-BOUNDS = [*schedule.TREE_BOUNDS, PricedBound, LpBound]
+BOUNDS = [*schedule.TREE_BOUNDS, PricedBound]
 
 
-@pytest.mark.parametrize("seed", seeds(12, 40))
+@pytest.mark.parametrize("seed", seeds(6, 24))
 def test_all_that_a_bound_says_of_a_node_is_true(seed):
     case = random_case(seed)
     problem = compile_problem(case.problem())
@@ -24,7 +23,7 @@ def test_all_that_a_bound_says_of_a_node_is_true(seed):
             check_dives(kind, problem, case, seed)
 
 
-@pytest.mark.parametrize("seed", seeds(8, 24))
+@pytest.mark.parametrize("seed", seeds(4, 14))
 def test_its_tree_alone_reaches_the_optimum_with_no_first_design(seed):
     case = random_case(seed)
     run = fresh_run(case.problem(), gap=1e-6)

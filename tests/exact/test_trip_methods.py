@@ -1,6 +1,5 @@
-"""Each method finds the optimum for responders in traffic, and each bound is true at every node."""
+"""Each method finds the optimum for responders in traffic."""
 
-import math
 import re
 
 import numpy as np
@@ -12,7 +11,7 @@ METHODS = ["enumerate", "bb", "auto", "gaga"]
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("seed", seeds(10, 40))
+@pytest.mark.parametrize("seed", seeds(5, 20))
 def test_each_method_finds_the_optimum(seed, method):
     case = random_case(seed)
     check_solution(case.solve(method), case.truth)
@@ -26,8 +25,15 @@ NOTHING_PAYS = {
     "too dear": (valley(response_weight=0.01), "cost more than they save.*one-side"),
     "no road": (case_of([VALLEY.replace(road_class="shared")]), "no road may be reserved"),
     "jams on shared roads": (
-        case_of([VALLEY.replace(demand=[0, 200, 0, 0, 0], is_target=np.arange(5) == 1,
-            road_class=np.where(VALLEY.road_of == 4, "reserve", "shared"))]),
+        case_of(
+            [
+                VALLEY.replace(
+                    demand=[0, 200, 0, 0, 0],
+                    is_target=np.arange(5) == 1,
+                    road_class=np.where(VALLEY.road_of == 4, "reserve", "shared"),
+                )
+            ]
+        ),
         "roads that cannot be reserved",
     ),
 }

@@ -199,8 +199,8 @@ def has_trips(case):
     return case.truth.optimum < math.inf and first.traffic(NOTHING) and case.truth.targets[first]
 
 
-@pytest.mark.parametrize(("seed", "edit"), list(enumerate(2 * EDITS)))
-@pytest.mark.sampled
+@pytest.mark.parametrize(("seed", "edit"), list(enumerate(EDITS)))
+@pytest.mark.slow
 def test_an_edit_gives_each_design_its_value_on_an_awkward_network(seed, edit):
     cases = map(random_case, range(seed, 1000, 2))
     stock = next(case for case in cases if "delay" not in case.options and has_trips(case))

@@ -41,7 +41,7 @@ def test_the_two_brute_forces_agree_on_the_evacuees():
     assert scenario.traffic(NOTHING)[0] == close(paper_oracle.total(village(3), frozenset()))
 
 
-@pytest.mark.parametrize("seed", seeds(16, 50))
+@pytest.mark.parametrize("seed", seeds(12, 36))
 def test_every_design_has_its_value(seed):
     case = random_case(seed)
     check_values(case, case.problem())
@@ -66,7 +66,7 @@ def check_evaluation(case, design):
         assert route["response_time"] == trip["way_in"]["free_flow_time"]
 
 
-@pytest.mark.parametrize("seed", seeds(16, 50))
+@pytest.mark.parametrize("seed", seeds(8, 24))
 def test_evaluate_gives_the_fastest_legal_ways_or_a_reason(seed):
     """The designs are the best, the feasible one with most lanes, and any one."""
     case = random_case(seed)

@@ -1,3 +1,3 @@
 import pytest
 
-pytest.register_assert_rewrite("tests.support.trips", "tests.oracles.trips")
+pytest.register_assert_rewrite("tests.support.trips")

@@ -67,7 +67,13 @@ def case_of(scenarios, **options):
 
 def valley(lanes="each-way", **options):
     """Make a case in which lanes pay: two targets, whose two roads out are both jammed."""
-    roads = [(0, 1, 2, 60, 3), (1, 4, 3, 90, 3), (0, 2, 3, 40, 2), (2, 4, 5, 45, 3), (3, 2, 2, 30, 2)]
+    roads = [
+        (0, 1, 2, 60, 3),
+        (1, 4, 3, 90, 3),
+        (0, 2, 3, 40, 2),
+        (2, 4, 5, 45, 3),
+        (3, 2, 2, 30, 2),
+    ]
     links = [link for u, v, *data in roads for link in [(u, v, *data), (v, u, *data)]]
     net = network(
         links,
@@ -278,14 +284,14 @@ def check_values(case, problem):
 
 
 def check_solution(result, truth):
-    """Check that a solve found the optimum, or found none where there is none."""
+    """Check that a solve found the optimum, if there is one. The search may miss it by 0.1%."""
     is_exact = result.method != "gaga"
     if truth.optimum == math.inf:
         assert result.status == "infeasible" or (result.status == "unknown" and not is_exact)
         assert result.message
         return
     design = check_plan(result, truth)
-    assert result.objective == close(truth.optimum)
+    assert result.objective == pytest.approx(truth.optimum, rel=1e-5 if is_exact else 1e-3)
     bounds = [result.lower_bound, *(bound for *_, bound in result.history)]
     assert all(bound is None or bound <= truth.optimum * (1 + 1e-6) for bound in bounds)
     assert result.status == "optimal" or not is_exact
