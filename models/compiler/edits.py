@@ -51,6 +51,7 @@ def leaders_edits(compiled: CompiledProblem, rows: list[Any], pending: set[str])
         "the roads that may be reserved": (choices.movable[roads] != declared.movable).any()
         or (choices.required[roads] != declared.required).any(),
         "the budgets": not _same_rows(budgets, budget_rows(declared)),
+        "the rule of one side": not _has_stock_sides(compiled),
         "where responders may drive": not _drive_as_shipped(compiled),
         "the response limits": not added
         and not np.allclose(limits, declared.response_limits, rtol=_SAME_LIMIT),
@@ -62,6 +63,17 @@ def leaders_edits(compiled: CompiledProblem, rows: list[Any], pending: set[str])
         "the evacuees' way out": declared.closable.any() and not is_stock("escape"),
     }
     return [what for what, changed in changes.items() if changed] + added + list(names)
+
+
+def _has_stock_sides(compiled: CompiledProblem) -> bool:
+    """Tell whether the rows that give a road a lane on one side only are the shipped ones."""
+    rows = compiled.choices.rows
+    is_side = [str(name).startswith("outer.one_side") for name in rows.names]
+    read = rows.pick(np.array(is_side, dtype=bool))
+    matrix = read.matrix.sorted_indices()
+    if not np.array_equal(matrix.indices, compiled.declared.sides.ravel()):
+        return False
+    return bool((matrix.data > 0).all()) and np.array_equal(matrix.data, read.upper.repeat(2))
 
 
 def _drive_as_shipped(compiled: CompiledProblem) -> bool:
