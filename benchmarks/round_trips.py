@@ -25,11 +25,12 @@ def round_trips(bench: Bench) -> str:
 
 
 def _city(label: str, arguments: list[object]) -> list[list[object]]:
-    """Plan, simulate and refine with the default settings, and return a row for each design."""
+    """Plan for 15 s, then simulate and refine, and return a row for each design."""
     with tempfile.TemporaryDirectory() as folder:
         plan = Path(folder, "plan.json")
         out = Path(folder, "simulation.json")
-        run_frndp("solve", *arguments, "--responders", "in-traffic", "--quiet", "--out", plan)
+        flags = ["--responders", "in-traffic", "--time-limit", 15, "--quiet", "--out", plan]
+        run_frndp("solve", *arguments, *flags)
         flags = ["--refine", Path(folder, "refined.json"), "--workers", 2, "--quiet", "--out", out]
         cost = measure("simulate", plan, *flags)
         lanes = len(json.loads(plan.read_text())["reserved"])

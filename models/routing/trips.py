@@ -170,25 +170,25 @@ class Trips:
         gates = np.concatenate([way.arcs.gate[loads > 0] for way, loads in parts])
         return gates[gates != NO_GATE]
 
-    def direct_design(self, required: Mask, allowed: Mask, sides: Ints) -> Mask:
+    def direct_design(self, required: Mask, allowed: Mask, sides: Ints, vital: Mask) -> Mask:
         """Return the required lanes, and those along each target's fastest ways on empty roads.
 
         ``sides`` are the pairs of choices of which a design may have only one. Of such a pair, the
-        lane is put on the side that leads in, since the evacuees drive out.
+        lane is put on the side that leads in, since the evacuees drive out. A ``vital`` choice,
+        which would close the evacuees' way, is made only where responders have no other.
         """
         design = required.copy()
-        is_target = np.isin(np.arange(self.instance.n_nodes), self.targets) * 1.0
+        is_target = 1.0 * self.instance.is_target
         for number, way in enumerate(self.ways):
             gate = way.arcs.gate
             usable = allowed.copy()
             usable[sides[:, ::-1][design[sides]]] = False
-            times = np.where(
-                way.is_open(usable), way.open_times(self.instance.free_flow_time), np.inf
-            )
-            is_outward = np.isin(gate, sides) & (number == BACK)
-            is_outward &= gate == self.instance.road_of[way.arcs.link]
+            times = way.open_times(self.instance.free_flow_time)
+            is_outward = (gate == self.instance.road_of[way.arcs.link]) & (number == BACK)
             times *= 1 + _SLIGHTLY * (2 * (gate == NO_GATE) + is_outward)
-            is_used = load_tree(way.graph, shortest_tree(way.graph, times), is_target) > 0
+            times += (1 + times.sum()) * np.append(vital & ~design, False)[gate]
+            tree = shortest_tree(way.graph, np.where(way.is_open(usable), times, np.inf))
+            is_used = load_tree(way.graph, tree, is_target) > 0
             design[gate[is_used & (gate != NO_GATE)]] = True
         return design
 

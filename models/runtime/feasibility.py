@@ -9,7 +9,7 @@ from instances.reach import cut_off_problems
 from instances.types import Floats, Mask
 from models.compiler.compiled import CompiledProblem
 from models.equilibrium.rounding import FEW_ROUNDINGS
-from models.kernels.graph import Graph, Tree, reverse, shortest_tree
+from models.kernels.graph import Graph, Tree, evacuee_graph, load_tree, reverse, shortest_tree
 from models.routing.forest import SLACK, Forest
 from models.routing.mending import prune
 
@@ -82,12 +82,24 @@ def shortest_path_design(problem: CompiledProblem) -> Mask:
     """Return the design that gives every target its fastest possible route."""
     allowed = problem.choices.allowed
     design = bare_routes(problem, allowed)
-    for trips in problem.responders.trips:
-        design = trips.direct_design(design, allowed, problem.declared.sides)
+    if problem.responders.trips:
+        vital = _vital_roads(problem)
+        for trips in problem.responders.trips:
+            design = trips.direct_design(design, allowed, problem.declared.sides, vital)
     if targets := problem.responders.other_targets:
         forest = replace(problem.responders.stock_forests[0], targets=np.array(targets))
         design |= forest.roads_on(forest.tree(allowed))
     return design
+
+
+def _vital_roads(problem: CompiledProblem) -> Mask:
+    """Mark the roads whose lane would close a link of some evacuee's fastest way on empty roads."""
+    vital = np.zeros(problem.choices.count, dtype=bool)
+    for scenario in problem.evacuees.scenarios:
+        graph, demand = evacuee_graph(scenario)
+        flows = load_tree(graph, shortest_tree(graph, scenario.free_flow_time.copy()), demand)
+        vital[scenario.road_of[problem.evacuees.closable & (flows > 0)]] = True
+    return vital
 
 
 def with_gates(problem: CompiledProblem, design: Mask) -> Mask:

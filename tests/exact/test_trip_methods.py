@@ -26,8 +26,15 @@ NOTHING_PAYS = {
     "too dear": (valley(response_weight=0.01), "cost more than they save.*one-side"),
     "no road": (case_of([VALLEY.replace(road_class="shared")]), "no road may be reserved"),
     "jams on shared roads": (
-        case_of([VALLEY.replace(demand=[0, 200, 0, 0, 0], is_target=np.arange(5) == 1,
-            road_class=np.where(VALLEY.road_of == 4, "reserve", "shared"))]),
+        case_of(
+            [
+                VALLEY.replace(
+                    demand=[0, 200, 0, 0, 0],
+                    is_target=np.arange(5) == 1,
+                    road_class=np.where(VALLEY.road_of == 4, "reserve", "shared"),
+                )
+            ]
+        ),
         "roads that cannot be reserved",
     ),
 }

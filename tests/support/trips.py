@@ -67,7 +67,13 @@ def case_of(scenarios, **options):
 
 def valley(lanes="each-way", **options):
     """Make a case in which lanes pay: two targets, whose two roads out are both jammed."""
-    roads = [(0, 1, 2, 60, 3), (1, 4, 3, 90, 3), (0, 2, 3, 40, 2), (2, 4, 5, 45, 3), (3, 2, 2, 30, 2)]
+    roads = [
+        (0, 1, 2, 60, 3),
+        (1, 4, 3, 90, 3),
+        (0, 2, 3, 40, 2),
+        (2, 4, 5, 45, 3),
+        (3, 2, 2, 30, 2),
+    ]
     links = [link for u, v, *data in roads for link in [(u, v, *data), (v, u, *data)]]
     net = network(
         links,
