@@ -1,6 +1,5 @@
 """Each method finds the optimum for responders in traffic, and each bound is true at every node."""
 
-import math
 import re
 
 import numpy as np

@@ -15,8 +15,8 @@ from models import outer
 from models.bilevel import build_bilevel
 from models.compiler import compile_problem, deferral
 from models.compiler.edits import users_variables
-from models.compiler.registry import LINK_EXPRESSIONS, PARTS, is_stock_row
 from models.compiler.reading import read_model
+from models.compiler.registry import LINK_EXPRESSIONS, PARTS, is_stock_row
 from models.problem import Problem, Rules
 from tests.conftest import ROOT
 from tests.oracles import edits as brute
