@@ -11,6 +11,7 @@ from scipy.optimize import linprog
 
 import frndp
 from models.bilevel import build_bilevel
+from models.compiler.reading import read_model
 from tests.oracles import designs as paper_oracle
 from tests.oracles.trips import NOTHING, WAYS
 from tests.support.networks import network, village
@@ -19,6 +20,7 @@ from tests.support.trips import (
     case_of,
     check_plan,
     check_round_trips,
+    check_solution,
     check_values,
     close,
     random_case,
@@ -238,3 +240,54 @@ def test_what_needs_traffic_is_refused_on_lanes(function, name, value):
 def test_routes_both_ways_are_what_a_round_trip_has_anyway():
     case = valley()
     assert case.evaluate(NOTHING, routes="both").objective == close(case.truth.value(NOTHING))
+
+
+def queueing_case(seed):
+    """Restate a random case under the delay ``queue``, with links that hold a few vehicles."""
+    case = random_case(seed)
+    scenarios = [one.replace(length=5 * one.length, length_unit="m") for one in case.scenarios]
+    kept = {key: case.options[key] for key in case.options.keys() & {"lanes", "response_weight"}}
+    return case_of(scenarios, delay="queue", **kept)
+
+
+@pytest.mark.parametrize("seed", seeds(3, 10))
+def test_a_responder_waits_only_for_the_vehicles_that_a_link_holds(seed):
+    case = queueing_case(seed)
+    check_values(case, case.problem())
+    check_values(case, read_model(case.problem(), defer=False))
+    check_solution(case.solve("bb"), case.truth)
+
+
+def test_the_cap_on_a_wait_is_the_time_in_which_a_full_link_empties():
+    street = network(
+        [(0, 1, 1, 600, 1), (1, 0, 1, 600, 1)],
+        demand=[1800, 0],
+        is_exit={1},
+        is_target={0},
+        length=750,
+        length_unit="m",
+        time_unit="min",
+    )
+    capped = frndp.evaluate(street, responders="in-traffic")
+    uncapped = frndp.evaluate(street, responders="in-traffic", delay="akcelik")
+    assert capped.round_trips[0]["way_back"]["time"] == pytest.approx(10)  # 100 vehicles
+    assert uncapped.round_trips[0]["way_back"]["time"] == pytest.approx(61, abs=0.1)
+    assert capped.evacuation_time == uncapped.evacuation_time
+
+
+def test_a_single_lane_street_of_a_map_can_give_one_side_but_not_both():
+    street = network(
+        [(0, 1, 1, 600, 1), (1, 0, 1, 600, 1)],
+        demand=[1800, 0],
+        is_exit={1},
+        is_target={0},
+        road_class="never",
+        minor=True,
+    )
+    each_way = frndp.solve(street, responders="in-traffic")
+    assert (each_way.reserved, each_way.message) == ([], "no lane pays: no road may be reserved")
+    assert each_way.mean_round_trip > 10
+    one_side = frndp.solve(street, responders="in-traffic", lanes="one-side")
+    assert [(lane["from"], lane["to"]) for lane in one_side.reserved] == [(1, 0)]
+    assert one_side.mean_round_trip == 2
+    assert one_side.shortest_paths == one_side.nothing_reserved

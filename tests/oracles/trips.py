@@ -89,7 +89,7 @@ class Scenario:
 
     def __init__(self, net, delay, evacuees):
         self.net = net
-        self.delay = {"bpr": bpr, "akcelik": akcelik}[delay]
+        self.delay = {"bpr": bpr, "akcelik": akcelik, "queue": akcelik}[delay]
         self.is_cooperative = evacuees == "cooperative"
         self._traffic = {}
         self._clearances = {}
@@ -165,6 +165,7 @@ class InTraffic:
         self.scenarios = [Scenario(net, delay, evacuees) for net in instances]
         self.net = instances[0]
         self.is_one_side = lanes == "one-side"
+        self.caps_waits = delay == "queue"
         self.rules = rules
         self._values = {}
         self._ways = {}
@@ -218,8 +219,11 @@ class InTraffic:
     # The responders.
 
     def in_traffic(self, net, link, time):
-        """Return a responder's time among evacuees who take ``time``."""
-        return time
+        """Return a responder's time among evacuees who take ``time``. Lengths are in metres."""
+        if not self.caps_waits:
+            return time
+        held = net.lanes[link] * net.length[link] / 7.5
+        return min(time, max(60 * held / net.capacity[link], net.free_flow_time[link]))
 
     def on_lane(self, net, link):
         """Return a responder's time on a reserved lane beside a link."""

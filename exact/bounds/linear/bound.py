@@ -12,6 +12,7 @@ from exact.bounds.linear.relaxed import RelaxedProblem
 from exact.parameters import BoundParameters, TreeParameters
 from heuristics.construction import connect
 from instances.types import Floats, Mask
+from models.compiler.compiled import CompiledProblem
 from models.runtime.run import Run
 from models.solvers.request import Solver
 
@@ -38,6 +39,11 @@ class LpBound(Bound):
         self._relaxed = RelaxedProblem(run, solver, self.name, rescale)
         self._is_cutting_root = True
         self.plunging = self._branching.lp_plunging
+
+    @staticmethod
+    def suits(problem: CompiledProblem) -> bool:
+        """Tell whether the objective allows a bound, and has no round trips, which the LP lacks."""
+        return not (problem.goal.why_no_bound or problem.responders.trips)
 
     def evaluate(self, node: Subproblem) -> NodeBound:
         """Solve and cut a node's LP, for more rounds at the root than elsewhere."""

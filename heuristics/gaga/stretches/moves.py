@@ -14,7 +14,6 @@ from instances.types import Floats, Ints, Mask
 from models.compiler.compiled import CompiledProblem
 from models.kernels.graph import Graph, Tree, path_from, shortest_tree
 from models.kernels.jit import kernel
-from models.routing.trips import NO_GATE
 
 
 class Move(NamedTuple):
@@ -61,32 +60,32 @@ def stretches_to_add(
     """
     way = fleet.way
     graph = way.graph
-    charges = np.where(way.is_open(design), 0.0, np.append(prices.clip(0), 0.0)[way.arcs.gate])
-    on_link = np.bincount(way.arcs.link, fleet.loads)[way.arcs.link]
+    link = way.arcs.link
+    is_new = ~way.is_open(design)
+    charges = np.where(is_new, np.append(prices.clip(0), 0.0)[way.arcs.gate], 0.0)
+    on_link = np.bincount(link, fleet.loads)[link]
     sharers = np.maximum(on_link, level)
     tree = shortest_tree(graph, fleet.times + charges / sharers)
-    through = fleet.through
-    nodes = np.flatnonzero(through)
-    # Where others drive the link too, what the lane saves them is taken off its price.
-    wait = (
-        np.bincount(way.arcs.link, fleet.loads * fleet.times)[way.arcs.link] - on_link * fleet.times
-    )
-    is_paid = wait > charges
+
+    # A lane that pays for itself with the link's present drivers costs a node only its share.
+    saved_there = np.bincount(link, fleet.loads * fleet.times)[link] - on_link * fleet.times
+    is_paid = saved_there > charges
     shares = np.where(is_paid, charges, 0.0) / sharers
-    cost = sum_along(graph, tree, fleet.times + shares)
-    price = sum_along(graph, tree, np.where(is_paid, 0.0, charges))[nodes]
-    saving = through[nodes] * (fleet.tree.distance[nodes] - cost[nodes])
-    is_new = (price > 0) & (saving > 0)
+    nodes = np.flatnonzero((fleet.through > 0) & (sum_along(graph, tree, 1.0 * is_new) > 0))
+    faster = fleet.tree.distance[nodes] - sum_along(graph, tree, fleet.times + shares)[nodes]
+    savings = fleet.through[nodes] * faster
+    costs = sum_along(graph, tree, np.where(is_paid, 0.0, charges))[nodes]
+
     seen: set[tuple[int, ...]] = set()
-    for k in np.flatnonzero(is_new)[np.argsort((price - saving)[is_new], kind="stable")].tolist():
+    order = np.argsort(costs - savings, kind="stable")
+    for k in order[savings[order] > 0].tolist():
         if len(seen) == most:
             return
-        gates = way.arcs.gate[path_from(graph, tree, int(nodes[k]))]
-        gates = gates[gates != NO_GATE]
-        choices = tuple(sorted(gates[~design[gates]].tolist()))
+        arcs = np.array(path_from(graph, tree, int(nodes[k])))
+        choices = tuple(np.unique(way.arcs.gate[arcs[is_new[arcs]]]).tolist())
         if choices not in seen:
             seen.add(choices)
-            yield Move(choices, True, float(saving[k] - price[k]), float(saving[k] + price[k]))
+            yield Move(choices, True, float(savings[k] - costs[k]), float(savings[k] + costs[k]))
 
 
 def stretches_to_drop(estimate: Estimate, gains: Floats, droppable: Mask) -> Iterator[Move]:
