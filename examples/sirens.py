@@ -1,6 +1,6 @@
 """Sirens let responders skip part of each queue. This needs ``--responders in-traffic``."""
 
-WAIT_LEFT = 0.5  # the share of the evacuees' wait that responders still have, below any cap
+WAIT_LEFT = 0.5  # the share of the evacuees' wait that responders still have
 
 
 def customize(model):

@@ -29,6 +29,7 @@ from frndp.keywords import (
 )
 from frndp.methods import find_method, refuse_in_traffic
 from frndp.result import Result
+from frndp.spillback import warn_of_spillback
 from frndp.stages import clearance_conflicts, compile_and_screen, infeasible_fields, run_method
 from frndp.tuning import describe_parameters, method_parameters
 from instances import OptionError
@@ -305,4 +306,5 @@ def solve(
         **fields, method=method, seed=int(seed), settings=plain(settings), seconds=clock.elapsed
     )
     warn_of_bottlenecks(result)
+    warn_of_spillback(result)
     return result

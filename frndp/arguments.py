@@ -156,9 +156,10 @@ def describe_problem(problem: Problem, compiled: CompiledProblem) -> dict[str, A
     network = problem.network
     hook = problem.customize
     rules = {name: plain(getattr(problem.rules, name)) for name in _RULES}
+    is_second_side = np.isin(network.road_link, problem.instances[0].road_link, invert=True)
     road_masks = {
         "require": problem.required,
-        "forbid": problem.forbidden,
+        "forbid": problem.forbidden & ~is_second_side,
         "opened": problem.opened[network.road_link],
     }
     for name, roads in road_masks.items():

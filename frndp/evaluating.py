@@ -10,6 +10,7 @@ from frndp.bottlenecks import warn_of_bottlenecks
 from frndp.designs import design_mask, judge_design, with_minor_roads_of
 from frndp.keywords import InnerName, ProblemKeywords, ProblemSource
 from frndp.result import Result
+from frndp.spillback import warn_of_spillback
 from frndp.stages import compile_and_screen, infeasible_fields, value_baselines, warn_if_trivial
 from instances import OptionError
 from instances.designs import DesignLike
@@ -99,4 +100,5 @@ def evaluate(
         fields |= {"objective": fields["evacuation_time"], "history": []}
     result = Result(**fields, method="evaluate", settings=settings, seconds=clock.elapsed)
     warn_of_bottlenecks(result)
+    warn_of_spillback(result)
     return result

@@ -38,6 +38,7 @@ def declare_responders(model: pyo.Block, problem: Problem) -> None:
         share = dict(zip(scenario.node_ids, trips.shares.tolist(), strict=True))
         block.nodes = pyo.Set(initialize=scenario.node_ids)
         block.targets = pyo.Set(initialize=scenario.ids(trips.targets))
+        reached = np.setdiff1d(np.flatnonzero(scenario.is_target), trips.unreachable[IN])
 
         # A way starts or ends wherever its time is fixed at 0.
         block.time_in = pyo.Var(block.nodes, domain=pyo.NonNegativeReals)  # a_i
@@ -68,9 +69,9 @@ def declare_responders(model: pyo.Block, problem: Problem) -> None:
             limit = problem.rules.max_round_trip
             return pyo.Constraint.Skip if limit is None else block.round_trip[target] <= limit
 
-        @block.Constraint(block.targets)
+        @block.Constraint(scenario.ids(reached))
         def max_response_time(block: pyo.Block, target: Id) -> Any:
-            """a_k <= A_k, the rule's limit or the target's own."""
+            """a_k <= A_k, the rule's limit or the target's own, even if it has no way back."""
             limit = float(scenario.max_response_time[scenario.node_index[target]])
             if problem.rules.max_response_time is not None:
                 limit = min(limit, problem.rules.max_response_time)
@@ -86,7 +87,7 @@ def declare_ways(model: pyo.Block, problem: Problem) -> None:
 
     Each row is one step that responders can take, and the largest times that keep all rows are the
     fastest. Deactivate a row to ban its step. A step's time may be any constant plus any multiple
-    of one ``inner.time[link]``, and a binary of the leader's may switch the step on.
+    of one ``inner.time[link]``, capped or not, and a binary of the leader's may switch the step on.
 
     Parameters
     ----------
@@ -113,8 +114,16 @@ def declare_ways(model: pyo.Block, problem: Problem) -> None:
 
         @block.Expression(block.links)
         def traffic_time(block: pyo.Block, link: int) -> Any:
-            """Among evacuees, a link takes their t_ij. Where none can drive, it takes T_ij."""
-            return inner.time[link] if link in inner.links else free_flow_time[link]
+            """Among evacuees, a link takes their t_ij. Where none can drive, it takes T_ij.
+
+            Under the delay ``queue``, a responder waits only for the vehicles that a link can hold.
+            """
+            if link not in inner.links:
+                return free_flow_time[link]
+            time = inner.time[link]
+            if problem.delay != QUEUE_DELAY:
+                return time
+            return pyo.Expr_if(time <= full_time[link], time, full_time[link])
 
         @block.Expression(range(scenario.n_links))
         def lane_time(block: pyo.Block, link: int) -> Any:
@@ -134,14 +143,6 @@ def declare_ways(model: pyo.Block, problem: Problem) -> None:
             """a_j - a_i <= t_ij and b_i - b_j <= t_ij: responders may drive any open link."""
             tail, head = scenario.ends(link)
             return step(way, tail, head, block.traffic_time[link])
-
-        @block.Constraint(WAYS, block.links)
-        def full_link(block: pyo.Block, way: str, link: int) -> Any:
-            """Under the delay ``queue``, wait only for the vehicles that the link can hold."""
-            if problem.delay != QUEUE_DELAY or link not in inner.links:
-                return pyo.Constraint.Skip
-            tail, head = scenario.ends(link)
-            return step(way, tail, head, full_time[link])
 
         @block.Constraint(WAYS, block.lanes)
         def on_lane(block: pyo.Block, way: str, link: int) -> Any:

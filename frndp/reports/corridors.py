@@ -57,7 +57,10 @@ class Corridor(NamedTuple):
         text = f"{self.lanes}, {self.direction}"
         if self.is_one_sided:
             public = "closed" if self.is_closing else "still open"
-            text += f", {public} to the public; responders drive the lane both ways"
+            use = (
+                "responders drive the lane both ways" if self.targets else "no responder drives it"
+            )
+            text += f", {public} to the public; {use}"
         return text
 
     def in_words(self, network: Instance) -> str:

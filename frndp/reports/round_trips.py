@@ -71,6 +71,8 @@ def effect_statements(result: Result) -> Statements:
             f"The responders' mean round trip takes {amount(mean)}{time_unit(result)}, "
             f"{against(mean, before)} with nothing reserved."
         )
+    elif result.nothing_reserved is not None and (lacking := _lacking(result, "_before")):
+        sentences.append(f"The lanes are needed: without them, {lacking}.")
     if result.evacuation_time is not None and result.nothing_reserved:
         cost = against(result.evacuation_time, result.nothing_reserved)
         sentences.append(f"The evacuees' total time is {cost} with nothing reserved.")

@@ -126,7 +126,7 @@ def _remarks(simulated: Simulated) -> list[str]:
             if lacking:
                 targets = node_names(simulated.result.instance, lacking)
                 remarks.append(f"With {TITLES[name]}, there is no round trip to {targets}.")
-    vehicles = simulated.runs["plan"]["vehicles"]
+    vehicles = simulated.runs["plan"]["vehicles"] - round(simulated.runs["plan"]["stranded"])
     window = settings["departure_window"]
     seeds = settings["seeds"]
     spread = f"Figures are means of {seeds} runs, with their range."

@@ -73,7 +73,7 @@ class DesignSpace:
         entries = (np.ones(sides.size), sides.ravel(), np.arange(0, sides.size + 1, 2))
         matrix = csr_array(vstack([budgets.matrix, csr_array(entries, (len(sides), self.count))]))
         ends = map(self.declared.network.ends, sides[:, 0].tolist())
-        names = [f"the number of sides for road {start}-{end}" for start, end in ends]
+        names = [f"the limit on the reserved sides of road {start}-{end}" for start, end in ends]
         return Rows(matrix, np.append(budgets.upper, np.ones(len(sides))), budgets.names + names)
 
     @cached_property

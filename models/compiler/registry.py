@@ -59,7 +59,7 @@ _SETS = "blocks/indexing"
 _BACKUP_HELPERS = ("rules:_usable", "rules:_critical_links")
 PARTS = {
     "all": Part(
-        "e73b380ed441c7f9",
+        "1cfdf8587f1a09b6",
         MODEL_FILES,
         sets=("links", "nodes", "roads"),
         variables=("reserved",),
@@ -129,7 +129,7 @@ PARTS = {
         is_deferrable=True,
     ),
     "ways": Part(
-        "55e6d1cd60f872b0", ("responders:declare_ways",), blocks=("ways",), is_deferrable=True
+        "8087fdd0be2de670", ("responders:declare_ways",), blocks=("ways",), is_deferrable=True
     ),
     "times": Part("9be614ee723f4319", ("delays:bpr", "delays:conical", "delays:akcelik")),
     "integrals": Part(

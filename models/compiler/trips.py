@@ -1,11 +1,12 @@
 """This module reads the responders' blocks: their steps, their ends and their limits."""
 
+from collections import Counter
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import ProductExpression
+from pyomo.core.expr import Expr_ifExpression, InequalityExpression, ProductExpression
 
 from instances.instance import Instance
 from instances.types import Floats, Mask
@@ -98,8 +99,8 @@ class TripReader:
         link_of = {id(time): link for link, time in self._model.inner[number].time.items()}
         steps: tuple[list[_Step], ...] = ([], [])
         for row in block.component_data_objects(pyo.Constraint, active=True):
-            way, step = self._read_step(row, number, link_of)
-            steps[way].append(step)
+            way, found = self._read_step(row, number, link_of)
+            steps[way].extend(found)
         return [_as_arcs(listed) for listed in steps]
 
     def _check_objective(self, block: pyo.Block) -> None:
@@ -115,20 +116,20 @@ class TripReader:
                 "edit the leader's objective"
             )
 
-    def _read_step(self, row: Any, number: int, link_of: dict[int, int]) -> tuple[int, _Step]:
-        """Read one row as a step, and return the step with its way."""
+    def _read_step(self, row: Any, number: int, link_of: dict[int, int]) -> tuple[int, list[_Step]]:
+        """Read one row as a step, and return its way and its arcs. A cap makes a second arc."""
         lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
         if (lower is None) == (upper is None):
             raise refuse(f"{row.name} is not an inequality with one side{_STEP}")
         constant = 0.0
-        factors: dict[int, float] = {}
+        factors: dict[tuple[int, float], float] = {}  # by link and cap
         drops: dict[Place, float] = {}
         gates: set[int] = set()
         for weight, term in split(body - upper if lower is None else lower - body, link_of):
             if term is None:
                 constant -= weight
-            elif id(term) in link_of:
-                factors[link_of[id(term)]] = factors.get(link_of[id(term)], 0.0) - weight
+            elif traffic := _as_traffic(term, link_of):
+                factors[traffic] = factors.get(traffic, 0.0) - weight
             else:
                 gates.add(self._add_drops(row, weight, term, drops))
         ordered = sorted(drops, key=drops.__getitem__)
@@ -140,12 +141,18 @@ class TripReader:
             raise refuse(f"{row.name} is no step{_STEP}")
         start = far.node if near.way == IN else near.node
         end = near.node if near.way == IN else far.node
-        link = next(iter(factors)) if factors else self._link_between(row, number, start, end)
-        factor = factors.get(link, 0.0) / size
-        empty = factor * self._problem.network.free_flow_time[link]
+        link, cap = next(iter(factors), None) or (
+            self._link_between(row, number, start, end),
+            np.inf,
+        )
+        factor = factors.get((link, cap), 0.0) / size
+        empty = factor * min(self._problem.network.free_flow_time[link], cap)
         if factor < 0 or constant / size < -empty * (1 + _ROUNDING):
             raise refuse(f"{row.name} gives a step a time that is negative, or falls with traffic")
-        return near.way, _Step(start, end, link, gates.pop(), constant / size, factor)
+        step = _Step(start, end, link, gates.pop(), constant / size, factor)
+        if cap == np.inf:
+            return near.way, [step]
+        return near.way, [step, step._replace(constant=step.constant + factor * cap, factor=0.0)]
 
     def _add_drops(self, row: Any, weight: float, term: Any, drops: dict[Place, float]) -> int:
         """Add a term's coefficients on times to ``drops``, and return the choice that it needs."""
@@ -254,6 +261,24 @@ def _check_moved_ends(scenario: Instance, arcs: Arcs, ends: Mask, way: int) -> N
         )
 
 
+def _as_traffic(term: Any, link_of: dict[int, int]) -> tuple[int, float] | None:
+    """Return the link and cap of a term ``t`` or ``Expr_if(t <= cap, t, cap)``, if it is one."""
+    if id(term) in link_of:
+        return link_of[id(term)], np.inf
+    if not isinstance(term, Expr_ifExpression):
+        return None
+    test, time, cap = term.args
+    if not (isinstance(test, InequalityExpression) and id(time) in link_of):
+        return None
+    left, right = test.args
+    is_least = left is time and pyo.is_fixed(cap) and pyo.is_fixed(right)
+    return (
+        (link_of[id(time)], pyo.value(cap))
+        if is_least and pyo.value(right) == pyo.value(cap)
+        else None
+    )
+
+
 def _is_a_binary(expression: Any) -> bool:
     is_variable = getattr(expression, "is_variable_type", bool)()
     return is_variable and is_binary(expression)
@@ -277,6 +302,10 @@ def _listed(limits: Limits) -> list[tuple[Any, ...]]:
     return sorted(zip(limits.nodes, *limits.weights, limits.most, strict=True))
 
 
+def _counted(arcs: Arcs) -> Counter[tuple[float, ...]]:
+    return Counter(zip(*(column.tolist() for column in arcs), strict=True))
+
+
 def _is_same_way(read: Way, shipped: Way) -> bool:
-    has_same_arcs = all(map(np.array_equal, read.arcs, shipped.arcs))
+    has_same_arcs = read.arcs is shipped.arcs or _counted(read.arcs) == _counted(shipped.arcs)
     return has_same_arcs and np.array_equal(read.graph.is_root, shipped.graph.is_root)

@@ -243,7 +243,8 @@ def make_trips(
             for way, whole in zip(ways, intact, strict=True)
         ]
     targets = np.flatnonzero(instance.is_target & ~unreachable[IN] & ~unreachable[BACK])
-    limits = _limits(instance, targets, max_round_trip, max_response_time)
+    reached = np.flatnonzero(instance.is_target & ~unreachable[IN])
+    limits = _limits(instance, reached, targets, max_round_trip, max_response_time)
     return Trips(instance, ways, targets, tuple(map(np.flatnonzero, unreachable)), limits)
 
 
@@ -285,15 +286,18 @@ def _arcs(instance: Instance, is_open: Mask, opposite: Ints | None, caps_waits: 
 
 
 def _limits(
-    instance: Instance, targets: Ints, max_round_trip: float | None, max_response_time: float | None
+    instance: Instance,
+    reached: Ints,
+    targets: Ints,
+    max_round_trip: float | None,
+    max_response_time: float | None,
 ) -> Limits:
-    """State the limits on each target's way in, and then those on its round trip."""
-    count = len(targets)
-    on_way_in = instance.max_response_time[targets]
+    """State the limits on the ways in of the ``reached`` targets, and then on round trips."""
+    on_way_in = instance.max_response_time[reached]
     if max_response_time is not None:
         on_way_in = np.minimum(on_way_in, max_response_time)
-    on_both = np.full(count, np.inf if max_round_trip is None else float(max_round_trip))
+    on_both = np.full(len(targets), np.inf if max_round_trip is None else float(max_round_trip))
     most = np.append(on_way_in, on_both)
-    weights = np.array([np.ones(2 * count), np.repeat([0.0, 1.0], count)])
+    weights = np.array([np.ones(len(most)), np.repeat([0.0, 1.0], [len(reached), len(targets)])])
     is_limited = most < np.inf
-    return Limits(np.tile(targets, 2)[is_limited], weights[:, is_limited], most[is_limited])
+    return Limits(np.append(reached, targets)[is_limited], weights[:, is_limited], most[is_limited])

@@ -30,6 +30,10 @@ from models.runtime.variables import declared_capacities, declared_fields
 _PACKAGES = ("frndp", "numpy", "numba", "pyomo", "highspy", "casadi", "dwave-samplers")
 _NOISE = 1e-9
 NO_DESIGN = "no design connects the targets within the rules and leaves every evacuee a way out"
+_NO_TIMELY_DESIGN = (
+    "each target could have its round trip in time if every road had a lane, but no design has the "
+    "lanes that this takes while it keeps the other rules and leaves every evacuee a way out"
+)
 
 
 class Baselines(NamedTuple):
@@ -100,7 +104,8 @@ def conclude(run: Run, baselines: Baselines, *, routes: bool = True) -> Record:
     if problem.goal.why_no_bound:
         fields["details"]["unbounded"] = problem.goal.why_no_bound
     if best is None and bound == math.inf:
-        return fields | {"status": "infeasible", "message": NO_DESIGN, "history": history}
+        message = _NO_TIMELY_DESIGN if problem.trips_may_fail else NO_DESIGN
+        return fields | {"status": "infeasible", "message": message, "history": history}
     if best is None:
         neither = "the search ended with neither a design nor a proof that there is none"
         message = message or "; ".join([neither, *doubts])
@@ -151,8 +156,9 @@ def conclude(run: Run, baselines: Baselines, *, routes: bool = True) -> Record:
 
 
 def _objective_before(run: Run, nothing: Evaluation) -> float | None:
-    """Return the objective with nothing reserved, whatever the limits on round trips say."""
-    value = run.evaluator.despite_limits(nothing, stop=run.scheduler.grace()).value
+    """Return the objective with nothing reserved, even if that breaks a rule on times or flows."""
+    found = run.evaluator.despite_limits(nothing, stop=run.scheduler.grace())
+    value = found.merit - found.penalty
     return run.problem.goal.sign * value if value < math.inf else None
 
 

@@ -13,6 +13,8 @@ from models.kernels.graph import Graph, Tree, evacuee_graph, load_tree, reverse,
 from models.routing.forest import SLACK, Forest
 from models.routing.mending import prune
 
+_LIMITED_WAYS = {(True, False): "way in", (False, True): "way back", (True, True): "round trip"}
+
 
 def off_routes(forests: list[Forest], design: Mask) -> Mask:
     """Mark the design's roads that are on none of some forests' fastest routes, ties included."""
@@ -222,12 +224,14 @@ def trip_faults(problem: CompiledProblem, all_times: list[Floats], start: str = 
                 faults.append(f"{start}targets {names} have no {lack}{where}")
         limits = trips.limits
         used = limits.used(times)
-        cases = [
-            f"{instance.node_ids[limits.nodes[k]]} ({used[k]:g}, limit {limits.most[k]:g})"
-            for k in np.flatnonzero(limits.excess(times) > 0)
-        ]
-        if cases and not is_lost.any():
-            faults.append(f"{start}the ways of targets {some(cases)} take too long{where}")
+        is_late = (limits.excess(times) > 0) & ~is_lost.any()
+        for ways, what in _LIMITED_WAYS.items():
+            cases = [
+                f"{instance.node_ids[limits.nodes[k]]} ({used[k]:g}, limit {limits.most[k]:g})"
+                for k in np.flatnonzero(is_late & ((limits.weights.T > 0) == ways).all(axis=1))
+            ]
+            if cases:
+                faults.append(f"{start}the {what} of targets {some(cases)} takes too long{where}")
     return faults
 
 

@@ -1,6 +1,7 @@
 """This module describes the responders' round trips in traffic, for a result of either mode."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -115,7 +116,8 @@ def _figures(trips: Trips, drives: Drives | None, suffix: str) -> Record:
     mean = None
     worst = None
     if drives is not None and len(times := _round_trips(trips, drives)) and times.max() < np.inf:
-        mean = float(trips.shares[trips.targets] @ times)
+        shares = trips.shares[trips.targets]
+        mean = float(shares @ times if shares.any() else times.mean())
         worst = float(times.max())
     return {f"mean_round_trip{suffix}": mean, f"worst_round_trip{suffix}": worst}
 
@@ -128,12 +130,21 @@ def _combined(
     means = [records[number][f"mean_round_trip{suffix}"] for number in served]
     if not means or None in means:
         return {}
-    weights = problem.declared.weights[served]
-    mean = max(means)
-    if problem.declared.objective == "mean" and weights.any():
-        mean = float(np.average(means, weights=weights))
+    mean = _over_scenarios(problem, [scenario.trips for scenario in scenarios], means, served)
     worst = max(records[number][f"worst_round_trip{suffix}"] for number in served)
     return {f"mean_round_trip{suffix}": mean, f"worst_round_trip{suffix}": worst}
+
+
+def _over_scenarios(
+    problem: CompiledProblem, all_trips: Sequence[Trips], means: list[float], numbers: list[int]
+) -> float:
+    """Combine the means of some scenarios. One whose targets all have priority 0 has no say."""
+    counts = np.array([all_trips[number].shares.any() for number in numbers])
+    counts |= not counts.any()
+    weights = problem.declared.weights[numbers] * counts
+    if problem.declared.objective == "worst" or not weights.any():
+        return float(np.max(means, where=counts, initial=0.0))
+    return float(np.average(means, weights=weights))
 
 
 def _reserved(problem: CompiledProblem, scenarios: list[_Scenario], design: Mask) -> list[Record]:
@@ -220,24 +231,36 @@ def explain_empty_plan(run: Run, fields: Record) -> Record:
 def _why_no_lane_pays(problem: CompiledProblem, best: Evaluation, is_proven: bool) -> str:
     """Say why the best design with responders in traffic reserves nothing."""
     declared = problem.declared
-    trips = problem.responders.trips
+    all_trips = problem.responders.trips
     verdict = "no lane pays" if is_proven else "no lane was found to pay"
-    if not any(len(own.targets) for own in trips):
-        return f"{verdict}: there is no target"
-    if not problem.choices.movable.any():
+    served = [number for number, trips in enumerate(all_trips) if len(trips.targets)]
+    if not served:
+        lack = (
+            "no target has a round trip"
+            if problem.network.is_target.any()
+            else "there is no target"
+        )
+        return f"{verdict}: {lack}"
+    choices = problem.choices
+    budgets = declared.budgets.values()
+    if not choices.movable.any() or any(
+        (uses[declared.movable] > most).all() for uses, most in budgets
+    ):
         return f"{verdict}: no road may be reserved"
     if not declared.response_weight and problem.goal.is_shipped:
         return f"{verdict}: with a response weight of 0, the responders' time does not count"
-    now = 0.0
-    on_lanes = 0.0
-    empty = 0.0
-    for weight, own, drives in zip(declared.weights, trips, best.drives, strict=True):
-        shares = weight * own.shares[own.targets]
-        now += shares @ _round_trips(own, drives)
-        on_lanes += shares @ _round_trips(
-            own, own.drive(problem.choices.allowed, drives.link_times)
-        )
-        empty += shares @ _round_trips(own, own.drive(best.design))
+
+    def mean_round_trip(design: Mask, *, in_traffic: bool) -> float:
+        means = []
+        for number in served:
+            trips = all_trips[number]
+            drives = trips.drive(design, best.drives[number].link_times if in_traffic else None)
+            means.append(_figures(trips, drives, "")["mean_round_trip"])
+        return _over_scenarios(problem, all_trips, means, served)
+
+    now = mean_round_trip(best.design, in_traffic=True)
+    on_lanes = mean_round_trip(choices.allowed, in_traffic=True)
+    empty = mean_round_trip(best.design, in_traffic=False)
     unit = f" {problem.network.time_unit}" if problem.network.time_unit else ""
     wait = f"{now - empty:.3g}{unit} of their mean round trip of {now:.3g}{unit}"
     if now - min(empty, on_lanes) <= _NO_WAIT * now:

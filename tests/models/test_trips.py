@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 
 import numpy as np
 import pyomo.environ as pyo
@@ -259,15 +260,7 @@ def test_a_responder_waits_only_for_the_vehicles_that_a_link_holds(seed):
 
 
 def test_the_cap_on_a_wait_is_the_time_in_which_a_full_link_empties():
-    street = network(
-        [(0, 1, 1, 600, 1), (1, 0, 1, 600, 1)],
-        demand=[1800, 0],
-        is_exit={1},
-        is_target={0},
-        length=750,
-        length_unit="m",
-        time_unit="min",
-    )
+    street = jammed_street()
     capped = frndp.evaluate(street, responders="in-traffic")
     uncapped = frndp.evaluate(street, responders="in-traffic", delay="akcelik")
     assert capped.round_trips[0]["way_back"]["time"] == pytest.approx(10)  # 100 vehicles
@@ -276,14 +269,7 @@ def test_the_cap_on_a_wait_is_the_time_in_which_a_full_link_empties():
 
 
 def test_a_single_lane_street_of_a_map_can_give_one_side_but_not_both():
-    street = network(
-        [(0, 1, 1, 600, 1), (1, 0, 1, 600, 1)],
-        demand=[1800, 0],
-        is_exit={1},
-        is_target={0},
-        road_class="never",
-        minor=True,
-    )
+    street = jammed_street(road_class="never", minor=True)
     each_way = frndp.solve(street, responders="in-traffic")
     assert (each_way.reserved, each_way.message) == ([], "no lane pays: no road may be reserved")
     assert each_way.mean_round_trip > 10
@@ -291,3 +277,55 @@ def test_a_single_lane_street_of_a_map_can_give_one_side_but_not_both():
     assert [(lane["from"], lane["to"]) for lane in one_side.reserved] == [(1, 0)]
     assert one_side.mean_round_trip == 2
     assert one_side.shortest_paths == one_side.nothing_reserved
+
+
+def jammed_street(**changes):
+    """Make a street of one lane each way, whose way back takes its cap of ten minutes."""
+    fields = {"demand": [1800, 0], "is_exit": {1}, "is_target": {0}, "time_unit": "min"}
+    fields |= {"length": 750, "length_unit": "m"} | changes
+    return network([(0, 1, 1, 600, 1), (1, 0, 1, 600, 1)], **fields)
+
+
+def test_an_edit_of_the_time_in_traffic_applies_to_the_capped_time():
+    def double(model):
+        model.ways[0].traffic_time[0] = 2 * model.ways[0].traffic_time[0].expr
+
+    def ban(model):
+        model.ways[0].in_traffic["back", 0].deactivate()
+
+    slower = frndp.evaluate(jammed_street(), customize=double, **IN_TRAFFIC)
+    assert slower.round_trips[0]["way_back"]["time"] == pytest.approx(20)
+    assert (
+        "no legal way back" in frndp.evaluate(jammed_street(), customize=ban, **IN_TRAFFIC).message
+    )
+
+
+def test_a_queue_that_does_not_fit_on_its_link_gets_a_warning():
+    with pytest.warns(frndp.InputWarning, match="could add 51.* min to the mean round trip"):
+        frndp.evaluate(jammed_street(), **IN_TRAFFIC)
+    with pytest.warns(frndp.InputWarning, match="the lengths have no known unit"):
+        frndp.evaluate(jammed_street(length_unit=None), **IN_TRAFFIC)
+    with warnings.catch_warnings(action="error"):
+        frndp.evaluate(jammed_street(), [(1, 0)], lanes="one-side", **IN_TRAFFIC)
+
+
+def test_a_target_that_loses_only_its_way_back_keeps_its_limit_on_the_way_in():
+    cut = jammed_street(demand=0, closed=[True, False])
+    assert frndp.solve(cut, max_response_time=2, **IN_TRAFFIC).message.endswith("has a round trip")
+    late = frndp.solve(cut, max_response_time=0.5, **IN_TRAFFIC)
+    assert late.status == "infeasible"
+    assert "the way in of targets 0 (1, limit 0.5) takes too long" in late.message
+
+
+def test_a_scenario_whose_targets_all_have_priority_0_has_no_say_in_the_mean():
+    (net,) = valley().scenarios
+    intact = net.replace(priority=[1, 1, 1, 0, 1])
+    is_cut = (net.tail == 0) | (net.head == 0)
+    both = frndp.evaluate([intact, intact.replace(closed=is_cut)], **IN_TRAFFIC)
+    assert both.mean_round_trip == both.scenarios[0]["mean_round_trip"]
+    assert both.scenarios[1]["mean_round_trip"] >= 14
+
+
+def test_a_forbidden_road_is_listed_once_with_lanes_on_one_side():
+    plan = frndp.evaluate(jammed_street(), forbid=[(0, 1)], lanes="one-side", **IN_TRAFFIC)
+    assert len(plan.settings["forbid"]) == 1

@@ -332,10 +332,15 @@ class InTraffic:
     def keeps_limits(self, scenario, design):
         way_in = self.ways(scenario, design)["in"]
         own_limits = scenario.net.max_response_time * SLACK
-        for target, round_trip in self.round_trips(scenario, design).items():
-            if round_trip > self.limit("max_round_trip"):
-                return False
-            if way_in[target] > min(own_limits[target], self.limit("max_response_time")):
+        if max(self.round_trips(scenario, design).values(), default=0) > self.limit(
+            "max_round_trip"
+        ):
+            return False
+        net = scenario.net
+        reached = self.fastest(net, self.reservable, net.free_flow_time, "in")
+        for target in filter(net.is_target.__getitem__, reached):  # with or without a way back
+            limit = min(own_limits[target], self.limit("max_response_time"))
+            if way_in.get(target, math.inf) > limit:
                 return False
         if "max_clearance" not in self.rules:
             return True

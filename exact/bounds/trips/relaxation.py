@@ -140,12 +140,13 @@ class Relaxation:
             ],
             axis=1,
         )
+        limit_weights = np.concatenate([trips.limits.weights for trips in all_trips], axis=1)
         by_node = np.ravel(weights)
-        self.starts: Ints = np.union1d(np.flatnonzero(by_node), limited)
+        self.starts: Ints = np.union1d(np.flatnonzero(by_node), limited[limit_weights > 0])
         self.weights: Floats = by_node[self.starts]
         self.limits = Limits(
-            np.searchsorted(self.starts, limited),
-            np.concatenate([trips.limits.weights for trips in all_trips], axis=1),
+            np.where(limit_weights > 0, np.searchsorted(self.starts, limited), 0),
+            limit_weights,
             np.concatenate([trips.limits.most for trips in all_trips]),
         )
 
