@@ -7,10 +7,11 @@ from pathlib import Path
 from benchmarks.harness import Bench, Record, measure, run_frndp, table
 
 _FIGURES = ("mean_time", "mean_way_back", "worst_way_back")
+_HEADER = ["lanes", "evacuees' mean (min)", "way back, mean (min)", "way back, worst (min)"]
 
 
 def round_trips(bench: Bench) -> str:
-    """Tabulate what four cities' plans buy responders and cost evacuees, as planned and refined."""
+    """Tabulate what four cities' plans buy responders, and what they cost evacuees."""
     cases: dict[str, list[object]] = {
         "demo": ["demo"],
         "Istanbul 1": [bench.path("istanbul-1"), "--time-unit", "min"],
@@ -19,30 +20,26 @@ def round_trips(bench: Bench) -> str:
     for name in bench.present(people):
         sites = ["--area", "all", "--population", people[name], "--find-targets", "hospital,school"]
         cases[f"{name.capitalize()}, one side"] = [bench.path(name), *sites, "--lanes", "one-side"]
-    rows = [row for label, arguments in cases.items() for row in _city(label, arguments)]
-    header = ["city", "plan", "lanes", "evacuees' mean (min)", "way back, mean (min)"]
-    return table([*header, "way back, worst (min)", "seconds"], rows)
+    rows = []
+    for label, arguments in cases.items():
+        with tempfile.TemporaryDirectory() as folder:
+            rows += _rows(label, arguments, Path(folder))
+    return table(["city", "plan", *_HEADER, "seconds"], rows)
 
 
-def _city(label: str, arguments: list[object]) -> list[list[object]]:
-    """Plan for 15 s, then simulate and refine, and return a row for each design."""
-    with tempfile.TemporaryDirectory() as folder:
-        plan = Path(folder, "plan.json")
-        out = Path(folder, "simulation.json")
-        flags = ["--responders", "in-traffic", "--time-limit", 15, "--quiet", "--out", plan]
-        run_frndp("solve", *arguments, *flags)
-        flags = ["--refine", Path(folder, "refined.json"), "--workers", 2, "--quiet", "--out", out]
-        cost = measure("simulate", plan, *flags)
-        lanes = len(json.loads(plan.read_text())["reserved"])
-        simulation = json.loads(out.read_text())
-    runs = simulation["runs"]
+def _rows(label: str, arguments: list[object], folder: Path) -> list[list[object]]:
+    """Plan for 15 s and simulate, and return a row for the plan and one for nothing reserved."""
+    plan = folder / "plan.json"
+    out = folder / "simulation.json"
+    flags = ["--responders", "in-traffic", "--time-limit", 15, "--quiet", "--out", plan]
+    run_frndp("solve", *arguments, *flags)
+    cost = measure("simulate", plan, "--workers", 2, "--quiet", "--out", out)
+    lanes = len(json.loads(plan.read_text())["reserved"])
+    runs = json.loads(out.read_text())["runs"]
     nothing = runs["nothing_reserved"]
-    added = len(simulation["refinement"]["added"])
-    refined = _cells(runs.get("refined", runs["plan"]), nothing)
     return [
         [label, "nothing reserved", 0, *_cells(nothing, None), ""],
-        ["", "as planned", lanes, *_cells(runs["plan"], nothing), ""],
-        ["", "refined", lanes + added, *refined, f"{cost['seconds']:.0f}"],
+        ["", "in traffic", lanes, *_cells(runs["plan"], nothing), f"{cost['seconds']:.0f}"],
     ]
 
 

@@ -102,9 +102,8 @@ class StretchSearch:
         parameters = self._parameters
         self._walk = None
         if found.penalty:
-            memory.pressure = min(
-                memory.pressure * parameters.stretch_pressure_growth, _MOST_PRESSURE
-            )
+            raised = memory.pressure * parameters.stretch_pressure_growth
+            memory.pressure = min(raised, _MOST_PRESSURE)
         else:
             memory.pressure = max(memory.pressure / parameters.stretch_pressure_relief, 1.0)
         if run.upper < self._value - parameters.significant_gain * found.size:
@@ -128,11 +127,9 @@ class StretchSearch:
         problem = self._run.problem
         movable = problem.choices.movable
         mended = within_rows(problem, design, gains, movable if held is None else movable & ~held)
-        return (
-            None
-            if mended is None
-            else self._memory.evaluate(mended, self._parent or self._run.best)
-        )
+        if mended is None:
+            return None
+        return self._memory.evaluate(mended, self._parent or self._run.best)
 
     def _any_design(self) -> Evaluation | None:
         """Look for a first design: by the outer model once, and then at random."""
@@ -145,9 +142,8 @@ class StretchSearch:
             run.phase("solving the outer model")
             cheapest_design(run, np.zeros(choices.count))
             return run.best
-        design = choices.required | (
-            choices.movable & (self._rng.random(choices.count) < self._rng.random())
-        )
+        is_drawn = self._rng.random(choices.count) < self._rng.random()
+        design = choices.required | (choices.movable & is_drawn)
         return self._evaluate(design, self._rng.random(choices.count))
 
     def _shaken(self, parent: Evaluation) -> Evaluation | None:
