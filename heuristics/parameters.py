@@ -181,14 +181,6 @@ class SearchParameters(Parameters):
         It is solved to this relative gap.
     outer_tries
         It gives at most so many designs, where rows on flows that it cannot see may reject all.
-
-    Examples
-    --------
-    >>> import frndp
-    >>> from heuristics.parameters import SearchParameters
-    >>> tuned = SearchParameters(broad_walks=2, restart_probability=0.5)
-    >>> frndp.solve("four-node", "gaga", seeds=4, parameters=tuned).routes[0]["nodes"]
-    [0, 1, 3]
     stretch_margin
         With responders in traffic, a move is tried if it would gain with this share of its prices
         and savings added.
@@ -216,6 +208,14 @@ class SearchParameters(Parameters):
         This share of the seeds change a way in, and the others a way back.
     stretch_random_seeds
         If no seed up to this one was feasible, the outer model is asked for a design.
+
+    Examples
+    --------
+    >>> import frndp
+    >>> from heuristics.parameters import SearchParameters
+    >>> tuned = SearchParameters(broad_walks=2, restart_probability=0.5)
+    >>> frndp.solve("four-node", "gaga", seeds=4, parameters=tuned).routes[0]["nodes"]
+    [0, 1, 3]
     """
 
     # The policies
@@ -330,9 +330,9 @@ class SearchParameters(Parameters):
     # Responders in traffic
     stretch_margin: float = ranged(0.3, least=0, most=1)
     stretch_least_moves: int = ranged(12, most=1000)
-    stretch_charged_lanes: int = ranged(100, most=1e9)
+    stretch_charged_lanes: int = ranged(100, most=1_000_000)
     stretch_leeway: float = ranged(3e-4, least=0, most=1)
-    stretch_return_seeds: int = ranged(100, most=1e9)
+    stretch_return_seeds: int = ranged(100, most=1_000_000)
     stretch_noise: float = ranged(0.5, least=0, most=3)
     stretch_priced_odds: float = ranged(10.0, least=0, most=1000)
     stretch_skip: float = ranged(0.8, least=0, most=1)

@@ -11,6 +11,7 @@ from exact.bb.tree import Tree
 from exact.bounds.interface import Advice, Bound, NodeBound, ReducedCosts, Subproblem
 from exact.bounds.linear.bound import LpBound
 from exact.bounds.priced import PricedBound
+from exact.bounds.trips.bound import TripBound
 from exact.parameters import TreeParameters
 from models.compiler import compile_problem
 from models.problem import Problem
@@ -35,7 +36,9 @@ class CooperativeBound(Bound):
         return NodeBound(problem.goal.combine(totals) * (1 - 1e-8) + rest)
 
 
-BOUNDS = [*schedule.TREE_BOUNDS, PricedBound, LpBound, CooperativeBound]
+# The trip bound suits no problem on lanes, and has a file of its own.
+ON_LANES = [kind for kind in schedule.TREE_BOUNDS if kind is not TripBound]
+BOUNDS = [*ON_LANES, PricedBound, LpBound, CooperativeBound]
 
 
 def network_for(kind, make, seed):
