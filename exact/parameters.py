@@ -186,6 +186,11 @@ class BoundParameters(Parameters):
     lp_node_work: float = ranged(2e-3, most=1)
     lp_visit_work: float = ranged(4e-8, most=1)
     city_step_offset: int = ranged(12, most=1e6)
+    multiplier_trials: int = ranged(7, most=10)
+    multiplier_start: float = ranged(0.1, most=1)
+    multiplier_early_rounds: int = ranged(2, least=0, most=5)
+    multiplier_early_growth: float = ranged(4.0, least=1, most=5)
+    multiplier_growth: float = ranged(1.5, least=1, most=2)
     trip_corners: int = ranged(60_000, most=1e7)
     trip_least_corners: int = ranged(24, least=5, most=100)
     trip_most_corners: int = ranged(400, least=100, most=10_000)
@@ -203,11 +208,6 @@ class BoundParameters(Parameters):
     trip_step_work: float = ranged(2e-4, most=1)
     trip_scan_work: float = ranged(4e-9, most=1)
     trip_traffic_work: float = ranged(5e-6, most=1)
-    multiplier_trials: int = ranged(7, most=10)
-    multiplier_start: float = ranged(0.1, most=1)
-    multiplier_early_rounds: int = ranged(2, least=0, most=5)
-    multiplier_early_growth: float = ranged(4.0, least=1, most=5)
-    multiplier_growth: float = ranged(1.5, least=1, most=2)
 
 
 @dataclass(frozen=True, kw_only=True)
