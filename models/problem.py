@@ -185,7 +185,8 @@ class Problem:
         self.objective = objective
         self.customize = customize
         has_queues = self.is_in_traffic and per_hour(whole.time_unit) is not None
-        self.delay = delay if delay is not None else QUEUE_DELAY if has_queues else "bpr"
+        usual_delay = QUEUE_DELAY if has_queues else "bpr"
+        self.delay = usual_delay if delay is None else delay
         self.evacuees = evacuees
         check_evacuees(evacuees)
         if objective not in ("mean", "worst"):
@@ -201,9 +202,8 @@ class Problem:
             )
         self.weights: Floats = given / given.sum()
         self.required = read_design(self.network, self.rules.require)
-        self.forbidden = read_design(whole, self.rules.forbid)[
-            whole.road_of[self.network.road_link]
-        ]
+        whole_road_of = whole.road_of[self.network.road_link]  # A forbidden road has no free side.
+        self.forbidden = read_design(whole, self.rules.forbid)[whole_road_of]
         self.allowed: Mask = self.network.reservable & ~self.forbidden
         self.movable: Mask = self.allowed & ~self.required
         if (clash := self.required & ~self.allowed).any():
@@ -213,7 +213,7 @@ class Problem:
         self.opened: Mask = np.zeros(self.network.n_links, dtype=bool)
         if (self.network.minor & (self.network.road_class == "never")).any():
             self._open(needed_minor_roads(self._make_forests(), self.rules.backup))
-        self.scenarios = self._make_scenarios()
+        self.scenarios = tuple(map(self._by_choice, map(_without_the_stranded, self.instances)))
 
     @property
     def is_in_traffic(self) -> bool:
@@ -225,9 +225,6 @@ class Problem:
         if self.opposite is None:
             return instance
         return instance.replace(road_of=range(instance.n_links))
-
-    def _make_scenarios(self) -> tuple[Instance, ...]:
-        return tuple(self._by_choice(_without_the_stranded(given)) for given in self.instances)
 
     def _open(self, links: Mask) -> None:
         is_shut = self.network.minor & (self.network.road_class == "never")

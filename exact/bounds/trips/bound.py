@@ -56,11 +56,8 @@ class TripBound(Bound):
         if not self._may_serve(node.upper):
             return NodeBound(math.inf)
         state: _State = node.state or self._first
-        shared = (
-            None
-            if node.state is not None and state.is_unfinished
-            else self._by_shared_traffic(node)
-        )
+        is_resumed = node.state is not None and state.is_unfinished
+        shared = None if is_resumed else self._by_shared_traffic(node)
         return shared or self._ascend(node, state)
 
     def rounds_at_root(self, work: float) -> Iterator[float]:
@@ -86,10 +83,9 @@ class TripBound(Bound):
         return now - before > self._parameters.trip_least_gain * room(now, self.run.upper)
 
     def _step(self, ascent: Ascent, lower: Mask, upper: Mask) -> Value:
+        parameters = self._parameters
         found = ascent.step(lower, upper)
-        self.work += (
-            self._parameters.trip_step_work + self._parameters.trip_scan_work * ascent.scans
-        )
+        self.work += parameters.trip_step_work + parameters.trip_scan_work * ascent.scans
         return found
 
     def _ascend(self, node: Subproblem, state: _State) -> NodeBound:
@@ -128,12 +124,11 @@ class TripBound(Bound):
     def _may_serve(self, upper: Mask) -> bool:
         """Tell whether each target has a round trip in time, on empty roads with these lanes."""
         problem = self.run.problem
-        for trips, follower in zip(
-            problem.responders.trips, problem.evacuees.followers, strict=True
-        ):
-            if not trips.are_served(trips.drive(upper, follower.least_times).times):
-                return False
-        return True
+        scenarios = zip(problem.responders.trips, problem.evacuees.followers, strict=True)
+        return all(
+            trips.are_served(trips.drive(upper, follower.least_times).times)
+            for trips, follower in scenarios
+        )
 
     def _by_shared_traffic(self, node: Subproblem) -> NodeBound | None:
         """Bound a node whose free roads no evacuee uses, or return None if it is not such.
