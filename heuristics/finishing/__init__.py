@@ -20,6 +20,8 @@ def favour_responders(run: Run, baselines: Baselines, *, may_improve: bool) -> B
     Unless ``may_improve``, a design that costs less is passed over, so that the objective stays the
     method's own. Opening minor roads changes the run's problem, so the baselines are returned anew.
     """
+    if run.scheduler.interrupted:  # On a first run, this would have kernels to compile.
+        return baselines
     choice = Choice(run, run.problem, may_improve=may_improve)
     take_free_roads(choice)
     if baselines.nothing is not None:
