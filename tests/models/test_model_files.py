@@ -92,7 +92,7 @@ EDITS = {
     "bilevel.build_bilevel": ("    return model", "    model.evacuation_time.expr += 1000 * sum(model.outer.reserved.values())\n    return model", "", lambda: brute.CostPerRoad(VILLAGE).optimum),
     "bilevel.declare_objective": ("[w * total for", "[3 * w * total for", "", lambda: 3 * brute.Stock(VILLAGE).optimum),
     "responders.declare_responders": ("ends_of(scenario, BACK)):", "ends_of(scenario, BACK)) + [2]:", "--responders in-traffic", in_traffic(ends=lambda self, net, way: {4, 2} if way == "back" else {4})),
-    "responders.declare_ways": ("return inner.time[link] if", "return (inner.time[link] + free_flow_time[link]) / 2 if", "--responders in-traffic", lambda: trip_edits.Sirens(VALLEY.truth).optimum),
+    "responders.declare_ways": ("time = inner.time[link]", "time = (inner.time[link] + free_flow_time[link]) / 2", "--responders in-traffic", lambda: trip_edits.Sirens(VALLEY.truth).optimum),
     "delays.link_data": ("Link(t0, alpha,", "Link(t0, 2 * alpha,", "", as_data(alpha=0.3)),
     "delays.bpr": ("(1 + link.alpha * (flow", "(1 + 0.5 * (flow", "", as_data(alpha=0.5)),
     "delays.bpr_integral": ("(flow + queueing)", "(30 * flow + queueing)", "", truth(perceived=lambda self, x, c: 30 * self.t0 + ratio(self, x, c))),
