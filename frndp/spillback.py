@@ -11,6 +11,7 @@ import numpy as np
 from frndp.reports.roads import reserved_links
 from frndp.reports.words import amount, road_name, time_unit
 from instances import InputWarning
+from instances.roads import roads_with
 from instances.types import Floats
 from instances.units import METRES
 from models.problem import QUEUE_DELAY
@@ -57,6 +58,6 @@ def _overflow(result: Result, number: int) -> Floats:
         for way in filter(None, (trip["way_in"], trip["way_back"])):
             shares[[instance.link_index[link] for link in way["links"]]] += trip["priority"]
     shares /= sum(trip["priority"] for trip in trips) or 1.0
-    has_lane = np.isin(instance.road_of, instance.road_of[reserved_links(result)])
+    has_lane = roads_with(instance.road_of, reserved_links(result))[instance.road_of]
     times = np.nan_to_num(np.array(scenario["time"], dtype=float))
     return shares * ~has_lane * (times - full_link_times(instance)).clip(0)

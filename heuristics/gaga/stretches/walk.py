@@ -13,12 +13,12 @@ from heuristics.gaga.stretches.moves import (
     stretches_to_drop,
     within_rows,
 )
+from heuristics.gaga.walk import TOLERANCE
 from heuristics.parameters import SearchParameters
 from instances.types import Floats, Mask
 from models.runtime.evaluation import Evaluation
 from models.runtime.run import Run
 
-_TOLERANCE = 1e-9  # Every trial's equilibrium is solved to this relative gap.
 _NOISE = 1e-9  # A change of the merit by this share is no change.
 
 
@@ -63,7 +63,7 @@ class Memory:
         self.known[_key(design)] = (np.inf, 0.0)
         if not run.evaluator.admits(design):
             return None
-        found = run.evaluator(design, near, _TOLERANCE, run.out_of_time)
+        found = run.evaluator(design, near, TOLERANCE, run.out_of_time)
         self.known[_key(design)] = (found.merit, found.penalty)
         run.offer(found)
         return found if found.merit < np.inf else None
