@@ -105,24 +105,34 @@ class Result(result.Result):
     [(0, 1), (1, 3)]
     """
 
-    def summary(self) -> str:
+    def summary(self, details: bool = False, *, beside: result.Result | None = None) -> str:
         """Return the text that the command line prints.
+
+        Parameters
+        ----------
+        details : bool, default False
+            Add all that the result holds, in plain words and with more digits.
+        beside : Result, optional
+            A plan to set this one against, such as the plan that it is an edit of.
 
         Returns
         -------
         str
-            The rules, the plan, its figures and its proof, in plain words.
+            The verdict, the main figures beside nothing reserved, the proof with its rules, and
+            any warnings. Without details, that is at most 15 lines.
 
         Examples
         --------
         >>> import frndp
         >>> plan = frndp.evaluate("four-node", [(0, 1), (1, 3)])
         >>> print(plan.summary())
+        four-node: ...costs evacuees 16% more time...
+        >>> print(plan.summary(details=True))
         four-node: ...Total time 246.7...
         """
-        from frndp.reports.summary import summary_text
+        from frndp.reports.terminal import summary_text
 
-        return summary_text(self)
+        return summary_text(self, details=details, beside=beside)
 
     def to_frames(self) -> dict[str, pd.DataFrame]:
         """Return the result's tables as data frames.

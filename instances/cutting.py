@@ -186,7 +186,7 @@ def with_nodes(instance: Instance, ids: Iterable[Id]) -> tuple[Instance, Ints]:
     wanted = list(ids)
     for node in wanted:  # The list grows: a cut may lie on a piece between other cuts.
         if node not in instance.node_index:
-            wanted += _parse_cut_id(node)[:2]
+            wanted += parse_cut_id(node)[:2]
     while missing := [node for node in dict.fromkeys(wanted) if node not in instance.node_index]:
         cuts = _cuts_at_inner_points(instance, missing) or _cuts_from_ids(instance, missing)
         if not cuts:
@@ -196,7 +196,7 @@ def with_nodes(instance: Instance, ids: Iterable[Id]) -> tuple[Instance, Ints]:
     return instance, origin
 
 
-def _parse_cut_id(node: Id) -> tuple[Any, ...]:
+def parse_cut_id(node: Id) -> tuple[Any, ...]:
     """Return the two ends and the share that a cut's id names, or ``()`` for any other id."""
     if len(str(node)) > _MAX_CUT_ID or not (found := _CUT_ID.fullmatch(str(node))):
         return ()
@@ -221,7 +221,7 @@ def _cuts_from_ids(instance: Instance, ids: Sequence[Id]) -> list[Cut]:
     cuts = []
     chains = Chains(instance)
     for node in ids:
-        start, end, share = _parse_cut_id(node) or (None, None, 0.0)
+        start, end, share = parse_cut_id(node) or (None, None, 0.0)
         if steps := chains.between(start, end):
             links = instance.road_link[[road for road, _ in steps]]
             sizes = (
@@ -286,4 +286,4 @@ class Chains:
         a, b = instance.road_link[[step % instance.n_roads, onward % instance.n_roads]]
         names = {instance.link_names[a], instance.link_names[b]} - {""}
         is_one_street = instance.geometry[a] and instance.geometry[b] and len(names) < 2
-        return bool(is_one_street or _parse_cut_id(instance.node_ids[node]))
+        return bool(is_one_street or parse_cut_id(instance.node_ids[node]))

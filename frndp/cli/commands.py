@@ -133,6 +133,8 @@ def report(arguments: Arguments) -> int:
         return 0
     if outputs.paths.keys() & {"geojson", "geopackage", "sheet", "tables"}:
         raise OptionError("--geojson, --geopackage, --sheet and --tables take one result at a time")
+    if outputs.wants_details:
+        raise OptionError("--details takes one result at a time")
     labels = [path.stem for path in paths]
     labels = labels if len(set(labels)) == len(labels) else list(map(str, paths))
     if others:

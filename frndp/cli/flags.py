@@ -232,6 +232,7 @@ def add_outputs(parser: Parser, *, out: str | None = "FILE", maps: bool = True) 
     add("--report", metavar="FILE.html", help="a page with a map, which works offline")
     add("--plot", metavar="FILE", help="a figure: .png, .svg or .pdf")
     if maps:
+        add("--details", action="store_true", help="follow the short summary with all the rest")
         add("--sheet", metavar="FILE.html", help="the corridors, to print for a road crew")
         add("--geojson", metavar="FILE", help="roads and sites for a GIS")
         add("--geopackage", "--gpkg", metavar="FILE.gpkg", help="the same as two layers")

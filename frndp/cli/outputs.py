@@ -41,6 +41,7 @@ class Outputs:
 
     def __init__(self, arguments: dict[str, Any], *, out_is_folder: bool = False) -> None:
         self.paths = {flag: arguments.pop(flag) for flag in _WRITERS if flag in arguments}
+        self.wants_details: bool = arguments.pop("details", False)
         # The API itself writes a refined plan, so that flag stays among the arguments.
         every = self.paths | ({"refine": arguments["refine"]} if "refine" in arguments else {})
         if len({Path(path).resolve() for path in every.values()}) < len(every):
@@ -74,7 +75,8 @@ class Outputs:
                 except OptionError as error:
                     failures.append(str(error))
         finally:
-            print("\n".join([subject.summary(), *written]))
+            summary = subject.summary(details=True) if self.wants_details else subject.summary()
+            print("\n".join([summary, *written]))
         if failures:
             raise OptionError("\n".join(failures))
 

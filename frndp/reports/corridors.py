@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frndp.reports.places import Places
 from frndp.reports.roads import RoadView, is_in_traffic, is_one_sided, load_class
 from frndp.reports.words import distance
 from instances import Instance
 from instances.formats.geometry import Plane
+from instances.places import Places
 from instances.types import Mask
 
 _BOTTLENECK_LINKS = 100

@@ -9,32 +9,44 @@ from instances.types import Mask
 
 
 def guess_statements(view: RoadView) -> list[tuple[str, str]]:
-    """Warn of the roads whose guessed lanes shape the plan.
-
-    These are reserved roads, and also major roads on a route that are guessed too narrow to
-    reserve.
-    """
-    network = view.network
-    first = view.network.road_link
-    guessed = view.guessed & view.reserved
+    """Warn of the roads whose guessed lanes shape the plan."""
+    reserved, too_narrow = _guessed_roads(view)
     sentences = []
-    if guessed.any():
-        share = _share(view, guessed, view.reserved)
+    if reserved.any():
+        share = _share(view, reserved, view.reserved)
         sentences.append(
             f"{share.capitalize()} of the plan rests on guessed lanes: the source gives none for "
-            f"{guessed.sum():,} of its {count(view.reserved.sum(), 'road')}."
+            f"{reserved.sum():,} of its {count(view.reserved.sum(), 'road')}."
         )
-    is_major = ~is_small(np.array(network.road_types)[first]) & network.minor[first]
-    shared = view.guessed & view.in_traffic & is_major
-    if shared.any():
+    if too_narrow.any():
         sentences.append(
-            f"For {_share(view, shared, view.serves > 0)} of their routes, responders are left in "
-            f"traffic on {count(shared.sum(), 'major road')} whose guessed lanes are too few to "
-            "reserve."
+            f"For {_share(view, too_narrow, view.serves > 0)} of their routes, responders are left "
+            f"in traffic on {count(too_narrow.sum(), 'major road')} whose guessed lanes are too "
+            "few to reserve."
         )
     if not sentences:
         return []
-    return [("Warning", f"{' '.join(sentences)} Check them, and correct them with --overrides.")]
+    return [("Warning", f"{' '.join(sentences)} Check them. Correct them with --overrides.")]
+
+
+def guess_cautions(view: RoadView) -> list[str]:
+    """Give the same warning in one line."""
+    reserved, too_narrow = _guessed_roads(view)
+    if reserved.any():
+        fact = f"{_share(view, reserved, view.reserved)} of the plan rests on guessed lanes"
+    elif too_narrow.any():
+        fact = f"guessed lanes rule out {count(too_narrow.sum(), 'major road')}"
+    else:
+        return []
+    return [f"{fact}; correct them with --overrides"]
+
+
+def _guessed_roads(view: RoadView) -> tuple[Mask, Mask]:
+    """Mark the guessed roads that are reserved, and major ones on a route that seem too narrow."""
+    network = view.network
+    first = network.road_link
+    is_major = ~is_small(np.array(network.road_types)[first]) & network.minor[first]
+    return view.guessed & view.reserved, view.guessed & view.in_traffic & is_major
 
 
 def _share(view: RoadView, part: Mask, whole: Mask) -> str:

@@ -18,7 +18,6 @@ from markupsafe import Markup
 
 from frndp.reports.corridors import Bottleneck, bottlenecks, corridors, in_words
 from frndp.reports.layout import Picture, credit, flat, outline
-from frndp.reports.places import Places, is_from_a_map
 from frndp.reports.roads import (
     COLOURS,
     LOAD_CLASSES,
@@ -38,6 +37,7 @@ from frndp.reports.tradeoffs import Chart, caveats, chart_of
 from instances import Instance
 from instances.formats.files import write_text
 from instances.formats.road_types import is_small
+from instances.places import Places, is_from_a_map
 from instances.types import Floats
 from models.runtime.result import Result, Row
 

@@ -6,6 +6,7 @@ from frndp.reports.roads import all_routes, is_in_traffic, weakest_road
 from frndp.reports.round_trips import round_trip_statements
 from frndp.reports.words import amount, count, distance, node_names, road_name, time_unit
 from instances.errors import some
+from instances.types import Id
 from models.runtime.result import Result, Row
 
 _LONG_DETOUR = 2.0
@@ -88,26 +89,32 @@ def _ways_out(result: Result) -> Statements:
     return [("Way out", text)]
 
 
-def _detours(result: Result) -> Statements:
-    """Point out routes that take over twice the direct time, unless a rule limits them."""
-    times = np.array(result.response_times)
-    direct = np.array([route["direct_time"] for route in result.routes])
-    limits = (result.settings.get(name) for name in ("max_response_time", "max_detour"))
-    long = np.flatnonzero(times > _LONG_DETOUR * direct)
-    if not len(long) or any(limit is not None for limit in limits):
+def long_detours(result: Result) -> list[Row]:
+    """Return the routes that take over twice the direct time, unless a rule limits them."""
+    if any(result.settings.get(name) is not None for name in ("max_response_time", "max_detour")):
         return []
-    worst = long[(times - direct)[long].argmax()]
-    name = node_names(result.instance, [result.routes[worst]["target"]])
+    return [
+        one for one in result.routes if one["response_time"] > _LONG_DETOUR * one["direct_time"]
+    ]
+
+
+def _detours(result: Result) -> Statements:
+    """Count the long detours, and name the worst."""
+    if not (long := long_detours(result)):
+        return []
+    worst = max(long, key=lambda route: route["response_time"] - route["direct_time"])
+    name = node_names(result.instance, [worst["target"]])
     text = (
         f"For {count(len(long), 'target')} the route takes over twice the direct time; target "
-        f"{name} waits {amount(times[worst])}{time_unit(result)} instead "
-        f"of {amount(direct[worst])}. Limit this with --max-response-time or --max-detour."
+        f"{name} waits {amount(worst['response_time'])}{time_unit(result)} instead "
+        f"of {amount(worst['direct_time'])}. "
+        "Limit this with --max-response-time or --max-detour."
     )
     return [("Detours", text)]
 
 
-def _wrong_way(result: Result) -> Statements:
-    """Warn if responders must come in against one-way traffic on a route planned as a way out."""
+def wrong_ways(result: Result) -> list[tuple[Id, list[int]]]:
+    """Return each target whose route is planned as a way out, with its one-way links if any."""
     network = result.instance
     if network.routes != "out":
         return []
@@ -117,7 +124,13 @@ def _wrong_way(result: Result) -> Statements:
         links = [one_way[link] for link in route["links"] if link in one_way]
         if links:
             against.append((route["target"], links))
-    if not against:
+    return against
+
+
+def _wrong_way(result: Result) -> Statements:
+    """Warn if responders must come in against one-way traffic."""
+    network = result.instance
+    if not (against := wrong_ways(result)):
         return []
     lengths = [network.length[links].sum() for _, links in against]
     if np.isfinite(lengths).all():

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from frndp.reports.roads import is_in_traffic
-from frndp.reports.words import against, amount, count, node_names, time_unit
+from frndp.reports.words import against, amount, count, node_names, rough, time_unit
 from models.runtime.result import Result, Row
 
 _WAYS = {"way_in": "way in", "way_back": "way back"}
@@ -129,7 +129,7 @@ def _lacking(result: Result, suffix: str) -> str:
     clauses = []
     for way, name in _WAYS.items():
         targets = dict.fromkeys(
-            trip["target"] for trip in _all_trips(result) if trip[way + suffix] is None
+            trip["target"] for trip in all_trips(result) if trip[way + suffix] is None
         )
         if targets:
             names = node_names(result.instance, targets, 3)
@@ -138,7 +138,8 @@ def _lacking(result: Result, suffix: str) -> str:
     return ", and ".join(clauses)
 
 
-def _all_trips(result: Result) -> list[Row]:
+def all_trips(result: Result) -> list[Row]:
+    """Return the round trips of every scenario."""
     return [trip for number in range(len(result.scenarios)) for trip in trips_in(result, number)]
 
 
@@ -156,11 +157,11 @@ def _what_is_slower(result: Result) -> str:
         return f" The plan makes {listed} slower."
     delayed = [
         trip
-        for trip in _all_trips(result)
+        for trip in all_trips(result)
         if trip["round_trip"] > _SLOWER * trip["round_trip_before"]
     ]
     if not delayed:
         return ""
     targets = count(len({trip["target"] for trip in delayed}), "target")
     most = max(trip["round_trip"] - trip["round_trip_before"] for trip in delayed)
-    return f" The plan makes it slower for {targets}, by up to {amount(most)}{time_unit(result)}."
+    return f" The plan makes it slower for {targets}, by up to {rough(most)}{time_unit(result)}."

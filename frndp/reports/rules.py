@@ -4,7 +4,7 @@ import numpy as np
 
 from frndp.reports.roads import is_in_traffic, is_one_sided
 from frndp.reports.round_trips import way_back_ends
-from frndp.reports.words import amount, count, node_names, time_unit
+from frndp.reports.words import amount, count, node_names, sentence, time_unit
 from instances import Instance
 from models.runtime.result import Result, Row
 
@@ -77,12 +77,16 @@ def rules_in_force(result: Result) -> list[str]:
     ]
 
 
+def values_traffic_alone(result: Result) -> bool:
+    """Tell whether a result only values the evacuees' traffic, so that no rule applies to it."""
+    return result.method == "evaluate" and result.objective is not None and not result.routes
+
+
 def rule_statements(result: Result) -> list[tuple[str, str]]:
     """State the rules in one sentence, unless the result only values traffic."""
-    if result.method == "evaluate" and result.objective is not None and not result.routes:
-        return []  # Only the traffic was valued.
-    text = "; ".join(rules_in_force(result))
-    return [("Rules", f"{text[0].upper()}{text[1:]}.")]
+    if values_traffic_alone(result):
+        return []
+    return [("Rules", sentence("; ".join(rules_in_force(result))))]
 
 
 def closures(instance: Instance, scenario: Row) -> str:

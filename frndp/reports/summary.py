@@ -1,23 +1,26 @@
-"""This module puts a result into plain words."""
+"""This module puts all that a result holds into plain words: the details of its summary."""
 
 import textwrap
 from collections.abc import Iterable
 
 import numpy as np
 
+from frndp.reports.cautions import doubts_of_the_search
 from frndp.reports.clearance import clearance_statements, worst_origin
 from frndp.reports.corridors import corridors
 from frndp.reports.guesses import guess_statements
+from frndp.reports.key_figures import mean_vehicle_times
+from frndp.reports.proofs import proof_in_full
 from frndp.reports.responders import responder_statements
 from frndp.reports.roads import RoadView, clearance_of, is_in_traffic, is_one_sided, reserved_links
 from frndp.reports.round_trips import effect_statements
 from frndp.reports.rules import closures, own_edits, rule_statements
-from frndp.reports.words import against, amount, count, distance, percent_up, time_unit
+from frndp.reports.words import against, amount, count, distance, time_unit
 from instances.errors import some
-from models.runtime.result import NO_BOUND, Result
+from models.runtime.result import Result
 
 _DELAYS_WITHOUT_QUEUES = ("bpr", "conical")
-_WIDTH = 100
+WIDTH = 100
 _INDENT = 14
 
 
@@ -26,7 +29,7 @@ def statements(result: Result) -> list[tuple[str, str]]:
     if result.objective is None:
         topic = "Infeasible" if result.status == "infeasible" else "No plan"
         return [
-            *_model(result),
+            *model_statements(result),
             *rule_statements(result),
             (topic, f"{result.message}."),
             *_remarks(result),
@@ -37,19 +40,19 @@ def statements(result: Result) -> list[tuple[str, str]]:
     return [
         *effect_statements(result),
         *(clearance if is_in_hours else []),
-        *_model(result),
+        *model_statements(result),
         *rule_statements(result),
         ("Reserve", _reserve(result)),
         *_corridors(view),
         *guess_statements(view),
-        *_variables(result),
+        *variable_statements(result),
         *_objective(result),
         ("Evacuees", _evacuees(result)),
         *_guidance(result),
         *_scenarios(result),
         *([] if is_in_hours else clearance),
         *responder_statements(result),
-        *([] if result.method == "evaluate" else [("Proof", _proof(result))]),
+        *([] if result.method == "evaluate" else [("Proof", proof_in_full(result))]),
         *_remarks(result),
     ]
 
@@ -70,23 +73,22 @@ def objective_title(results: Iterable[Result]) -> str:
     return f"Total evacuation time (vehicle-{unit})" if unit else "Total evacuation time"
 
 
-def summary_text(result: Result) -> str:
-    """Return the headline and the statements, wrapped for a terminal."""
-    lines = [
+def details_text(result: Result) -> str:
+    """Return the statements, wrapped for a terminal."""
+    return "\n".join(
         textwrap.fill(
             text,
-            _WIDTH,
+            WIDTH,
             initial_indent=f"  {topic} ".ljust(_INDENT),
             subsequent_indent=" " * _INDENT,
             break_on_hyphens=False,
             break_long_words=False,
         )
         for topic, text in statements(result)
-    ]
-    return "\n".join([headline(result), *lines])
+    )
 
 
-def _model(result: Result) -> list[tuple[str, str]]:
+def model_statements(result: Result) -> list[tuple[str, str]]:
     """Name the delay function unless it is BPR, and the parts that were read as edited."""
     delay = result.settings.get("delay", "bpr")
     edits = own_edits(result)
@@ -103,7 +105,8 @@ def _model(result: Result) -> list[tuple[str, str]]:
     return [("Model", " ".join(sentences))] if sentences else []
 
 
-def _variables(result: Result) -> list[tuple[str, str]]:
+def variable_statements(result: Result) -> list[tuple[str, str]]:
+    """Give the values of an edited model's own variables."""
     if not result.variables:
         return []
     chosen = [f"{name} = {amount(value)}" for name, value in result.variables.items() if value]
@@ -185,7 +188,7 @@ def _corridors(view: RoadView) -> list[tuple[str, str]]:
     text = longest.in_words(view.network)
     if len(found) == 1:
         return [("Corridor", f"{text}.")]
-    return [("Corridors", f"{len(found):,}, which --report and --sheet list. The longest: {text}.")]
+    return [("Corridors", f"{len(found):,}; --report and --sheet list them. The longest: {text}.")]
 
 
 def _evacuees(result: Result) -> str:
@@ -194,13 +197,12 @@ def _evacuees(result: Result) -> str:
     unit = time_unit(result)
     scenarios = result.scenarios
     total = result.evacuation_time
-    vehicles = sum(scenario["weight"] * scenario["vehicles"] for scenario in scenarios)
+    mean, _ = mean_vehicle_times(result)
     which = "" if len(scenarios) == 1 else ", as the mean of the scenarios"
     if len(scenarios) > 1 and result.settings.get("objective") == "worst":
         which = ", in the worst scenario"
-        vehicles = max(scenarios, key=lambda scenario: scenario["total"])["vehicles"]
     text = f"Total time {amount(total)}{unit.replace(' ', ' vehicle-')}{which}"
-    text += f"; {amount(total / vehicles)}{unit} for the mean vehicle." if vehicles else "."
+    text += "." if mean is None else f"; {amount(mean)}{unit} for the mean vehicle."
     comparisons = [
         f"{against(total, value)} with {what} ({amount(value)})"
         for what, value in (
@@ -211,7 +213,7 @@ def _evacuees(result: Result) -> str:
     ]
     if comparisons:
         text += f" That is {', and '.join(comparisons)}."
-    return f"{text}{worst_origin(result)} {_caveat(result)}" if vehicles else text
+    return text if mean is None else f"{text}{worst_origin(result)} {_caveat(result)}"
 
 
 def _caveat(result: Result) -> str:
@@ -261,41 +263,6 @@ def _scenarios(result: Result) -> list[tuple[str, str]]:
     return lines
 
 
-def _proof(result: Result) -> str:
-    """Say what the bound proves about the plan, or why there is no bound."""
-    bound = result.lower_bound
-    objective = result.objective or 0.0
-    if "upper_bound" in result.details:
-        return f"No plan can be above {amount(result.details['upper_bound'])} under these rules."
-    if bound is None or (objective and not bound and not result.objective_parts):
-        return f"None: {_why_no_bound(result)}. {_advice(result)}".rstrip()
-    if objective <= bound + 1e-7 * abs(bound):
-        return "No plan is better under these rules."
-    if bound <= 0:
-        return f"No plan can be below {amount(bound)} under these rules."
-    return (
-        f"This plan is at most {percent_up(objective / bound - 1)} above the best possible "
-        f"under these rules: none can be under {amount(bound)}."
-    )
-
-
-def _why_no_bound(result: Result) -> str:
-    if result.message.startswith(NO_BOUND) and not result.details.get("local"):
-        return result.message.removeprefix(NO_BOUND)
-    if result.details.get("local"):
-        return "this is a local solution"
-    return "no bound was proven, so a better plan may exist"
-
-
-def _advice(result: Result) -> str:
-    """Suggest another way to prove a bound, but never the one that has just been tried."""
-    if result.details.get("unbounded") or result.interrupted:
-        return ""
-    if result.method != "auto":
-        return "--method auto proves a bound."
-    return "" if result.details.get("doubts") else "Give it a longer --time-limit."
-
-
 def _remarks(result: Result) -> list[tuple[str, str]]:
     remarks = []
     details = result.details
@@ -313,16 +280,4 @@ def _remarks(result: Result) -> list[tuple[str, str]]:
                 f"Phases: {seconds}.",
             )
         )
-    if "fallback" in details:
-        remarks.append(("Note", f"{details['fallback'].capitalize()}."))
-    if details.get("doubts") and (result.lower_bound or details.get("local")):
-        remarks.append(("Doubts", f"{'; '.join(details['doubts'])}."))
-    if details.get("solver_failed") and result.objective is not None:
-        remarks.append(("Note", "The solver failed on the model; this is the best design known."))
-    attainable = 1e-10 if result.settings.get("inner") == "compiled" else 1e-7
-    if (result.equilibrium_gap or 0.0) > attainable:
-        gap = f"{result.equilibrium_gap:.1e}"
-        remarks.append(("Note", f"The equilibrium stopped at a relative gap of {gap}."))
-    if result.interrupted:
-        remarks.append(("Note", "The search was interrupted."))
-    return remarks
+    return remarks + [("Note", text) for text in doubts_of_the_search(result)]

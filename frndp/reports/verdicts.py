@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from frndp.reports.places import Places, is_from_a_map
 from frndp.reports.words import amount, count, road_name
 from instances import Instance
 from instances.errors import some
+from instances.places import Places, is_from_a_map
 
 Row = Mapping[str, Any]
 _AS_IT_WAS = {

@@ -2,13 +2,19 @@
 
 import decimal
 import math
+import re
 from collections.abc import Iterable, Sequence
 
-from frndp.reports.places import Places, is_from_a_map
+import numpy as np
+
 from instances import Instance
-from instances.errors import some
+from instances.places import Places, name_nodes
 from instances.types import Id
+from instances.units import per_hour
 from models.runtime.result import Result, Row
+
+_FLAG = re.compile(r"(?<![^\s(])--[a-z]")
+_MOST_MINUTES = 100  # A longer time is given in hours.
 
 
 def amount(value: float | None) -> str:
@@ -20,14 +26,43 @@ def amount(value: float | None) -> str:
     return f"{value:.4g}"
 
 
+def rough(value: float, digits: int | None = None) -> str:
+    """Round a number as a person would: to two significant digits, or three from 100 on."""
+    digits = digits or (3 if abs(value) >= 100 else 2)
+    return amount(float(f"{value:.{digits}g}"))
+
+
+def duration(time: float, unit: str | None, beside: float | None = None) -> str:
+    """Format a time roughly, in whichever of seconds, minutes and hours suits it.
+
+    It takes the unit of a longer time that it stands ``beside``, unless that is over twice as
+    long. A time in an unknown unit is left in that unit.
+    """
+    if not (hour := per_hour(unit)):
+        return f"{rough(time, 3)} {unit or ''}".rstrip()
+    minutes = 60 * time / hour
+    scale = 60 * beside / hour if beside and time < beside <= 2 * time else minutes
+    if 0 < scale < 1:
+        return f"{rough(60 * minutes)} s"
+    return f"{rough(minutes)} min" if scale < _MOST_MINUTES else f"{rough(minutes / 60)} h"
+
+
+def percent(share: float) -> str:
+    """Format the size of a share roughly, as in "3.6%" or "22%". Only all of it is "100%"."""
+    size = abs(100 * share)
+    if 99.5 <= size < 100:
+        return "over 99%"
+    return f"{size:.1f}%" if size < 9.95 else f"{rough(size)}%"
+
+
 def count(number: int, noun: str) -> str:
     """Format a number with its noun, as in "1 road" or "2 roads"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def percent_up(share: float) -> str:
+def percent_up(share: float, decimals: int = 2) -> str:
     """Format a share as a percentage, rounded up so that a claim of "at most" stays true."""
-    return f"{math.ceil(share * 1e4 - 1e-9) / 100:,.2f}%"
+    return f"{math.ceil(share * 100 * 10**decimals - 1e-9) / 10**decimals:,.{decimals}f}%"
 
 
 def rounded(value: float, *, up: bool) -> str:
@@ -72,29 +107,29 @@ def distance(network: Instance, length: float) -> str:
 
 
 def node_names(network: Instance, ids: Iterable[Id], most: int = 12) -> str:
-    """List up to ``most`` nodes by name or id, and count the rest."""
-    if is_from_a_map(network):
-        places = Places(network)
-        ids = list(ids)
-        return some(
-            [*(places.at(network.node_index[node]) for node in ids[:most]), *ids[most:]], most
-        )
-    names = ((network.node_names[network.node_index[node]], node) for node in ids)
-    return some((f"{name} ({node})" if name else node for name, node in names), most)
+    """Name up to ``most`` nodes that are given by id, and count the rest."""
+    nodes = np.array([network.node_index[node] for node in ids], dtype=int)
+    return name_nodes(network, nodes, most)
 
 
 def road_name(network: Instance, road: Row) -> str:
-    """Name the road of a record that has the keys ``from``, ``to`` and ``link``."""
-    if is_from_a_map(network):
-        places = Places(network)
-        link = network.link_index[road["link"]]
-        start = places.at(network.tail[link], network.link_names[link])
-        end = places.at(network.head[link], network.link_names[link])
-        if start != end:
-            where = f"from {start} to {end}"
-        else:
-            where = start if start.startswith("near ") else f"at {start}"
-        return f"{places.street(link)} ({where})"
-    name = network.link_names[network.link_index[road["link"]]]
-    ends = f"{road['from']}-{road['to']}"
-    return f"{name} ({ends})" if name else ends
+    """Name the road of a record that has the key ``link``."""
+    return Places(network).link(network.link_index[road["link"]])
+
+
+def sentence(text: str) -> str:
+    """Give a text a capital letter and a full stop."""
+    return f"{text[:1].upper()}{text[1:]}{'' if text.endswith('.') else '.'}"
+
+
+def without_flags(text: str) -> str:
+    """Drop the sentences, and the clauses between semicolons, that name a flag of a command.
+
+    Advice on flags is always written as a sentence or clause of its own, so a page can omit it.
+    """
+    sentences = []
+    for whole in re.split(r"(?<=\.) ", text):
+        clauses = whole.removesuffix(".").split("; ")
+        if kept := [clause for clause in clauses if not _FLAG.search(clause)]:
+            sentences.append("; ".join(kept) + "." * whole.endswith("."))
+    return " ".join(sentences)

@@ -3,10 +3,14 @@
 import heapq
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from instances import Instance
+from instances.cutting import parse_cut_id
+from instances.errors import some
 from instances.formats.geometry import transform
+from instances.instance import Instance
 from instances.roads import by_node
+from instances.types import Id
 
 _NEAR_METRES = 400.0
 
@@ -15,6 +19,26 @@ def is_from_a_map(network: Instance) -> bool:
     """Tell whether the network comes from a street map, whose node ids mean nothing to a reader."""
     has_streets = any(network.road_types) and any(network.link_names) and network.routes != "out"
     return any(network.way_ids) or has_streets
+
+
+def name_nodes(network: Instance, nodes: ArrayLike, most: int = 12) -> str:
+    """Name up to ``most`` nodes, which are given as positions or as a mask, and count the rest."""
+    positions = np.arange(network.n_nodes)[np.asarray(nodes)].tolist()
+    return some([*map(Places(network).node, positions[:most]), *positions[most:]], most)
+
+
+def name_links(network: Instance, links: ArrayLike, most: int = 12, joiner: str = "->") -> str:
+    """Name up to ``most`` links likewise. ``joiner`` stands between the ids of a link's ends."""
+    positions = np.arange(network.n_links)[np.asarray(links)].tolist()
+    places = Places(network)
+    return some([*(places.link(k, joiner) for k in positions[:most]), *positions[most:]], most)
+
+
+def _plain_id(node: Id) -> str:
+    """Write a node's id or, if we made the node by cutting a road, say which road that was."""
+    if cut := parse_cut_id(node):
+        return f"a point between {_plain_id(cut[0])} and {_plain_id(cut[1])}"
+    return str(node)
 
 
 class Places:
@@ -38,6 +62,31 @@ class Places:
         names = (self._network.link_names[link] for link in self._links[self._around(node)])
         return [name for name in dict.fromkeys(names) if name and name != own][:2]
 
+    def node(self, node: int) -> str:
+        """Name a node for a message. Its id is given only where the user's own files have it."""
+        if self._is_map:
+            return self.at(node)
+        name = self._network.node_names[node]
+        node_id = self._network.node_ids[node]
+        if parse_cut_id(node_id):
+            return name or _plain_id(node_id)
+        return f"{name} ({node_id})" if name else str(node_id)
+
+    def link(self, link: int, joiner: str = "-") -> str:
+        """Name a link for a message: by its street and its ends, or by the ids of those."""
+        network = self._network
+        name = network.link_names[link]
+        if not self._is_map:
+            ends = network.ends(link)
+            where = (" to " if any(map(parse_cut_id, ends)) else joiner).join(map(_plain_id, ends))
+            return f"{name} ({where})" if name else where
+        start = self.at(network.tail[link], name)
+        end = self.at(network.head[link], name)
+        if start.removeprefix("near ") != end.removeprefix("near "):
+            return f"{self.street(link)} (from {start} to {end})"
+        is_near = start.startswith("near ") and end.startswith("near ")
+        return f"{self.street(link)} ({'near' if is_near else 'at'} {start.removeprefix('near ')})"
+
     def at(self, node: int, street: str = "") -> str:
         """Name a node that lies on ``street``.
 
@@ -57,7 +106,7 @@ class Places:
         if is_boundary and street:
             return "the boundary"
         if not (self._is_map and network.crs):
-            return str(node_id)
+            return _plain_id(node_id)
         if near := self._nearest(node, street):
             return f"the boundary near {near}" if is_boundary else f"near {near}"
         (lon,), (lat,) = transform(network.x[[node]], network.y[[node]], network.crs)
