@@ -51,7 +51,7 @@ def settle_clearance(run: Run) -> ClearanceRange:
     scheduler = run.scheduler
     rng = np.random.default_rng(run.seed)
     limit = problem.evacuees.clearances[0].time
-    is_late = scheduler.allot(_STAGE, scheduler.share_of_rest(scheduler.shares.clearance_share))
+    is_late = scheduler.allot(_STAGE, scheduler.shares.clearance_share)
     master = _Master(run)
     least = 0.0
     best = math.inf

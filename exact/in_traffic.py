@@ -63,7 +63,7 @@ def _first_walks(run: Run, share: float) -> StretchSearch:
     if PricedBound.suits(run.problem) and not TripBound.suits(run.problem):
         CityRounds(run, Pricing(run)).advance()
     walks = StretchSearch(run)
-    is_late = run.scheduler.allot_first("the first seeds", share)
+    is_late = run.scheduler.allot("the first seeds", share)
     walks.advance(is_late, run.tuning[TurnParameters].traffic_seeds)
     return walks
 

@@ -42,7 +42,7 @@ def is_worth_branching(run: Run) -> bool:
 def seed_then_branch(run: Run, trees: "Portfolio") -> None:
     """Walk from a few seeds, and give all the rest to the trees. This is the method ``bb``."""
     walks = _bounding_search(run, Ingredients(basis_moves=False))
-    is_late = run.scheduler.allot_first("the first seeds", run.scheduler.shares.bb_seeds_share)
+    is_late = run.scheduler.allot("the first seeds", run.scheduler.shares.bb_seeds_share)
     walks.advance(is_late, run.tuning[TurnParameters].bb_seeds)
     trees.advance()
 
@@ -102,7 +102,7 @@ def _price_roads(walks: Search) -> None:
 
 def _walk_first_seeds(run: Run, walks: Search) -> None:
     seeds = run.tuning[TurnParameters].auto_seeds
-    is_late = run.scheduler.allot_first("the first seeds", run.scheduler.shares.auto_seeds_share)
+    is_late = run.scheduler.allot("the first seeds", run.scheduler.shares.auto_seeds_share)
     # Where Ipopt or a MILP values each design, the first seeds could take all of the time.
     calls_solver = not run.evaluator.is_thread_safe
     walks.advance(lambda: walks.seeds >= seeds or (calls_solver and is_late()))

@@ -52,8 +52,7 @@ def _find_witness(run: Run) -> None:
     if run.done() or not scheduler.allows(_WITNESS_STAGE, building_seconds(run)):
         return
     run.phase(_WITNESS_STAGE)
-    seconds = scheduler.share_of_rest(scheduler.shares.witness_share)
-    aside = run.aside(scheduler.allot(_WITNESS_STAGE, seconds))
+    aside = run.aside(scheduler.allot(_WITNESS_STAGE, scheduler.shares.witness_share))
     Search(aside, Ingredients(basis_moves=False)).advance(lambda: False, _WITNESS_SEEDS)
     run.evaluator.hint = None if run.best is None else run.best.columns
     if aside.best is not None:

@@ -182,7 +182,7 @@ def _feasible_points(
     encoding = binary_encoding(matrices.lower, matrices.upper)
     qubo = build_qubo(matrices.matrix, matrices.row_lower, encoding)
     reads = [np.zeros((0, len(matrices.columns)), dtype=np.int64)]
-    is_late = scheduler.allot("sampling points", scheduler.share_of_rest(_SAMPLING_SHARE))
+    is_late = scheduler.allot("sampling points", _SAMPLING_SHARE)
     sampler = QuboSampler(sampling)
     for samples in sampler.batches(qubo, rng, lambda: scheduler.is_over() or is_late()):
         reads.append(encoding.decode(samples))

@@ -127,7 +127,7 @@ class PathSource:
             def sample(source: int) -> None:
                 if run.out_of_time():
                     return
-                paths = find(source, scheduler.allot("sampling paths", seconds_per_node))
+                paths = find(source, scheduler.allot_seconds("sampling paths", seconds_per_node))
                 found[source] = paths
                 if paths:
                     self._pool.put(keys[source], source, paths)

@@ -20,8 +20,7 @@ def closure_conflicts(run: Run) -> list[str]:
     problem = run.problem
     network = run.problem.network
     evaluator = run.evaluator
-    seconds = run.scheduler.share_of_rest(run.scheduler.shares.closures_share)
-    is_late = run.scheduler.allot("checking the single lanes", seconds)
+    is_late = run.scheduler.allot("checking the single lanes", run.scheduler.shares.closures_share)
     needed = problem.choices.required.copy()
     available = problem.choices.allowed.copy()
 

@@ -223,13 +223,20 @@ def explain_empty_plan(run: Run, fields: Record) -> Record:
     """Return the fields that say why a search in traffic has reserved nothing, if it has."""
     if run.best is None or not run.best.drives or fields["reserved"]:
         return {}
-    reason = _why_no_lane_pays(run.problem, run.best, fields["status"] == "optimal")
+    is_proven = fields["status"] == "optimal"
+    has_searched = is_proven or not run.scheduler.is_over() or run.details.get("seeds", 0) > 1
+    reason = _why_no_lane_pays(run.problem, run.best, is_proven, has_searched)
     details = fields["details"] | {"no_lane_pays": reason}
     return {"details": details, "message": fields["message"] or reason}
 
 
-def _why_no_lane_pays(problem: CompiledProblem, best: Evaluation, is_proven: bool) -> str:
-    """Say why the best design with responders in traffic reserves nothing."""
+def _why_no_lane_pays(
+    problem: CompiledProblem, best: Evaluation, is_proven: bool, has_searched: bool
+) -> str:
+    """Say why the best design with responders in traffic reserves nothing.
+
+    A search that did not get past its first seed has shown nothing about what lanes would cost.
+    """
     declared = problem.declared
     all_trips = problem.responders.trips
     verdict = "no lane pays" if is_proven else "no lane was found to pay"
@@ -267,6 +274,11 @@ def _why_no_lane_pays(problem: CompiledProblem, best: Evaluation, is_proven: boo
         return f"{verdict}: responders meet next to no traffic, so a lane would save them nothing"
     if now - on_lanes <= _NO_WAIT * now:
         return f"{verdict}: traffic costs responders {wait}, but on roads that cannot be reserved"
+    if not has_searched:
+        return (
+            f"the search ended before it could try enough lanes, though traffic costs responders "
+            f"{wait}; give it a longer --time-limit"
+        )
     reason = f"{verdict}: traffic costs responders {wait}, and lanes would cost more than they save"
     if declared.budgets or problem.evacuees.clearances or declared.customize:
         reason += ", or break a rule"

@@ -26,9 +26,10 @@ class ScheduleParameters(Parameters):
     sampling_share
         Sampling paths may take this much of what is left.
     bb_seeds_share
-        The seeds that ``bb`` starts with may take this much of the limit.
+        The seeds that ``bb`` starts with may take this much of what is left.
     auto_seeds_share
-        The first seeds of ``auto`` may take this much of the limit, where a solver values designs.
+        The first seeds of ``auto`` may take this much of what is left, where a solver values
+        designs or responders are in traffic.
     witness_share
         The search for a design to test a KKT solver on may take this much of what is left.
     selfish_share
@@ -94,16 +95,24 @@ class Scheduler:
         self._cut_short[stage] = None
 
     def share_of_rest(self, share: float) -> float:
-        """Return a share of the seconds that are left, for :meth:`allot` to hand out."""
+        """Return a share of the seconds that are left, for :meth:`allot_seconds` to hand out."""
         return share * self._clock.remaining
 
-    def allot(self, stage: str, seconds: float) -> Stop:
-        """Return the stop of a stage that may take so many seconds from now."""
-        return self._stop_at(stage, self._clock.elapsed + seconds)
+    def allot(self, stage: str, share: float) -> Stop:
+        """Return the stop of a stage that may take a share of the time that is left."""
+        return self.allot_seconds(stage, self.share_of_rest(share))
 
-    def allot_first(self, stage: str, share: float) -> Stop:
-        """Return the stop of a stage that must end within the first share of the limit."""
-        return self._stop_at(stage, share * self.limit)
+    def allot_seconds(self, stage: str, seconds: float) -> Stop:
+        """Return the stop of a stage that may take so many seconds from now."""
+        deadline = self._clock.elapsed + seconds
+
+        def stop() -> bool:
+            is_late = self._clock.elapsed > deadline
+            if is_late:
+                self.note_cut(stage)
+            return is_late
+
+        return stop
 
     def grace(self, seconds: float = 1.0) -> Stop:
         """Return the stop of work that must not be lost, and may run so long past the limit."""
@@ -137,12 +146,3 @@ class Scheduler:
         started = self._clock.elapsed
         yield
         seconds[phase] = seconds.get(phase, 0.0) + self._clock.elapsed - started
-
-    def _stop_at(self, stage: str, deadline: float) -> Stop:
-        def stop() -> bool:
-            is_late = self._clock.elapsed > deadline
-            if is_late:
-                self.note_cut(stage)
-            return is_late
-
-        return stop

@@ -49,7 +49,7 @@ def test_no_method_reads_the_clock():
 def test_a_stage_is_cut_short_only_once_its_time_has_passed(watch):
     scheduler = Scheduler(Clock(10), ScheduleParameters())
     watch.now = 2
-    stop = scheduler.allot("sampling", scheduler.share_of_rest(0.25))
+    stop = scheduler.allot("sampling", 0.25)
     watch.now = 3.9
     assert (stop(), scheduler.cut_short) == (False, [])
     watch.now = 4.1
