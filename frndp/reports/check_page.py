@@ -4,12 +4,16 @@ import os
 
 import numpy as np
 
+from frndp.reports.brief import KeyFigure
 from frndp.reports.description import facts
 from frndp.reports.layout import flat
-from frndp.reports.page import network_data, on_grid, page_parts, render
-from frndp.reports.roads import COLOURS
+from frndp.reports.network_data import network_data, on_grid, positions, short
+from frndp.reports.openings import Opening, opening, prose, short_name
+from frndp.reports.templates import map_page_parts, render
+from frndp.reports.words import count, rough
 from instances import Instance
 from instances.formats.files import write_text
+from instances.formats.road_types import is_small
 from instances.formats.survey import Snap
 from instances.placing.carriageways import core_nodes
 from instances.reach import cut_off, reaches, reaches_an_exit, unreached_hospitals, without_hospital
@@ -47,22 +51,22 @@ def write_check_page(
         return np.unique(network.road_of[links]).tolist()
 
     data = {
-        "colours": COLOURS,
-        "loadClasses": [],
         "network": network_data(network, picture),
-        "reservable": np.flatnonzero(network.reservable).tolist(),
+        "reservable": positions(network.reservable),
         "guessed": roads(network.guessed_lanes),
         "closed": roads(network.closed),
         "cutOff": roads(~leads_out[network.tail] & (network.capacity > 0)),
-        "capacity": network.capacity[first].tolist(),
+        "major": positions(~is_small(np.array(network.road_types)[first])),
+        "ways": [network.way_ids[link] for link in first],
+        "lanes": short(network.lanes[first]),
+        "capacity": short(network.capacity[first]),
         "targets": targets.tolist(),
         "priorities": network.priority[targets].tolist() if has_priorities else None,
-        "hospitals": np.flatnonzero(network.is_hospital).tolist(),
-        "lost": np.flatnonzero(is_lost | unreached_hospitals(network)).tolist(),
-        "withoutHospital": np.flatnonzero(without_hospital(network, closures=True)).tolist(),
+        "hospitals": positions(network.is_hospital),
+        "lost": positions(is_lost | unreached_hospitals(network)),
+        "withoutHospital": positions(without_hospital(network, closures=True)),
         "demand": {
-            node: round(float(network.demand[node]), 2)
-            for node in np.flatnonzero(network.demand).tolist()
+            node: round(float(network.demand[node]), 2) for node in positions(network.demand)
         },
         "snaps": [
             [*point, network.node_index[snap.node], round(snap.distance, 1)]
@@ -73,10 +77,33 @@ def write_check_page(
     page = render(
         "check.html",
         title=network.name,
-        facts=facts(network),
-        findings=findings,
+        name=short_name([network]),
+        openings=[_opening(network, findings)],
+        facts=prose(facts(network)),
+        assumed=prose(findings["Assumed"]),
         can_draw=network.has_coordinates,
         map_note=picture.note,
-        **page_parts(data, ("tables", "lettering", "map", "drawing", "check")),
+        **map_page_parts(data, ("drawing", "check"), has_charts=False),
     )
     write_text(path, page)
+
+
+def _opening(network: Instance, findings: dict[str, list[str]]) -> Opening:
+    """Say whether a plan can be made, with the instance's size, and its problems and doubts."""
+    problems = prose(findings["Problems"])
+    doubts = prose(findings["Unusual"])
+    if problems:
+        text = f"No plan can be made yet. {problems[0]}"
+    elif doubts:
+        text = f"A plan can be made, but there {'is' if len(doubts) == 1 else 'are'} "
+        text += f"{count(len(doubts), 'thing')} to look at first."
+    else:
+        text = "No problems found: a plan can be made."
+    sizes = {
+        "Vehicles to evacuate": rough(network.demand.sum(), 3),
+        "Targets": f"{network.is_target.sum():,}",
+        "Exits": f"{network.is_exit.sum():,}",
+        "Roads that can be reserved": f"{network.reservable.sum():,}",
+    }
+    figures = [KeyFigure(label, value, "", "", "same") for label, value in sizes.items()]
+    return opening(text, figures, [*problems[1:], *doubts])

@@ -30,9 +30,9 @@ def key_figures(result: Result) -> list[KeyFigure]:
     unit = result.instance.time_unit
     round_trip = result.mean_round_trip, result.mean_round_trip_before
     figures = [
-        _figure("Round trip", round_trip, unit),
+        time_figure("Round trip", round_trip, unit),
         _evacuees(result),
-        _figure("Clearance, at least", _clearance(result), "h" if unit else None),
+        time_figure("Clearance, at least", _clearance(result), "h" if unit else None),
     ]
     lanes = KeyFigure("Lanes", lanes_in_words(result), "none", "", "same")
     return [*filter(None, figures), lanes]
@@ -78,7 +78,7 @@ def mean_vehicle_times(result: Result) -> Pair:
 def _evacuees(result: Result) -> KeyFigure | None:
     """Give the mean vehicle's time or, where times have no unit, the total as a paper would."""
     if unit := result.instance.time_unit:
-        return _figure("Evacuees' mean time", mean_vehicle_times(result), unit)
+        return time_figure("Evacuees' mean time", mean_vehicle_times(result), unit)
     total = result.evacuation_time or 0.0
     before = result.nothing_reserved
     texts = rough(total, 4), "" if before is None else rough(before, 4)
@@ -95,7 +95,8 @@ def _clearance(result: Result) -> Pair:
     return float(now) if now > 0 else None, float(before) if before > 0 else None
 
 
-def _figure(label: str, times: Pair, unit: str | None) -> KeyFigure | None:
+def time_figure(label: str, times: Pair, unit: str | None) -> KeyFigure | None:
+    """Return the figure of a time and its baseline, or None if the time is unknown."""
     now, before = times
     if now is None:
         return None

@@ -13,29 +13,58 @@ from instances.types import Floats, Mask
 from models.runtime.capacity import capacity_left
 from models.runtime.result import Result, Row
 
-# Okabe and Ito's colours; load runs from light to dark, so it survives any colour blindness.
+# Each colour means one thing, on every page. None is near the backdrop's light blue and light grey.
 COLOURS = {
+    # A plan's lanes
     "reserved": "#0072B2",
-    "spare": "#CC79A7",
-    "exit": "#009E73",
-    "hospital": "#B2182B",
-    "route": "#000000",
+    "closing": "#062F5C",  # a lane that closes its direction to the public
     "backup": "#5E3C99",
-    "weakest": "#E6001A",
-    "cut": "#000000",
-    "guessed": "#FFFFFF",
-    "narrow": "#B58900",
-    "drawn": "#C2185B",
-    "closing": "#062F5C",
+    "spare": "#CC79A7",
+    "in_traffic": "#00C2D1",  # a road that responders drive with no lane
+    # Two designs that are compared
+    "shown": "#4CBB17",  # only of the design that is shown, or edited
+    "other": "#A9713A",  # only of the one that it is set against
+    # Round trips
+    "route": "#E6007E",  # with the plan
+    "before": "#00574B",  # with nothing reserved
+    # Sites
+    "exit": "#009E73",
+    "entry": "#FFF35C",
+    "hospital": "#E31A1C",
+    "evacuees": "#C9A8FF",  # where they start
+    "drawn": "#FF7F7F",  # what the user has drawn
+    # Roads
+    "reservable": "#7C8CE0",
+    "narrow": "#8A8F00",  # guessed to be too narrow to reserve
+    "closed": "#4D4D4D",
+    "weakest": "#C013E0",
+    "cut": "#000000",  # It sets the clearance.
+    "problem": "#8E0152",  # what is cut off, or stops a solve
+    # The page itself. Targets and the dots of guessed lanes are holes, in the colour of its paper.
+    "paper": "#FFFFFF",
+    "ink": "#1C2429",
+    "soft": "#56626A",
+    "rule": "#D9DEE2",
+    "warning": "#FFF1C2",
 }
-# The least ratio of flow to capacity, label, colour and relative width of each class.
+COLOURS |= dict.fromkeys(("target", "guessed"), COLOURS["paper"])
+# The least ratio of flow to capacity, label, colour and relative width of each class. The colours
+# run from light to dark, so that they survive any colour blindness.
 LOAD_CLASSES = (
-    (0.0, "No evacuees", "#c4c8cb", 0.7),
-    (1e-9, "Under half of capacity", "#8f897d", 1.0),
-    (0.5, "Half to full capacity", "#f5c342", 1.4),
-    (1.0, "Over capacity", "#e8710a", 1.8),
-    (2.0, "Over twice capacity", "#7a1500", 2.2),
+    (0.0, "No evacuees", "#BCC0C3", 0.7),
+    (1e-9, "Under half of capacity", "#8F897D", 1.0),
+    (0.5, "Half to full capacity", "#F5C342", 1.4),
+    (1.0, "Over capacity", "#E8710A", 1.8),
+    (2.0, "Over twice capacity", "#7A1500", 2.2),
 )
+# The fewest vehicles that wait on a road in a simulation, and the colour and width of such a queue.
+QUEUE_CLASSES = (
+    (1, "#F7A1E4", 1.8),
+    (10, "#D45FD0", 2.3),
+    (50, "#94219B", 2.8),
+    (200, "#43063F", 3.3),
+)
+SERIES_COLOURS = ("#0066EE", "#995555", "#88AA66", "#115500", "#887799", "#555522")  # of charts
 # What the page and the tables both give of a scenario.
 SCENARIO_FIGURES = ("name", "weight", "vehicles", "total", "nothing_reserved", "shortest_paths")
 

@@ -7,9 +7,9 @@ import os
 from frndp.reports.corridors import corridors
 from frndp.reports.figures import plan_figure
 from frndp.reports.layout import credit
-from frndp.reports.page import render, style
 from frndp.reports.roads import RoadView, is_one_sided
 from frndp.reports.summary import statements
+from frndp.reports.templates import render, style
 from instances.formats.files import write_text
 from models.runtime.result import Result
 

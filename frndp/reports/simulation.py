@@ -7,11 +7,14 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from frndp.reports.key_figures import time_figure
 from frndp.reports.layout import flat
-from frndp.reports.page import network_data, page_parts, render
-from frndp.reports.roads import COLOURS, LOAD_CLASSES
+from frndp.reports.network_data import network_data, positions
+from frndp.reports.openings import Opening, opening, short_name
+from frndp.reports.roads import QUEUE_CLASSES
+from frndp.reports.templates import map_page_parts, render
 from frndp.reports.verdicts import refinement_lines, short, verdict_lines
-from frndp.reports.words import count, node_names, text_table
+from frndp.reports.words import count, node_names, text_table, without_flags
 from instances.formats.files import write_text
 from instances.types import Floats, Ints, Mask
 from models.runtime.result import Record, Result
@@ -37,7 +40,13 @@ _ROWS = {
     "objective": "objective (min)",
     "arrived": "vehicles out",
 }
-_QUEUES = (0, 1, 10, 50, 200)  # the fewest waiting vehicles, for the colour of each class of load
+# The figures that a page opens with, each with its label and its unit.
+_KEY_FIGURES = {
+    "mean_round_trip": ("Round trip", "min"),
+    "mean_time": ("Evacuees' mean time", "min"),
+    "p90_time": ("90% are out within", "min"),
+    "clearance": ("Clear after", "h"),
+}
 _CURVE_POINTS = 300
 
 
@@ -111,7 +120,8 @@ def _verdicts(simulated: Simulated) -> list[str]:
     return lines
 
 
-def _remarks(simulated: Simulated) -> list[str]:
+def _mishaps(simulated: Simulated) -> list[str]:
+    """Say who never got out, and which targets had no round trip."""
     settings = simulated.settings
     remarks = []
     for name, run in simulated.runs.items():
@@ -126,6 +136,12 @@ def _remarks(simulated: Simulated) -> list[str]:
             if lacking:
                 targets = node_names(simulated.result.instance, lacking)
                 remarks.append(f"With {TITLES[name]}, there is no round trip to {targets}.")
+    return remarks
+
+
+def _conditions(simulated: Simulated) -> str:
+    """Say what was simulated, and how to read the figures."""
+    settings = simulated.settings
     vehicles = simulated.runs["plan"]["vehicles"] - round(simulated.runs["plan"]["stranded"])
     window = settings["departure_window"]
     seeds = settings["seeds"]
@@ -134,12 +150,11 @@ def _remarks(simulated: Simulated) -> list[str]:
         spread = "One run does not show the noise, so only a large difference counts."
     weight = settings["response_weight"]
     weighted = "" if weight == 1 else f"{weight:g} times "
-    remarks.append(
+    return (
         f"{vehicles:,} vehicles leave over {window:g} h, and {settings['reroute_share']:.0%} of "
         f"them reroute. Times count from each one's departure. The objective is the evacuees' "
         f"mean time plus {weighted}the mean round trip. {spread}"
     )
-    return remarks + [f"Note: {note}." for note in simulated.notes]
 
 
 def _name(simulated: Simulated) -> str:
@@ -148,7 +163,8 @@ def _name(simulated: Simulated) -> str:
 
 def simulation_text(simulated: Simulated) -> str:
     """Return a table of the designs' figures, followed by the verdicts and remarks."""
-    lines = [*_verdicts(simulated), *_remarks(simulated)]
+    lines = [*_verdicts(simulated), *_mishaps(simulated), _conditions(simulated)]
+    lines += [f"Note: {note}." for note in simulated.notes]
     return "\n".join(
         [
             f"{_name(simulated)}: simulated in SUMO {simulated.settings['sumo']}",
@@ -161,33 +177,50 @@ def simulation_text(simulated: Simulated) -> str:
 def write_simulation_page(path: str | os.PathLike[str], simulated: Simulated) -> None:
     """Write an HTML page with the figures, the evacuation curves and a map of the queues."""
     network = simulated.result.instance
+    scenario = simulated.result.instances[simulated.settings["scenario"]]
     replay = simulated.replay
     picture = flat(network)
-    labels = ["No queue", *(f"{least} or more waiting" for least in _QUEUES[1:])]
     data = {
-        "colours": COLOURS,
-        "loadClasses": [
-            {"least": least, "label": label, "colour": colour, "width": 1.3 * width}
-            for least, label, (_, _, colour, width) in zip(
-                _QUEUES, labels, LOAD_CLASSES, strict=True
-            )
-        ],
         "network": network_data(network, picture),
+        "queueClasses": [
+            {"least": least, "colour": colour, "width": width}
+            for least, colour, width in QUEUE_CLASSES
+        ],
         "step": replay.step,
         "runs": [_run(simulated, name) for name in simulated.runs],
+        "figures": [[title.strip().capitalize(), *cells] for title, *cells in _rows(simulated)],
+        "targets": positions(scenario.is_target),
+        "hospitals": positions(scenario.is_hospital),
     }
     page = render(
         "simulation.html",
-        title=_name(simulated),
-        header=[TITLES[name] for name in simulated.runs],
-        verdicts=_verdicts(simulated),
-        rows=_rows(simulated),
-        remarks=_remarks(simulated),
+        title=scenario.name,
+        name=short_name([scenario]),
+        openings=[_opening(simulated)],
+        verdicts=[without_flags(line) for line in _verdicts(simulated)],
+        conditions=_conditions(simulated),
         settings=simulated.settings,
         map_note=picture.note if not network.has_coordinates else "",
-        **page_parts(data, ("tables", "lettering", "map", "charts", "simulation")),
+        **map_page_parts(data, ("simulation",), has_charts=True),
     )
     write_text(path, page)
+
+
+def _opening(simulated: Simulated) -> Opening:
+    """Set the simulated plan beside nothing reserved or, failing that, its other baseline."""
+    plan = simulated.runs["plan"]
+    names = sorted(simulated.comparisons, key=lambda name: name != "nothing_reserved")
+    baseline = simulated.runs[names[0]] if names else {}
+    figures = [
+        time_figure(label, (plan[key], baseline.get(key)), unit)
+        for key, (label, unit) in _KEY_FIGURES.items()
+    ]
+    text = "This plan was simulated, with no other design to set it against."
+    if names:
+        text = verdict_lines("This plan", TITLES[names[0]], simulated.comparisons[names[0]])[0]
+    warnings = [*_mishaps(simulated), *simulated.notes]
+    title = TITLES[names[0]] if names else ""
+    return opening(text, list(filter(None, figures)), warnings, baseline=title)
 
 
 def _run(simulated: Simulated, name: str) -> dict[str, Any]:
@@ -200,9 +233,10 @@ def _run(simulated: Simulated, name: str) -> dict[str, Any]:
     responses = simulated.runs[name]["response_times"]
     return {
         "label": TITLES[name].capitalize(),
+        "isBare": name == "nothing_reserved",
         "hours": (times / 3600).round(4).tolist(),
         "out": np.searchsorted(arrivals, times, "right").tolist(),
-        "reserved": np.flatnonzero(replay.reserved[name]).tolist(),
+        "reserved": positions(replay.reserved[name]),
         "roads": list(map(_sparse, replay.on_roads[name])),
         "origins": list(map(_sparse, replay.at_origins[name])),
         "responses": {

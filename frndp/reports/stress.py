@@ -4,7 +4,17 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from frndp.reports.roads import is_in_traffic
-from frndp.reports.words import amount, count, node_names, road_name, text_table, time_unit
+from frndp.reports.words import (
+    amount,
+    count,
+    duration,
+    node_names,
+    road_name,
+    rough,
+    shortened,
+    text_table,
+    time_unit,
+)
 from models.runtime.result import Result, Row
 
 _SHOWN = 6
@@ -54,6 +64,23 @@ def rankings(roads: Sequence[Row]) -> dict[str, Sequence[Row]]:
     }
 
 
+def worst_loss(tested: Tested) -> str:
+    """Say in a sentence which road's loss is the worst, for responders if any loss harms them."""
+    network = tested.result.instance
+    ranked = rankings(tested.roads)
+    harmful = ranked["cut off or delay responders"] or ranked["strand evacuees"]
+    if not harmful:
+        return "No loss of one road cuts off or delays responders, or strands evacuees."
+    road = harmful[0]
+    if road["cut_off"]:
+        harm = f"cuts off {count(len(road['cut_off']), 'target')}"
+    elif road["delay"]:
+        harm = f"delays responders by up to {duration(road['delay'], network.time_unit)}"
+    else:
+        harm = f"strands {rough(road['stranded_vehicles'], 3)} vehicles"
+    return f"The worst loss, {shortened(road_name(network, road), _NAME_WIDTH)}, {harm}."
+
+
 def stress_text(tested: Tested) -> str:
     """Return a table of the worst losses of each kind, and then the targets' chances."""
     result = tested.result
@@ -82,7 +109,7 @@ def _roads(tested: Tested, harm: str, roads: Sequence[Row]) -> str:
         streets.setdefault(road["name"] or number, road)
     rows = [
         [
-            _shortened(road_name(result.instance, road)),
+            shortened(road_name(result.instance, road), _NAME_WIDTH),
             f"{len(road['cut_off']):,}",
             *("-" if road[key] is None else f"{amount(road[key])}{unit}" for key in delays),
             "-"
@@ -94,10 +121,6 @@ def _roads(tested: Tested, harm: str, roads: Sequence[Row]) -> str:
     ]
     header = ("road", "targets cut off", *delays.values(), "evacuation time", "vehicles stranded")
     return f"Losses that {harm} ({len(roads):,}):\n{text_table(header, rows)}"
-
-
-def _shortened(name: str) -> str:
-    return name if len(name) <= _NAME_WIDTH else f"{name[: _NAME_WIDTH - 3]}..."
 
 
 def _chances(tested: Tested) -> str:

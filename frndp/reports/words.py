@@ -122,6 +122,11 @@ def sentence(text: str) -> str:
     return f"{text[:1].upper()}{text[1:]}{'' if text.endswith('.') else '.'}"
 
 
+def shortened(text: str, most: int) -> str:
+    """Cut a text to at most so many characters, of which the last three are then dots."""
+    return text if len(text) <= most else f"{text[: most - 3]}..."
+
+
 def without_flags(text: str) -> str:
     """Drop the sentences, and the clauses between semicolons, that name a flag of a command.
 

@@ -4,21 +4,16 @@
 class Drawing {
   static TOOLS = { look: null, "draw-area": "area", "add-exit": "exit", "add-target": "target", "add-entry": "entry", "add-hospital": "hospital" };
 
-  /** The frame turns the map's units into coordinates; redraw runs after each change. */
-  constructor(map, frame, redraw) {
-    Object.assign(this, { map, frame, redraw, marks: [], tool: null });
-    for (const [id, tool] of Object.entries(Drawing.TOOLS)) this.button(id).onclick = () => this.choose(tool);
-    this.button("undo").onclick = () => this.change(() => this.marks.pop());
-    this.button("save-area").onclick = () => this.save("area.geojson", [this.areaFeature()]);
-    this.button("save-sites").onclick = () => this.save("sites.geojson", this.sites.map((one) => this.siteFeature(one)));
-    // The library covers the page while a button is down, so the release is heard on the window.
-    map.host.addEventListener("pointerdown", (event) => (this.down = event.target.closest(".modebar") ? null : event), true);
-    window.addEventListener("pointerup", (event) => this.release(event), true);
-    this.explain();
-  }
-
-  button(id) {
-    return document.getElementById(id);
+  /** The frame turns the map's units into coordinates; `redraw` runs after each change. */
+  constructor(frame, redraw) {
+    this.frame = frame;
+    this.redraw = redraw;
+    this.marks = [];
+    this.tool = null;
+    for (const [id, tool] of Object.entries(Drawing.TOOLS)) byId(id).onclick = () => this.choose(tool);
+    byId("undo").onclick = () => this.change(() => this.marks.pop());
+    byId("save-area").onclick = () => this.save("area.geojson", [this.areaFeature()]);
+    byId("save-sites").onclick = () => this.save("sites.geojson", this.sites.map((one) => this.siteFeature(one)));
   }
 
   get corners() {
@@ -31,27 +26,28 @@ class Drawing {
 
   choose(tool) {
     this.tool = tool;
-    for (const [id, one] of Object.entries(Drawing.TOOLS)) this.button(id).ariaPressed = one === tool;
-    this.map.host.classList.toggle("drawing", tool !== null);
+    for (const [id, one] of Object.entries(Drawing.TOOLS)) byId(id).ariaPressed = one === tool;
+    document.body.classList.toggle("is-editing", tool !== null);
     this.explain();
+    document.querySelector(".stage").scrollIntoView({ block: "nearest" });
   }
 
-  release({ clientX, clientY }) {
-    const { down } = this, box = this.map.host.getBoundingClientRect();
-    this.down = null;
-    if (!down || down.button || !this.tool || Math.hypot(clientX - down.clientX, clientY - down.clientY) > 6) return;
-    const [x, y] = this.map.view().point(clientX - box.left, clientY - box.top), last = this.marks.at(-1);
-    if (last?.kind === this.tool && last.x === x && last.y === y) return; // the second half of a double click
-    setTimeout(() => this.change(() => this.marks.push({ kind: this.tool, x, y, name: "" })));
+  /** Mark a point with the chosen tool, and tell whether there is one. */
+  tapped([x, y]) {
+    const last = this.marks.at(-1);
+    const isRepeat = last?.kind === this.tool && last.x === x && last.y === y; // the second half of a double click
+    if (this.tool && !isRepeat) this.change(() => this.marks.push({ kind: this.tool, x, y, name: "" }));
+    return Boolean(this.tool);
   }
 
   change(step) {
     step();
-    this.button("undo").disabled = !this.marks.length;
-    this.button("save-area").disabled = this.corners.length < 3;
-    this.button("save-sites").disabled = !this.sites.length;
-    document.getElementById("drawn").replaceChildren(...this.sites.map((site, k) => {
-      const label = element("label", `${site.kind} ${k + 1} `), field = label.appendChild(element("input"));
+    byId("undo").disabled = !this.marks.length;
+    byId("save-area").disabled = this.corners.length < 3;
+    byId("save-sites").disabled = !this.sites.length;
+    byId("drawn").replaceChildren(...this.sites.map((site, k) => {
+      const label = element("label", `${site.kind} ${k + 1} `);
+      const field = label.appendChild(element("input"));
       Object.assign(field, { value: site.name, placeholder: "name", oninput: () => (site.name = field.value) });
       return label;
     }));
@@ -61,29 +57,35 @@ class Drawing {
 
   explain() {
     const flags = [this.corners.length > 2 && "--area area.geojson", this.sites.length && "--sites sites.geojson"].filter(Boolean);
-    const hint = this.tool === "area" ? "Click the corners of the zone to evacuate, in order; it closes by itself."
-      : this.tool ? `Click where each ${this.tool} is; it lands on the nearest road that suits it.`
-      : "Drag to pan, and scroll to zoom. Choose a tool to draw an area or add sites.";
-    document.getElementById("hint").textContent = hint + (flags.length ? ` Save, and solve with ${flags.join(" ")}.` : "");
+    const hints = { area: "Click the corners of the zone to evacuate, in order; it closes by itself." };
+    const hint = hints[this.tool] ?? (this.tool ? `Click where each ${this.tool} is; it lands on the nearest road that suits it.` : "");
+    const advice = flags.length ? [" Save, and solve with ", element("code", flags.join(" "))] : [];
+    byId("hint").replaceChildren(hint, ...advice);
+    byId("editing").hidden = !this.tool && !this.marks.length;
   }
 
-  traces() {
-    const { colours } = this.map.data, ring = [...this.corners, ...this.corners.slice(0, 1)];
-    const axes = (marks) => ({ x: marks.map((one) => one.x), y: marks.map((one) => one.y), hoverinfo: "skip" });
-    const looks = { exit: ["square", colours.exit], target: ["circle", "#fff"], entry: ["diamond", colours.reserved], hospital: ["cross", colours.hospital] };
-    const marker = { size: 14, symbol: this.sites.map((one) => looks[one.kind][0]), color: this.sites.map((one) => looks[one.kind][1]), line: { color: colours.drawn, width: 3 } };
+  layers() {
+    const { corners } = this;
+    const ring = [...corners, ...corners.slice(0, 1)];
+    const lines = ring.length ? [[ring.map((one) => one.x), ring.map((one) => one.y)]] : [];
+    const marker = (marks, symbol, size) => ({ points: marks.map(({ x, y }) => [x, y]), symbol, size, colour: colours.drawn, edge: colours.ink });
     return [
-      { ...axes(ring), name: "Drawn area", mode: "lines+markers", fill: "toself", fillcolor: `${colours.drawn}18`, line: { color: colours.drawn, width: 2 } },
-      { ...axes(this.sites), mode: "markers+text", text: this.sites.map((_, k) => `${k + 1}`), textposition: "top center", marker },
+      { name: "Drawn area", lines, colour: colours.drawn, width: 0, least: 2.5, fill: 0.12 },
+      marker(corners, "circle", 8),
+      ...Object.entries(SITES).map(([kind, { name, symbol, size }]) => {
+        const own = this.sites.filter((site) => site.kind === kind);
+        const numbers = own.map((site) => this.sites.indexOf(site) + 1);
+        return { ...marker(own, symbol, size + 4), name: `Drawn ${name.toLowerCase()}`, numbers };
+      }),
     ];
   }
 
   position({ x, y }) {
-    const [west, south, east, north] = this.frame, { grid } = this.map.net;
-    return [west + east * x / grid, south + north * y / grid].map((value) => +value.toPrecision(10));
+    const [west, south, east, north] = this.frame;
+    return [west + east * x / net.grid, south + north * y / net.grid].map((value) => +value.toPrecision(10));
   }
 
-  /** Anticlockwise, as GeoJSON asks. */
+  /** The ring runs anticlockwise, as GeoJSON asks. */
   areaFeature() {
     const ring = [...this.corners, this.corners[0]];
     const turning = ring.slice(1).reduce((sum, b, k) => sum + (b.x - ring[k].x) * (b.y + ring[k].y), 0);
@@ -96,7 +98,6 @@ class Drawing {
   }
 
   save(name, features) {
-    const file = new Blob([JSON.stringify({ type: "FeatureCollection", features }, null, 1)], { type: "application/geo+json" });
-    Object.assign(element("a"), { href: URL.createObjectURL(file), download: name }).click();
+    download(name, JSON.stringify({ type: "FeatureCollection", features }, null, 1), "application/geo+json");
   }
 }

@@ -1,124 +1,202 @@
 "use strict";
 
-const byId = (id) => document.getElementById(id);
-const data = JSON.parse(byId("data").textContent);
-const net = data.network;
-const state = { plan: null, scenario: 0, after: true, target: null, roads: [] };
-const map = new PlanMap(data, (target) => show(target ? { target, roads: [], after: true } : { target, roads: [] }));
-const inUnit = (title) => (net.unit ? `${title} (${net.unit})` : title);
-let printedTables = [];
+/** The page of one plan or of several: what the reader has chosen, and the map that follows from it. */
+class PlanPage {
+  constructor() {
+    this.scenarioNumber = 0;
+    this.isBare = false; // whether the traffic shown is that with nothing reserved
+    this.trip = null;
+    this.pickedRoads = [];
+    this.map = new RoadMap(this);
+    this.editor = new Editor(this.map, () => this.draw());
+    addPlanFolds(this);
+    byId("after").onclick = () => this.showTraffic(false);
+    byId("before").onclick = () => this.showTraffic(true);
+    byId("scenario").onchange = (event) => this.choose(this.plan, this.other, event.target.selectedIndex);
+    byId("edit").onclick = () => this.edit();
+    byId("close-trip").onclick = () => this.unpick();
+    byId("zoom-plan").onclick = () => this.map.reveal(this.reservedRoads);
+    window.addEventListener("keydown", (event) => event.key === "Escape" && this.unpick());
+    if (data.plans.length > 1) this.offerPlans();
+    this.choose(data.plans[data.shown], data.plans[data.other] ?? null);
+  }
 
-/** A target's route on the lanes, if responders keep to them, and then its round trips. */
-function aboutTarget(target) {
-  const name = `Target ${map.nodeName(target.node)}`, sentences = [];
-  if (state.plan.keepsToLanes && target.time !== null) {
-    sentences.push(`${name} is reached from ${map.nodeName(target.entry)} in ${map.time(target.time)}, ` +
-      `or ${map.time(target.jammed)} in traffic; the direct route takes ${map.time(target.direct)}.`);
-    if (target.wayOut !== null) sentences.push(`The way out takes ${map.time(target.wayOut)}.`);
-  } else if (!target.after) return `${name} has no route.`;
-  const legs = ({ times: [whole, there, back], entry, end }) =>
-    `${map.time(whole)}: ${amount(there)} in from ${map.nodeName(entry)}, and ${amount(back)} back to ${map.nodeName(end)}.`;
-  if (target.after) sentences.push(`${sentences.length ? "Its fastest round trip in traffic takes" : `${name} has a round trip of`} ${legs(target.after)}`);
-  if (target.before && state.plan.corridors.length) sentences.push(`With nothing reserved it takes ${legs(target.before)}`);
-  return sentences.join(" ");
+  get scenario() {
+    return this.plan.scenarios[this.scenarioNumber];
+  }
+
+  get reservedRoads() {
+    return roadsOf({ ...this.plan.lanes, ...this.other?.lanes, ...this.editor.design?.lanes });
+  }
+
+  offerPlans() {
+    const options = () => data.plans.map((plan) => element("option", plan.label));
+    byId("plan").append(...options());
+    byId("other").append(...options(), element("option", "nothing reserved"));
+    byId("plan").onchange = (event) => this.choosePlan(data.plans[event.target.selectedIndex]);
+    byId("other").onchange = (event) => this.choose(this.plan, data.plans[event.target.selectedIndex] ?? null);
+  }
+
+  /** To choose the plan that the shown one is set against swaps the two. */
+  choosePlan(plan) {
+    this.choose(plan, plan === this.other ? this.plan : this.other);
+  }
+
+  /** Show a plan against another, or against nothing reserved if that is null. */
+  choose(plan, other, scenarioNumber = this.scenarioNumber) {
+    this.plan = plan;
+    this.other = other;
+    this.scenarioNumber = Math.min(scenarioNumber, plan.scenarios.length - 1);
+    this.isBare &&= !other && Boolean(this.scenario.before);
+    this.trip = null;
+    this.pickedRoads = [];
+    this.showWords();
+    refreshPlanFolds(this);
+    this.editor.close();
+  }
+
+  showWords() {
+    const { plan, other } = this;
+    const number = data.plans.indexOf(plan);
+    const key = other ? `${number}-${data.plans.indexOf(other)}` : `${number}`;
+    for (const brief of document.querySelectorAll(".brief")) brief.hidden = brief.dataset.key !== key;
+    document.querySelectorAll(".summary").forEach((section, k) => (section.hidden = k !== number));
+    byId("scenario").replaceChildren(...plan.scenarios.map((one) => element("option", one.name)));
+    byId("scenario").selectedIndex = this.scenarioNumber;
+    byId("scenario").hidden = plan.scenarios.length < 2;
+    byId("traffic").hidden = Boolean(other);
+    byId("before").disabled = !this.scenario.before;
+    if (data.plans.length < 2) return;
+    byId("plan").selectedIndex = number;
+    byId("other").selectedIndex = other ? data.plans.indexOf(other) : data.plans.length;
+    [...byId("other").options].forEach((option, k) => (option.disabled = k === number));
+    byId("whose").textContent = `What follows is about ${plan.label}.`;
+  }
+
+  showTraffic(isBare) {
+    this.isBare = isBare;
+    this.trip = null;
+    this.draw();
+  }
+
+  edit() {
+    this.trip = null;
+    this.pickedRoads = [];
+    this.editor.open(this.plan, this.scenario);
+  }
+
+  pickPlan(plan) {
+    this.choosePlan(plan);
+    window.scrollTo(0, 0);
+  }
+
+  pickScenario(number) {
+    this.choose(this.plan, this.other, number);
+    this.map.reveal([]);
+  }
+
+  pickRoads(roads) {
+    this.trip = null;
+    this.pickedRoads = roads;
+    this.isBare = false;
+    this.editor.close();
+    this.map.reveal(roads);
+  }
+
+  pickTarget(node) {
+    if (!this.trip) this.viewBeforeTrip = this.map.view.position;
+    this.trip = new TripView(node, this.plan, this.other, this.scenarioNumber);
+    this.pickedRoads = [];
+    this.isBare = false;
+    byId("trip-text").replaceChildren(...this.trip.card());
+    this.editor.close();
+    this.map.reveal(this.trip.roads, [node]);
+  }
+
+  /** Let go of the target or roads that are picked. After a target, the map goes back to where it was. */
+  unpick() {
+    if (!this.trip && !this.pickedRoads.length) return;
+    if (this.trip) this.map.view.moveTo(this.viewBeforeTrip);
+    this.trip = null;
+    this.pickedRoads = [];
+    this.draw();
+  }
+
+  draw() {
+    const { editor, scenario, trip } = this;
+    const changes = editor.changesTo(this.plan);
+    byId("after").ariaPressed = !this.isBare;
+    byId("before").ariaPressed = this.isBare;
+    byId("edit").textContent = changes ? `Edit lanes (${amount(changes)})` : "Edit lanes";
+    byId("trip").hidden = !trip;
+    byId("invitation").hidden = Boolean(trip || editor.design) || !scenario.targets.length;
+    byId("zoom-plan").hidden = !this.reservedRoads.length;
+    if (editor.design) this.map.show(editor.layers(), editor.routes());
+    else if (trip) this.map.show(this.tripLayers(), trip.routes());
+    else this.map.show([this.pickedLayer(), ...this.layers()], this.routes());
+  }
+
+  layers() {
+    if (this.other) return comparisonLayers(this.plan, this.other, this.scenario);
+    return this.isBare ? bareLayers(this.scenario) : planLayers(this.plan, this.scenario);
+  }
+
+  /** The routes of a comparison have no numbers or arrows, and only keep the lettering off the lanes. */
+  routes() {
+    if (this.other) return [...this.plan.corridors, ...this.other.corridors].map(({ steps }) => ({ steps }));
+    return this.isBare ? [] : corridorRoutes(this.plan);
+  }
+
+  pickedLayer() {
+    const style = { lines: net.joined(this.pickedRoads), least: 22, opacity: 0.25, rank: -3 };
+    return roadLayer("Picked in a table", this.pickedRoads, colours.ink, 0, style);
+  }
+
+  /** A round trip is drawn on plain roads, with the plan's lanes, and only its own target is named. */
+  tripLayers() {
+    const { trip, scenario } = this;
+    const lanes = laneLayers(this.plan).map((layer) => ({ ...layer, width: 2, least: 2 }));
+    const sites = sitesOf(scenario).map((layer) => ({ ...layer, isLabelled: layer.kind === "hospital" }));
+    const picked = nodeLayer("", [trip.node], "circle", colours.ink, 18, { kind: "target", isLabelled: true, edge: colours.paper });
+    return [trip.routeLayer(), plainRoads(), closedLayer(scenario.closed), ...lanes, ...trip.layers(), ...sites, picked];
+  }
+
+  isPreferred(road) {
+    const { design } = this.editor;
+    return Boolean(design ? design.lanes[road] || design.plan.lanes[road] : this.plan.lanes[road]);
+  }
+
+  hovered(found) {
+    if (this.editor.design) this.editor.hovered(found?.road ?? null);
+  }
+
+  tapped({ site, road }) {
+    if (this.editor.design) this.editor.tapped(road);
+    else if (site?.layer.kind === "target") this.pickTarget(site.node);
+    else if (!site && road === null) this.unpick();
+    else return false;
+    return true;
+  }
+
+  tip({ site, road }) {
+    const { plan, other, scenario } = this;
+    if (this.editor.design) return road === null ? [] : this.editor.tip(road);
+    if (site) return this.aboutSite(site);
+    if (other) return [...net.aboutRoad(road), aboutLane(road, plan), aboutLane(road, other)];
+    if (this.isBare) return aboutTraffic(road, scenario, scenario.before);
+    return [...aboutTraffic(road, scenario, scenario.after), ...aboutPartInPlan(road, plan, scenario)];
+  }
+
+  aboutSite({ layer, node }) {
+    const target = layer.kind === "target" && this.scenario.targets.find((one) => one.node === node);
+    return [
+      `${SITES[layer.kind].name} ${net.nodeName(node)}`,
+      target?.route && `Response time ${net.time(target.route.time, 2)}`,
+      target?.after && `Round trip ${net.time(target.after.times[0], 2)}`,
+      target?.before && `With nothing reserved ${net.time(target.before.times[0], 2)}`,
+    ];
+  }
 }
 
-function show(changes) {
-  Object.assign(state, changes);
-  const { target, after } = state;
-  byId("before").ariaPressed = !after;
-  byId("after").ariaPressed = after;
-  byId("route").textContent = target ? aboutTarget(target)
-    : `Click a target to see its ${state.plan.keepsToLanes ? "route" : "round trip"}. Drag to pan, and scroll to zoom.`;
-  map.draw(state);
-}
-
-function pick(target, roads = []) {
-  show({ target, roads, after: true });
-  map.reveal(target ? Object.values(map.waysOf(target, true)).flat() : roads);
-}
-
-function drawTables() {
-  const { plan } = state, { after, targets, bottlenecks } = plan.scenarios[state.scenario];
-  const roadRow = (road, ...cells) =>
-    ({ cells: [net.names[road] ?? "", ...map.ends(road, after), ...cells], choose: () => pick(null, [road]) });
-  new SortableTable("bottlenecks", ["Bottleneck", "Vehicles", "Load (%)", "Load before (%)", inUnit("Travel time"), "Reserved"],
-    bottlenecks.map(({ cells, roads }) => ({ cells, choose: () => pick(null, roads) })));
-  const trips = targets.filter((one) => one.after).sort((a, b) => b.after.times[0] - a.after.times[0]);
-  const hasPriorities = trips.some((one) => one.priority !== 1);
-  printedTables = [
-    new SortableTable("reserved", ["No.", "Corridor", "For", "Targets", "Note"], plan.corridors.map((one) => ({
-      cells: [one.number, one.text, one.role, one.targets, one.guessed ? "lanes guessed" : ""],
-      choose: () => pick(null, one.steps.map(([road]) => road)),
-    }))),
-    new SortableTable("responses", ["Target", "Entry point", inUnit("Response time"), inUnit("In traffic"), inUnit("Direct time"), "Detour (×)", inUnit("Way out")],
-      targets.filter((one) => one.time !== null).sort((a, b) => b.time - a.time).map((one) => ({
-        cells: [map.nodeName(one.node), map.nodeName(one.entry), one.time, one.jammed, one.direct, one.direct ? one.time / one.direct : null, one.wayOut],
-        choose: () => pick(one),
-      }))),
-    new SortableTable("trips", ["Target", "Priority", "Back to", ...["Round trip", "Way in", "Way back"].map(inUnit), "Round trip before", "Way in before", "Way back before"],
-      trips.map((one) => ({
-        cells: [map.nodeName(one.node), hasPriorities ? one.priority : null, map.nodeName(one.after.end), ...one.after.times, ...(one.before?.times ?? [null, null, null])],
-        choose: () => pick(one),
-      }))),
-    new SortableTable("critical", ["Road", "From", "To", "Targets cut off"], plan.critical.map((row) => roadRow(...row))),
-  ];
-  byId("critical-section").hidden = !plan.critical.length;
-  byId("response-section").hidden = !plan.keepsToLanes;
-  byId("trip-section").hidden = !trips.length;
-  if (!data.stress) return;
-  new SortableTable("losses", ["Road", "From", "To", "Targets cut off", ...data.stress.delays.map(inUnit), "Vehicles stranded", "Added total time"],
-    data.stress.roads.map((row) => roadRow(...row)));
-  new SortableTable("chances", ["Target", "On this plan (%)", "On any road (%)"],
-    data.stress.targets.map(([node, ...chances]) => ({ cells: [map.nodeName(node), ...chances] })));
-}
-
-function showScenario(scenario) {
-  byId("scenario").selectedIndex = scenario;
-  byId("before").disabled = !state.plan.scenarios[scenario].before;
-  show({ scenario, target: null, after: state.after || byId("before").disabled });
-  drawTables();
-}
-
-function showPlan(number) {
-  const plan = data.plans[number];
-  Object.assign(state, { plan, target: null, roads: [] });
-  document.querySelectorAll(".summary").forEach((section, k) => (section.hidden = k !== number));
-  if (byId("plan")) byId("plan").selectedIndex = number;
-  byId("scenario").replaceChildren(...plan.scenarios.map((one) => element("option", one.name)));
-  byId("scenario-label").hidden = byId("scenario-section").hidden = plan.scenarios.length < 2;
-  new SortableTable("scenarios", ["Scenario", "Weight", "Vehicles", "This plan", "Nothing reserved", "Shortest-path lanes", net.unit ? "Least clearance (h)" : "Least clearance", inUnit("Mean round trip"), "Round trip before"],
-    plan.scenarios.map((one, k) => ({
-      cells: [one.name, one.weight, one.vehicles, one.total, one.nothing_reserved, one.shortest_paths, one.clearance, ...one.roundTrips],
-      choose: () => showScenario(k),
-    })));
-  showScenario(Math.min(state.scenario, plan.scenarios.length - 1));
-  if (data.chart) drawTradeoff(data.chart, number, showPlan);
-  if (!byId("history-section")) return;
-  byId("history-section").hidden = !plan.history.length && !data.isCompared;
-  if (!byId("history-section").hidden) drawHistory(data.isCompared ? data.plans : [plan], data.objectiveTitle);
-}
-
-/** Paper is narrower than a screen, and the browser does not wait for the charts to notice. */
-function prepareFor(paper) {
-  printedTables.forEach((table) => table.draw(paper || table.expanded));
-  document.querySelectorAll(".chart.js-plotly-plot").forEach((chart) =>
-    Plotly.relayout(chart, paper ? { width: 640, height: 320 } : { width: null, height: null }));
-}
-
-if (data.overview) {
-  const labels = data.plans.map((plan) => plan.label), columns = Object.values(data.overview);
-  byId("plan").replaceChildren(...labels.map((label) => element("option", label)));
-  byId("plan").onchange = (event) => showPlan(event.target.selectedIndex);
-  const title = (key) => key[0].toUpperCase() + key.slice(1).replaceAll("_", " ").replace(" percent", " (%)");
-  new SortableTable("overview", Object.keys(data.overview).map(title), columns[0].map((label, row) => ({
-    cells: columns.map((column) => column[row]),
-    choose: labels.includes(label) && (() => showPlan(labels.indexOf(label))),
-  })));
-}
-byId("before").onclick = () => show({ after: false });
-byId("after").onclick = () => show({ after: true });
-byId("scenario").onchange = (event) => showScenario(event.target.selectedIndex);
-window.addEventListener("beforeprint", () => prepareFor(true));
-window.addEventListener("afterprint", () => prepareFor(false));
-showPlan(data.opening);
+const page = new PlanPage();
+const { map } = page;
