@@ -33,10 +33,11 @@ class Check:
 
     instance: Instance
     _snaps: list[Snap] = field(default_factory=list, repr=False)
+    _warned: list[str] = field(default_factory=list, repr=False)
 
     @cached_property
     def _findings(self) -> dict[str, list[str]]:
-        return findings(self.instance)
+        return findings(self.instance, self._warned)
 
     @property
     def problems(self) -> list[str]:
@@ -50,13 +51,26 @@ class Check:
         """
         return self._findings["Problems"]
 
+    @property
+    def doubts(self) -> list[str]:
+        """List what would not stop a solve, but may make its plan wrong.
+
+        Examples
+        --------
+        >>> import frndp
+        >>> frndp.check("four-node", demand_scale=0).doubts
+        ['there are no evacuees; give --population or --demand']
+        """
+        return self._findings["Doubts"]
+
     def summary(self) -> str:
         """Return the text that ``frndp check`` prints.
 
         Returns
         -------
         str
-            The instance's size and sites, what was assumed, and any problems.
+            The instance's size and sites, what was assumed, any doubts and problems, and a
+            conclusion.
 
         Examples
         --------
@@ -88,7 +102,7 @@ class Check:
 def check(source: Source, **options: Unpack[ReadKeywords]) -> Check:
     """Read an instance, and find what was assumed about it and what would stop a solve.
 
-    The warnings of :func:`frndp.read` are listed in the summary, and are not issued.
+    The warnings of :func:`frndp.read` are listed as doubts, and are not issued.
 
     Parameters
     ----------
@@ -117,6 +131,13 @@ def check(source: Source, **options: Unpack[ReadKeywords]) -> Check:
     (200.0, [])
     """
     survey = Survey()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)
-        return Check(read_with(source, read_options(options), survey), survey.snaps)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        instance = read_with(source, read_options(options), survey)
+    warned = []
+    for one in caught:
+        if issubclass(one.category, InputWarning):
+            warned.append(str(one.message))
+        else:
+            warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+    return Check(instance, survey.snaps, warned)

@@ -1,10 +1,13 @@
 """This module words what ``frndp check`` says of an instance."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from frndp.reports.words import amount, count
+from frndp.reports.rules import WAYS
+from frndp.reports.words import amount, count, distance, duration, rough
 from instances import Instance
-from instances.errors import some
+from instances.places import name_links, name_nodes
 from instances.plausibility import implausible_values
 from instances.priorities import IDLE_PRIORITIES, idle_priorities
 from instances.reach import (
@@ -17,43 +20,95 @@ from instances.reach import (
 from instances.roads import roads_with
 from instances.types import Mask
 
+Findings = dict[str, list[str]]  # sentences, by the title that they stand under
 
-def describe(instance: Instance, found: dict[str, list[str]]) -> str:
-    """Return the text of a check: the instance's facts, and then what ``findings`` found."""
+
+def describe(instance: Instance, found: Findings) -> str:
+    """Return the text of a check: the instance's facts, what was found, and the conclusion."""
     lines = [instance.name, *(f"  {fact}" for fact in facts(instance))]
     for title, items in found.items():
         if items:
             lines += [f"{title}:", *(f"  - {item}" for item in items)]
-    if not found["Problems"]:
-        lines.append("No problems found.")
-    return "\n".join(lines)
+    return "\n".join([*lines, conclusion(found)])
+
+
+def conclusion(found: Findings) -> str:
+    """Say in a sentence whether the instance is ready to plan with."""
+    doubts = count(len(found["Doubts"]), "doubt")
+    if found["Problems"]:
+        also = f", and look into {doubts}" if found["Doubts"] else ""
+        return f"Not ready to plan: mend {count(len(found['Problems']), 'problem')}{also}."
+    if found["Doubts"]:
+        return f"You can plan with this, but look into {doubts} before you trust the plan."
+    if found["Assumed"] or found["Unusual"]:
+        return "Ready to plan, if you agree with what is assumed and noted."
+    return "No problems found."
 
 
 def facts(instance: Instance) -> list[str]:
-    """Return lines on the size, sites, demand, units and coordinates of an instance."""
-    classes = instance.road_class[instance.road_link]
-    one_way = 2 * instance.n_roads - instance.n_links
-    coordinates = "none" if not instance.has_coordinates else instance.crs or "in an unknown system"
-    lines = [
-        f"{count(instance.n_nodes, 'node')}, {count(instance.n_links, 'link')}, "
-        f"{count(instance.n_roads, 'road')} ({one_way:,} one-way)",
-        "roads: "
-        + ", ".join(f"{(classes == k).sum():,} {k}" for k in ("reserve", "shared", "never")),
-        _site_counts(instance),
-        f"{amount(instance.demand.sum())} vehicles at {count((instance.demand > 0).sum(), 'node')}",
-        f"free-flow times {amount(instance.free_flow_time.min())} to "
-        f"{amount(instance.free_flow_time.max())} {instance.time_unit or '(unit not given)'}, "
-        f"capacities {amount(instance.capacity.min())} to {amount(instance.capacity.max())}",
-        f"coordinates: {coordinates}",
-        f"routes: {instance.routes}",
+    """Return sentences on the roads, lanes, sites, evacuees and coordinates of an instance."""
+    origins = count((instance.demand > 0).sum(), "place")
+    return [
+        _roads(instance),
+        _room_for_lanes(instance),
+        f"{_site_counts(instance)}.",
+        f"{amount(instance.demand.sum())} vehicles leave from {origins}.",
+        _times_and_capacities(instance),
+        f"On lanes of their own, responders need {WAYS[instance.routes]}.",
+        _coordinates(instance),
     ]
-    guessed = roads_with(instance.road_of, instance.guessed_lanes)
-    if guessed.any():
-        among = f"{(guessed & instance.reservable).sum():,} of the {instance.reservable.sum():,}"
-        lines.append(
-            f"lanes: guessed on {count(guessed.sum(), 'road')}; {among} that can be reserved"
-        )
-    return lines
+
+
+def _roads(instance: Instance) -> str:
+    text = f"{count(instance.n_roads, 'road')} between {instance.n_nodes:,} junctions and ends"
+    length = instance.length[instance.road_link].sum()
+    if instance.length_unit and length > 0:
+        text += f", {distance(instance, length)} in all"
+    one_way = 2 * instance.n_roads - instance.n_links
+    if not one_way:
+        return f"{text}; none is one-way."
+    return f"{text}; {one_way:,} {'is' if one_way == 1 else 'are'} one-way."
+
+
+def _room_for_lanes(instance: Instance) -> str:
+    """Count the roads that may give up a lane, and say what responders may do on the others."""
+    first = instance.road_link
+    is_minor = instance.minor[first] & ~instance.reservable
+    classes = instance.road_class[first]
+    others = {
+        "minor, and used where responders need them": is_minor,
+        "shared with evacuees": (classes == "shared") & ~is_minor,
+        "barred to responders": (classes == "never") & ~is_minor,
+    }
+    clauses = [f"{count(instance.reservable.sum(), 'road')} can give up a lane each way"]
+    clauses += [
+        f"{roads.sum():,} {'is' if roads.sum() == 1 else 'are'} {what}"
+        for what, roads in others.items()
+        if roads.any()
+    ]
+    return f"{'; '.join(clauses)}."
+
+
+def _times_and_capacities(instance: Instance) -> str:
+    """Give the range of the roads' times and capacities, in which a wrong unit shows."""
+    unit = instance.time_unit
+    times = instance.free_flow_time
+    fewest = rough(instance.capacity.min(), 4)
+    most = rough(instance.capacity.max(), 4)
+    text = (
+        f"An empty road takes {duration(times.min(), unit)} to {duration(times.max(), unit)}, "
+        f"and carries {fewest} to {most} vehicles"
+    )
+    return f"{text} an hour each way." if unit else f"{text}; the unit of time is not given."
+
+
+def _coordinates(instance: Instance) -> str:
+    if not instance.has_coordinates:
+        return "There are no coordinates, so maps will be sketches."
+    if not instance.crs:
+        return "The coordinates are in no known system, so a GIS cannot place the plan."
+    system = "longitude and latitude" if instance.crs == "EPSG:4326" else f"in {instance.crs}"
+    return f"The coordinates are {system}."
 
 
 def _site_counts(instance: Instance) -> str:
@@ -69,13 +124,19 @@ def _site_counts(instance: Instance) -> str:
     return ", ".join(counts)
 
 
-def findings(instance: Instance) -> dict[str, list[str]]:
-    """List what was assumed, what is unusual, and the problems that would stop a solve."""
+def findings(instance: Instance, warned: Sequence[str] = ()) -> Findings:
+    """List what was assumed, what is unusual but harmless, the doubts, and what stops a solve.
+
+    The doubts begin with all that the readers ``warned`` of.
+    """
     no_exits = ["there are no exits; give them with --area, --exits or --sites"]
     problems = cut_off_problems(instance) if instance.is_exit.any() else no_exits
+    own = [*implausible_values(instance), *_doubts(instance)]
+    doubts = [text for text in warned if text.removeprefix(f"{instance.name}: ") not in own]
     return {
-        "Assumed": list(instance.notes),
-        "Unusual": [*implausible_values(instance), *_oddities(instance)],
+        "Assumed": [note for note in instance.notes if note not in warned],
+        "Unusual": _oddities(instance),
+        "Doubts": list(dict.fromkeys([*doubts, *own])),
         "Problems": [*problems, *_hospital_problems(instance)],
     }
 
@@ -89,8 +150,8 @@ def _hospital_problems(instance: Instance) -> list[str]:
     if np.array_equal(unserved, instance.is_target):
         remedy = "give a hospital that responders can drive to"
     return [
-        f"targets {some(instance.ids(unserved))} have no way to any hospital, which responders in "
-        f"traffic need; {remedy}"
+        f"targets {name_nodes(instance, unserved)} have no way to any hospital, which responders "
+        f"in traffic need; {remedy}"
     ]
 
 
@@ -101,37 +162,62 @@ def _lost_targets(instance: Instance) -> Mask:
     return np.logical_or.reduce([with_closures[way] & ~without[way] for way in without])
 
 
+def _doubts(instance: Instance) -> list[str]:
+    """List what may be meant, but would make a plan wrong or pointless if it is not."""
+    hospitals_lost = without_hospital(instance, closures=True) & ~without_hospital(instance)
+    links = {
+        "roads with no capacity, which carry no evacuees": instance.capacity == 0,
+    }
+    nodes = {
+        "evacuees that the closures leave no way out": stranded_by_closures(instance),
+        "targets that the closures cut off": _lost_targets(instance),
+        "targets that the closures leave no way to a hospital": hospitals_lost,
+        "hospitals that no target has a way to": unreached_hospitals(instance),
+        IDLE_PRIORITIES: idle_priorities(instance),
+    }
+    found = [*_guessed_lanes(instance), *_listed(instance, links, nodes)]
+    if not instance.demand.any():
+        found.append("there are no evacuees; give --population or --demand")
+    if not instance.is_target.any():
+        found.append("there are no targets; give --find-targets or --sites")
+    return found
+
+
+def _guessed_lanes(instance: Instance) -> list[str]:
+    guessed = roads_with(instance.road_of, instance.guessed_lanes)
+    if not guessed.any():
+        return []
+    text = f"the number of lanes is guessed on {count(guessed.sum(), 'road')}"
+    if among := (guessed & instance.reservable).sum():
+        text += f", {among:,} of them among the {instance.reservable.sum():,} that can give one up"
+    return [f"{text}; correct the main ones with --overrides"]
+
+
 def _oddities(instance: Instance) -> list[str]:
-    closing = (instance.lanes == 1) & instance.reservable[instance.road_of]
-    found = [
-        f"{what}: {instance.link_list(links, 4)}"
-        for what, links in (
-            ("links with no capacity, which carry no evacuees", instance.capacity == 0),
-            ("closed links, which nobody drives", instance.closed),
-            ("links that take no time", instance.free_flow_time == 0),
-            ("loops, which are never used", instance.tail == instance.head),
-            ("single-lane links, which close when reserved", closing),
-        )
-        if links.any()
+    """List what is out of the ordinary, and does a plan no harm."""
+    is_only_lane = (instance.lanes == 1) & instance.reservable[instance.road_of]
+    links = {
+        "closed roads, which nobody drives": instance.closed,
+        "roads that take no time": instance.free_flow_time == 0,
+        "roads that end where they start, and are never used": instance.tail == instance.head,
+        "single lanes, which close to the public if reserved": is_only_lane,
+    }
+    nodes = {
+        "vehicles that start at an exit, and leave at once": instance.is_exit
+        & (instance.demand > 0),
+        "targets at entry points, which need no route": instance.is_entry & instance.is_target,
+    }
+    return _listed(instance, links, nodes)
+
+
+def _listed(instance: Instance, links: dict[str, Mask], nodes: dict[str, Mask]) -> list[str]:
+    """Follow each description with the names of its roads or places, if it has any."""
+    found = []
+    for what, chosen in links.items():
+        _, first_of_road = np.unique(instance.road_of[chosen], return_index=True)
+        if chosen.any():
+            one_each = np.flatnonzero(chosen)[first_of_road]
+            found.append(f"{what}: {name_links(instance, one_each, 3)}")
+    return found + [
+        f"{what}: {name_nodes(instance, chosen)}" for what, chosen in nodes.items() if chosen.any()
     ]
-    found += [
-        f"{what}: {some(instance.ids(nodes))}"
-        for what, nodes in (
-            ("evacuees that the closures leave no way out", stranded_by_closures(instance)),
-            ("targets that the closures cut off", _lost_targets(instance)),
-            (
-                "targets that the closures leave no way to a hospital",
-                without_hospital(instance, closures=True) & ~without_hospital(instance),
-            ),
-            ("hospitals that no target has a way to", unreached_hospitals(instance)),
-            (IDLE_PRIORITIES, idle_priorities(instance)),
-            ("demand at exits, which leaves at once", instance.is_exit & (instance.demand > 0)),
-            (
-                "targets at entry points, which need no route",
-                instance.is_entry & instance.is_target,
-            ),
-        )
-        if nodes.any()
-    ]
-    has_any = {"evacuees": instance.demand.any(), "targets": instance.is_target.any()}
-    return found + [f"there are no {what}" for what, present in has_any.items() if not present]

@@ -8,7 +8,7 @@ from frndp.reports.words import amount, count, node_names, sentence, time_unit
 from instances import Instance
 from models.runtime.result import Result, Row
 
-_WAYS = {
+WAYS = {
     "out": "a route out from each target",
     "in": "a way in to each target",
     "both": "a way in to each target, and a way back out",
@@ -40,7 +40,7 @@ def rules_in_force(result: Result) -> list[str]:
     has_few_minor = minor.any() and not is_in_traffic(result)  # In traffic, all are open.
     length_unit = f" {network.length_unit}" if network.length_unit else ""
     hours = " h" if network.time_unit else ""
-    ways = _WAYS[network.routes]
+    ways = WAYS[network.routes]
     responses = "response times"
     if is_in_traffic(result):
         ways = f"responders drive in traffic to each target, and back to {way_back_ends(result)}"
