@@ -22,6 +22,7 @@ from instances.formats.table import Table
 from instances.formats.tables.table_files import read_table
 from instances.formats.tables.tabular import EDGE_COLUMNS
 from instances.instance import Instance
+from instances.places import name_links
 from instances.roads import pairing_keys
 from instances.types import Id, Mask, as_id
 
@@ -216,9 +217,7 @@ def _find_pieces(instance: Instance, mentions: list[_Mention], mask: Mask) -> li
             missing.append(mention)
     partly = touched & ~mask & np.isin(streets.road_of[instance.road_link], origin[~named])
     if partly.any() and not missing:
-        links = instance.link_list(
-            np.isin(np.arange(instance.n_links), instance.road_link[partly]), 4
-        )
+        links = name_links(instance, instance.road_link[partly], 4)
         message = f"the design names only a part of these roads, and takes them whole: {links}"
         warnings.warn(message, InputWarning, stacklevel=5)
     mask |= touched

@@ -3,6 +3,7 @@
 import numpy as np
 
 from instances.instance import Instance
+from instances.places import name_links
 from instances.units import METRES, MOST_IN_A_LANE, per_hour
 
 _MOST_LANES = 12  # in one direction
@@ -43,6 +44,6 @@ def implausible_values(instance: Instance) -> list[str]:
         if (links := is_odd & is_road).any():
             messages.append(
                 f"{values[links][0]:,.5g} {what} cannot be true, so check that {remedy}: "
-                f"{'link' if links.sum() == 1 else 'links'} {instance.link_list(links, 4)}"
+                f"{'link' if links.sum() == 1 else 'links'} {name_links(instance, links, 4)}"
             )
     return messages

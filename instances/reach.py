@@ -7,8 +7,8 @@ A *way* is a trip that responders must be able to make for each target: ``in`` f
 
 import numpy as np
 
-from instances.errors import some
 from instances.instance import Instance
+from instances.places import name_nodes
 from instances.priorities import priorities_after
 from instances.types import Ints, Mask
 
@@ -142,14 +142,15 @@ def cut_off_problems(instance: Instance, *, responders: bool = True) -> list[str
     remedy = "connect them, or leave them out with --drop-unreachable"
     problems = []
     if evacuees.any():
-        problems.append(f"evacuees at nodes {some(instance.ids(evacuees))} reach no exit; {remedy}")
+        places = name_nodes(instance, evacuees)
+        problems.append(f"evacuees at nodes {places} reach no exit; {remedy}")
     sentences = {
         "out": f"reach no entry point; {remedy}",
         "in": f"have {MISSING_WAY['in']}; give --entries that lead in, {remedy}",
         "back": f"have {MISSING_WAY['back']}; plan with --routes in, {remedy}",
     }
     return problems + [
-        f"targets {some(instance.ids(nodes))} {sentences[way]}"
+        f"targets {name_nodes(instance, nodes)} {sentences[way]}"
         for way, nodes in targets.items()
         if responders and nodes.any()
     ]
@@ -183,13 +184,14 @@ def drop_unreachable(instance: Instance) -> Instance:
     notes = list(instance.notes)
     if evacuees.any():
         vehicles = instance.demand[evacuees].sum()
-        notes.append(f"dropped {vehicles:g} cut-off vehicles at {some(instance.ids(evacuees))}")
+        notes.append(f"dropped {vehicles:g} cut-off vehicles at {name_nodes(instance, evacuees)}")
     if targets.any():
-        notes.append(f"dropped the cut-off targets {some(instance.ids(targets))}")
+        notes.append(f"dropped the cut-off targets {name_nodes(instance, targets)}")
     kept = instance.is_target & ~targets
     unserved = kept & without_hospital(instance)
     if unserved.any() and (kept & ~unserved).any():
-        notes.append(f"dropped the targets {some(instance.ids(unserved))}, which reach no hospital")
+        names = name_nodes(instance, unserved)
+        notes.append(f"dropped the targets {names}, which reach no hospital")
         kept &= ~unserved
     return instance.replace(
         demand=np.where(evacuees, 0, instance.demand),

@@ -17,6 +17,7 @@ from instances.instance import Instance
 from instances.merging import merge_pieces
 from instances.minor_roads import settle_minor_roads
 from instances.overrides import with_overrides
+from instances.places import name_nodes
 from instances.placing.carriageways import in_area, pair_entries
 from instances.plausibility import implausible_values
 from instances.priorities import IDLE_PRIORITIES, check_priorities, idle_priorities
@@ -282,7 +283,7 @@ def _read(
     else:
         instance = scenario.put_on(instance) if scenario else pair_entries(instance, log)
         if (is_new or scenario) and (idle := idle_priorities(instance)).any():
-            message = f"{instance.name}: {IDLE_PRIORITIES}: {some(instance.ids(idle))}"
+            message = f"{instance.name}: {IDLE_PRIORITIES}: {name_nodes(instance, idle)}"
             warnings.warn(message, InputWarning, stacklevel=4)
         if survey.is_in_pieces and not log.option(options, "keep_pieces"):
             instance = _merged(instance, log)

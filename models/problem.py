@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from instances.designs import DesignLike, read_design
-from instances.errors import InputError, InputWarning, OptionError, UnsupportedError, some
+from instances.errors import InputError, InputWarning, OptionError, UnsupportedError
 from instances.instance import Instance
+from instances.places import name_links
 from instances.reach import is_symmetric, stranded_by_closures
 from instances.scenarios import aligned, common_network, opened
 from instances.types import Floats, Id, Ints, Mask, as_id
@@ -318,7 +319,7 @@ class Problem:
 
     def road_names(self, roads: Mask) -> str:
         """Name some roads, for a message."""
-        return some("{}-{}".format(*self.network.ends(k)) for k in self.network.road_link[roads])
+        return name_links(self.network, self.network.road_link[roads], joiner="-")
 
     @cached_property
     def forests(self) -> list[Forest]:

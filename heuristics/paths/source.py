@@ -14,6 +14,7 @@ from heuristics.paths.samplers import QuboSampler
 from heuristics.paths.sampling import Sampling
 from heuristics.paths.yen import Path, Yen
 from instances.errors import OptionError, UnsupportedError
+from instances.places import name_nodes
 from instances.types import Ints
 from models.kernels.graph import Graph
 from models.runtime.clock import Stop
@@ -136,8 +137,9 @@ class PathSource:
                 elif not run.out_of_time():
                     raise UnsupportedError(
                         f"{sampling.name} found no feasible path from node "
-                        f"{run.problem.network.node_ids[source]} in {sampling.samples} samples; "
-                        "raise --samples or --sweeps, lower --bias, or choose --sampler yen"
+                        f"{name_nodes(run.problem.network, [source])} in {sampling.samples} "
+                        "samples; raise --samples or --sweeps, lower --bias, or choose "
+                        "--sampler yen"
                     )
 
             try:

@@ -167,7 +167,10 @@ def _measures(
         "capacity": (lacks["capacity"] & lacks["lane_capacity"]).sum(),
     }
     if guesses := [f"{number:,} their {name}" for name, number in counts.items() if number]:
-        log.note(f"of {len(kind):,} links, these take a default by road type: {', '.join(guesses)}")
+        log.note(
+            f"the source leaves figures out, so of {len(kind):,} directions of road, these take a "
+            f"default by road type: {', '.join(guesses)}"
+        )
     return {
         "lanes": lanes,
         "guessed_lanes": lacks["lanes"] & ~is_connector & ~is_emergency,

@@ -7,13 +7,14 @@ import numpy as np
 import shapely
 
 from instances.cutting import Cut, cut_at, cut_roads
-from instances.errors import InputError, some
+from instances.errors import InputError
 from instances.formats.geometry import WGS84
 from instances.formats.log import Log
 from instances.formats.road_types import is_small
 from instances.formats.survey import Survey
 from instances.instance import Instance
 from instances.merging import only_links
+from instances.places import name_nodes
 from instances.placing.areas import Area
 from instances.placing.carriageways import core_nodes
 from instances.placing.snapping import FAR_METRES, RoadMap
@@ -149,7 +150,7 @@ def _without_outsiders(instance: Instance, inside: Mask, log: Log) -> Instance:
     if vehicles := instance.demand[~is_in].sum():
         log.warn(f"{vehicles:,.0f} vehicles of {instance.name} start outside the area: left out")
     if (targets := instance.is_target & ~is_in).any():
-        log.warn(f"the targets {some(instance.ids(targets))} are outside the area: left out")
+        log.warn(f"the targets {name_nodes(instance, targets)} are outside the area: left out")
     return instance.replace(
         demand=instance.demand * is_in,
         is_target=instance.is_target & is_in,

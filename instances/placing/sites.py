@@ -10,6 +10,7 @@ from instances.errors import some
 from instances.formats.log import Log
 from instances.formats.survey import Snap, Survey
 from instances.instance import Instance
+from instances.places import name_nodes
 from instances.placing.carriageways import Suitable, suitable
 from instances.placing.site_files import ROLES, Sites
 from instances.placing.snapping import FAR_METRES, Landing, RoadMap
@@ -106,7 +107,8 @@ def _land(spots: list[Spot], roads: RoadMap, core: Mask, log: Log) -> Landing:
             "roads run the wrong way, are cut off, or are motorways, bridges or tunnels "
             f"(such sites: {passed.sum()})"
         )
-    log.note(f"{len(spots)} sites were snapped to roads, by at most {moved.max():,.4g}{roads.unit}")
+    farthest = f"{moved.max():,.3g}" if moved.max() < 100 else f"{moved.max():,.0f}"
+    log.note(f"{len(spots)} sites were moved onto roads, by at most {farthest}{roads.unit}")
     return landing
 
 
@@ -180,6 +182,6 @@ def _priorities(instance: Instance, spots: list[Spot], nodes: Ints, log: Log) ->
     counts = np.bincount(nodes[is_given], minlength=instance.n_nodes)
     sums = np.bincount(nodes[is_given], priorities[is_given], instance.n_nodes)
     if (counts > 1).any():
-        shared = some(instance.ids(counts > 1))
+        shared = name_nodes(instance, counts > 1)
         log.note(f"the priorities of targets that share a node are added, at {shared}")
     return {"priority": np.where(counts > 0, sums, 1.0)}

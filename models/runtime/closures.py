@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from instances.errors import some
+from instances.places import name_nodes
 from instances.types import Mask
 from models.runtime.feasibility import bare_routes
 from models.runtime.run import Run
@@ -35,11 +35,11 @@ def closure_conflicts(run: Run) -> list[str]:
         if (stranded := evaluator.stranded(needed)).any():
             return [
                 f"responders cannot avoid reserving single-lane roads that close the only way out "
-                f"for the evacuees at nodes {some(network.ids(stranded))}{_ADVICE}"
+                f"for the evacuees at nodes {name_nodes(network, stranded)}{_ADVICE}"
             ]
         if (targets := cut_off(available)).any():
             return [
-                f"every route of targets {some(network.ids(targets))} closes a single-lane road "
+                f"every route of targets {name_nodes(network, targets)} closes a single-lane road "
                 f"that evacuees cannot do without{_ADVICE}"
             ]
         design = bare_routes(problem, available) | needed

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from instances.errors import InputWarning, some
+from instances.errors import InputWarning
+from instances.places import name_links
 from instances.types import Floats, Mask
 from models.compiler.compiled import CompiledProblem
 from models.equilibrium.solver import EquilibriumSolver
@@ -167,9 +168,7 @@ def _warn_of_assumptions(evaluator: Evaluator, best: Evaluation) -> None:
     problem = evaluator.problem
     messages = []
     if evaluator.ties and (tied := evaluator.ties.seen_ties(best.design, best.equilibria)).any():
-        links = some(
-            "{}->{}".format(*problem.network.ends(k)) for k in np.flatnonzero(tied).tolist()
-        )
+        links = name_links(problem.network, tied)
         messages.append(
             f"the equilibrium is not unique on links {links}; the plan counts on the evacuees "
             "splitting between them as suits it best"

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from instances.errors import some
+from instances.places import Places, name_nodes
 from instances.reach import cut_off_problems
 from instances.types import Floats, Mask
 from models.compiler.compiled import CompiledProblem
@@ -142,7 +143,7 @@ def _faults(problem: CompiledProblem, design: Mask, explain: bool) -> list[str]:
 
     def at_targets(forest: Forest, chosen: Mask, sentence: str) -> None:
         if chosen.any():
-            faults.append(f"targets {some(network.ids(forest.targets[chosen]))} {sentence}")
+            faults.append(f"targets {name_nodes(network, forest.targets[chosen])} {sentence}")
 
     on_roads(design & ~problem.choices.allowed, "roads {} are forbidden or cannot be reserved")
     on_roads(problem.choices.required & ~design, "required roads {} are not reserved")
@@ -204,7 +205,7 @@ def cut_offs(problem: CompiledProblem, *, responders: bool = True) -> list[str]:
             reasons += [f"{scenario.name}: {reason}" for reason in cut_off_problems(scenario)]
     for forest in problem.declared.forests if not reasons else ():
         if (cut := lacking & forest.is_target & (forest.best_times == np.inf)).any():
-            targets = some(problem.network.ids(cut))
+            targets = name_nodes(problem.network, cut)
             reasons.append(f"the forbidden roads cut off targets {targets}{forest.where}")
     return list(dict.fromkeys(reasons))
 
@@ -220,24 +221,24 @@ def trip_faults(problem: CompiledProblem, all_times: list[Floats], start: str = 
         is_lost = np.isinf(times[:, trips.targets])
         for lost, lack in zip(is_lost, lacks, strict=True):
             if lost.any():
-                names = some(instance.ids(trips.targets[lost]))
+                names = name_nodes(instance, trips.targets[lost])
                 faults.append(f"{start}targets {names} have no {lack}{where}")
         limits = trips.limits
         used = limits.used(times)
         is_late = (limits.excess(times) > 0) & ~is_lost.any()
         for ways, what in _LIMITED_WAYS.items():
-            cases = [
-                f"{instance.node_ids[limits.nodes[k]]} ({used[k]:g}, limit {limits.most[k]:g})"
-                for k in np.flatnonzero(is_late & ((limits.weights.T > 0) == ways).all(axis=1))
-            ]
-            if cases:
+            late = np.flatnonzero(is_late & ((limits.weights.T > 0) == ways).all(axis=1))
+            if len(late):
+                name = Places(instance).node
+                cases = (
+                    f"{name(limits.nodes[k])} ({used[k]:g}, limit {limits.most[k]:g})" for k in late
+                )
                 faults.append(f"{start}the {what} of targets {some(cases)} takes too long{where}")
     return faults
 
 
 def impossibilities(problem: CompiledProblem) -> list[str]:
     """Give the reasons, plain from what the models declare, why no design is feasible."""
-    ids = problem.network.node_ids
     reasons = trip_faults(problem, problem.least_trip_times, "even with every lane, ")
     for forest in problem.responders.required_forests:
         best = forest.best_times
@@ -246,11 +247,11 @@ def impossibilities(problem: CompiledProblem) -> list[str]:
         failing = forest.targets[forest.failing(problem.choices.allowed)].tolist()
         if cut := [k for k in failing if best[k] == np.inf or forest.unavoidable is not None]:
             what = "route" if forest.unavoidable is None else "backup route"
-            reasons.append(
-                f"the model leaves no {what} to targets {some(ids[k] for k in cut)}{where}"
-            )
+            targets = name_nodes(problem.network, cut)
+            reasons.append(f"the model leaves no {what} to targets {targets}{where}")
         elif failing:
-            cases = (f"{ids[k]} (best {best[k]:g}, limit {limits[k]:g})" for k in failing)
+            name = Places(problem.network).node
+            cases = (f"{name(k)} (best {best[k]:g}, limit {limits[k]:g})" for k in failing)
             way, rule = ("way back", "detour") if forest.way == "back" else ("route", "response")
             reasons.append(f"no {way} meets the {rule} limit of targets {some(cases, 50)}{where}")
     if (clash := problem.choices.required & ~problem.choices.allowed).any():

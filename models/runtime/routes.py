@@ -9,6 +9,7 @@ import numpy as np
 
 from instances.errors import InputWarning, some
 from instances.instance import Instance
+from instances.places import Places
 from instances.types import Floats, Mask
 from models.compiler.compiled import CompiledProblem
 from models.kernels.graph import path_from
@@ -158,7 +159,8 @@ def warn_of_ruins(problem: Problem, number: int, routes: Iterable[Record]) -> No
     links = {scenario.link_index[link] for way in ways for link in way["links"]}
     ruins = [k for k in sorted(links) if not (scenario.capacity[k] or is_theirs[k])]
     if ruins:
-        names = (scenario.link_names[k] or "{}->{}".format(*scenario.ends(k)) for k in ruins)
+        places = Places(scenario)
+        names = (scenario.link_names[k] or places.link(k, "->") for k in ruins)
         message = (
             f"{scenario.name}: responders drive {some(dict.fromkeys(names))}, of capacity 0, "
             "which stops only evacuees; "

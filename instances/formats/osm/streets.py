@@ -134,5 +134,5 @@ def cut_at_barriers(
                 for u, v in ((node, copy), (copy, node)):
                     links.append(Link(u, v, copy, "service", 0.0, lanes=1, role="emergency"))
     if cut := sum(len(ends) > 1 for ends in copies.values()):
-        log.note(f"{cut:,} barriers cut the streets that they stand on")
+        log.note(f"barriers such as bollards block the streets that they stand on: {cut:,}")
     return links
