@@ -13,7 +13,6 @@ from frndp.arguments import (
     method_options,
     plain,
 )
-from frndp.bottlenecks import warn_of_bottlenecks
 from frndp.compiling import compiling_beside
 from frndp.designs import with_minor_roads_of
 from frndp.keywords import (
@@ -29,8 +28,13 @@ from frndp.keywords import (
 )
 from frndp.methods import find_method, refuse_in_traffic
 from frndp.result import Result
-from frndp.spillback import warn_of_spillback
-from frndp.stages import clearance_conflicts, compile_and_screen, infeasible_fields, run_method
+from frndp.stages import (
+    clearance_conflicts,
+    compile_and_screen,
+    infeasible_fields,
+    run_method,
+    with_queue_warnings,
+)
 from frndp.tuning import describe_parameters, method_parameters
 from instances import OptionError
 from instances.designs import DesignLike
@@ -305,6 +309,4 @@ def solve(
     result = Result(
         **fields, method=method, seed=int(seed), settings=plain(settings), seconds=clock.elapsed
     )
-    warn_of_bottlenecks(result)
-    warn_of_spillback(result)
-    return result
+    return with_queue_warnings(result)

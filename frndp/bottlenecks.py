@@ -5,13 +5,13 @@ real queue does not depend on the link's length. If x vehicles arrive within an 
 passes c an hour, they wait (x / c - 1) / 2 hours on average.
 """
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
-from frndp.reports.words import amount, count, road_name
-from instances import InputWarning, Instance, read_design
+from frndp.reports.cautions import PlanWarning
+from frndp.reports.words import amount, count, duration, road_name, short_road_name
+from instances import Instance, read_design
 from instances.types import Floats, Mask
 from instances.units import per_hour
 from models.problem import QUEUE_DELAY
@@ -35,11 +35,11 @@ class Bottleneck(NamedTuple):
     charged: float  # by BPR
 
 
-def warn_of_bottlenecks(result: Result) -> None:
-    """Warn, in one line, of the worst queue that a plan makes and BPR hardly counts."""
+def bottleneck_warnings(result: Result) -> list[PlanWarning]:
+    """Warn of the worst queue that a plan makes and BPR hardly counts, if there is one."""
     found = hidden_bottlenecks(result)
     if not found:
-        return
+        return []
     worst = max(found, key=lambda one: one.flow * (one.wait - one.charged))
     network = result.instances[worst.scenario]
     road = road_name(network, link_record(network, worst.link))
@@ -52,7 +52,11 @@ def warn_of_bottlenecks(result: Result) -> None:
         f"queueing where BPR adds {amount(round(60 * worst.charged, 2))} min{likewise}; "
         f"to count queues, use --delay {QUEUE_DELAY}"
     )
-    warnings.warn(" ".join(message.split()), InputWarning, stacklevel=3)
+    street = short_road_name(network, worst.link)
+    line = (
+        f"BPR misses a queue of {duration(worst.wait, 'h')} at {street}; use --delay {QUEUE_DELAY}"
+    )
+    return [PlanWarning(" ".join(message.split()), line)]
 
 
 def hidden_bottlenecks(result: Result) -> list[Bottleneck]:

@@ -15,6 +15,7 @@ from instances.designs import (
     stored_variables,
 )
 from instances.errors import some
+from instances.places import name_nodes
 from instances.types import Mask
 from models.compiler.compiled import CompiledProblem
 from models.problem import Problem
@@ -34,13 +35,19 @@ def with_minor_roads_of(design: DesignLike | None, problem: Problem) -> Problem:
     return problem.with_minor_roads(opened[network.road_of])
 
 
-def design_mask(problem: CompiledProblem, design: DesignLike, given: Mapping[str, float]) -> Mask:
+def design_mask(
+    problem: CompiledProblem,
+    design: DesignLike,
+    given: Mapping[str, float],
+    usual: Mapping[str, float] | None = None,
+) -> Mask:
     """Return the mask of a design's roads and switches, with the ``given`` variables set.
 
-    If no gate is mentioned at all, gates open where the fastest routes need them.
+    A design that stores no variables takes the ``usual`` ones. If no gate is mentioned at all,
+    gates open where the fastest routes need them.
     """
     roads, has_sides = read_sided_design(problem.network, design)
-    stored = stored_variables(design)
+    stored = stored_variables(design) or usual or {}
     lanes = stored_table(design, "settings").get("lanes", "each-way")
     if (has_sides or lanes == "one-side") and problem.declared.opposite is None:
         message = "the design has lanes on one side, and is read as a lane each way; give --lanes"
@@ -66,7 +73,7 @@ def judge_design(
     faults = violations(problem, design) if responders else []
     stranded = evaluator.stranded(design)
     if stranded.any():
-        faults.append(f"it cuts off the evacuees at nodes {some(problem.network.ids(stranded))}")
+        faults.append(f"it cuts off the evacuees at nodes {name_nodes(problem.network, stranded)}")
     if faults:
         return None, faults
     found = evaluator.thoroughly(design) if responders else evaluator.traffic(design)

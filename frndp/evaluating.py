@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Unpack
+from typing import Any, Unpack
 
 from frndp.arguments import describe_problem, make_problem
-from frndp.bottlenecks import warn_of_bottlenecks
 from frndp.designs import design_mask, judge_design, with_minor_roads_of
 from frndp.keywords import InnerName, ProblemKeywords, ProblemSource
+from frndp.restoring import keywords_of, plan_of, with_plan_loaded
 from frndp.result import Result
-from frndp.spillback import warn_of_spillback
-from frndp.stages import compile_and_screen, infeasible_fields, value_baselines, warn_if_trivial
+from frndp.stages import (
+    compile_and_screen,
+    infeasible_fields,
+    value_baselines,
+    warn_if_trivial,
+    with_queue_warnings,
+)
 from instances import OptionError
 from instances.designs import DesignLike
 from instances.errors import some
@@ -25,7 +30,7 @@ from models.runtime.variables import holding
 
 @aborting_on_signals()
 def evaluate(
-    instance: ProblemSource,
+    instance: ProblemSource | Result,
     design: DesignLike | None = None,
     *,
     inner: InnerName | None = None,
@@ -36,12 +41,14 @@ def evaluate(
 
     Parameters
     ----------
-    instance : Instance, Source, list of them, or Problem
-        The instance or scenarios, as :func:`solve` takes them.
+    instance : Instance, Source, list of them, Problem, or Result
+        The instance or scenarios, as :func:`solve` takes them. A plan, as a result or its file,
+        brings its own instances and rules, and any keyword that is given replaces its own.
     design : Result, path, GeoDataFrame, iterable of roads or array of bool, optional
         A result or its file, a table or layer with ``from`` and ``to``, pairs of node ids, or a
         mask of the roads. A result brings the values of an edited model's own binaries with it.
-        Without a design, nothing is reserved, and responders on lanes are left out of account.
+        Without a design, a plan's own is valued. Otherwise nothing is reserved, and responders on
+        lanes are left out of account.
     inner : {"compiled", "ipopt", "cyipopt"}, optional
         The solver of the evacuees' equilibrium, as for :func:`solve`.
     variables : mapping, optional
@@ -73,16 +80,30 @@ def evaluate(
     510.9
     >>> frndp.evaluate("four-node", [(0, 1), (1, 3)], max_roads=1).status
     'infeasible'
+
+    A plan's own rules hold for any design that is valued under it.
+
+    >>> plan = frndp.solve("four-node", max_roads=1)
+    >>> frndp.evaluate(plan, [(0, 1), (1, 3)]).message
+    'the design uses 2 where max_roads is 1'
     """
     clock = Clock()
-    problem, unknown = make_problem(instance, options)
+    keywords: Mapping[str, Any] = options
+    usual: Mapping[str, float] = {}
+    source = with_plan_loaded(instance)
+    if isinstance(source, Result):
+        keywords = keywords_of(source, options, with_rules=True)
+        design = plan_of(source, "value") if design is None else design
+        usual = source.variables
+        source = source.instances
+    problem, unknown = make_problem(source, keywords)
     if unknown:
         raise OptionError(f"evaluate has no option {some(sorted(unknown))}")
     has_design = design is not None or problem.is_in_traffic
     problem = with_minor_roads_of(design, problem)
     compiled, reasons = compile_and_screen(problem, responders=has_design)
     settings = {"inner": "compiled"} | describe_problem(problem, compiled)
-    mask = design_mask(compiled, () if design is None else design, variables or {})
+    mask = design_mask(compiled, () if design is None else design, variables or {}, usual)
     found = None
     if not reasons:
         run = Run(Evaluator(holding(compiled, variables or {}), inner), clock)
@@ -99,6 +120,4 @@ def evaluate(
     if not has_design and fields.get("evacuation_time") is not None:
         fields |= {"objective": fields["evacuation_time"], "history": []}
     result = Result(**fields, method="evaluate", settings=settings, seconds=clock.elapsed)
-    warn_of_bottlenecks(result)
-    warn_of_spillback(result)
-    return result
+    return with_queue_warnings(result)

@@ -2,13 +2,18 @@
 
 import dataclasses
 import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from frndp.arguments import make_problem
-from frndp.keywords import Hook
+from frndp.keywords import Hook, ProblemSource
 from frndp.result import File, Result
 from instances import InputError, OptionError, read_design
+from instances.formats.files import within_memory
 from models.problem import Rules
 from models.runtime.evaluation import Evaluation, Evaluator
 from models.runtime.variables import with_variables
@@ -24,10 +29,20 @@ def plan_of(result: Result | File, purpose: str) -> Result:
     return plan
 
 
-def restore(
-    plan: Result, customize: Hook | File | None, *, with_rules: bool = False
-) -> tuple[Evaluator, Evaluation]:
-    """Return an evaluator of the plan's problem, and the plan's traffic in it.
+def with_plan_loaded(source: ProblemSource | Result) -> ProblemSource | Result:
+    """Load a source that is a result's file, and return any other as it is."""
+    if not isinstance(source, str | os.PathLike):
+        return source
+    path = Path(source)
+    if not (path.suffix.lower() == ".json" and path.is_file()):
+        return source
+    with within_memory(path):
+        is_layer = re.search(rb'"features"\s*:', path.read_bytes())
+    return source if is_layer else Result.load(path)
+
+
+def keywords_of(plan: Result, given: Mapping[str, Any], *, with_rules: bool) -> dict[str, Any]:
+    """Return the keywords that state a plan's problem, with any ``given`` ones in their place.
 
     The rules that only chose among plans are left out, unless ``with_rules`` is true.
     """
@@ -35,11 +50,19 @@ def restore(
     if with_rules:
         kept += [rule.name for rule in dataclasses.fields(Rules)]
     options = {key: plan.settings.get(key) for key in kept}
-    if plan.settings.get("customize") and customize is None:
+    if plan.settings.get("customize") and given.get("customize") is None:
         raise OptionError("this plan was made with --customize; give the same file here")
-    if options["objective"] != "worst":
+    if plan.scenarios and "worst" not in (options["objective"], given.get("objective")):
         options["weights"] = [scenario["weight"] for scenario in plan.scenarios]
-    problem, _ = make_problem(plan.instances, options | {"customize": customize})
+    return options | {name: value for name, value in given.items() if value is not None}
+
+
+def restore(
+    plan: Result, customize: Hook | File | None, *, with_rules: bool = False
+) -> tuple[Evaluator, Evaluation]:
+    """Return an evaluator of the problem that ``keywords_of`` states, and the plan's traffic."""
+    options = keywords_of(plan, {"customize": customize}, with_rules=with_rules)
+    problem, _ = make_problem(plan.instances, options)
     evaluator = Evaluator(problem)
     roads = read_design(problem.network, plan.reserved)
     design = with_variables(evaluator.problem, roads, plan.variables, {})[0]

@@ -4,13 +4,13 @@ That delay caps a responder's time on a link by the vehicles that the link holds
 queue stands on the roads before it, where the static model has none.
 """
 
-import warnings
+from collections.abc import Iterator
 
 import numpy as np
 
+from frndp.reports.cautions import PlanWarning
 from frndp.reports.roads import reserved_links
-from frndp.reports.words import amount, road_name, time_unit
-from instances import InputWarning
+from frndp.reports.words import amount, road_name, short_road_name, time_unit
 from instances.roads import roads_with
 from instances.types import Floats
 from instances.units import METRES
@@ -20,7 +20,7 @@ from models.runtime.result import Result
 from models.runtime.routes import link_record
 
 
-def warn_of_spillback(result: Result) -> None:
+def spillback_warnings(result: Result) -> Iterator[PlanWarning]:
     """Warn of the queue that overflows most, if that could double the mean round trip.
 
     Also warn if the links have lengths that the cap could not use.
@@ -34,7 +34,7 @@ def warn_of_spillback(result: Result) -> None:
             f"{network.name}: the lengths have no known unit, so the queue that a link can hold "
             "goes by its time at 50 km/h; set length_unit in instance.json"
         )
-        warnings.warn(message, InputWarning, stacklevel=3)
+        yield PlanWarning(message, "the lengths have no known unit, so queues go by driving time")
     if result.mean_round_trip is None:
         return
     overflow = np.max([_overflow(result, k) for k in range(len(result.scenarios))], axis=0)
@@ -45,7 +45,9 @@ def warn_of_spillback(result: Result) -> None:
             f"and could add {amount(overflow[link])}{time_unit(result)} to the mean round trip on "
             "the roads before it, which the model does not count; run frndp simulate --refine"
         )
-        warnings.warn(message, InputWarning, stacklevel=3)
+        street = short_road_name(network, link)
+        line = f"a queue overflows {street}, and may delay responders; run frndp simulate --refine"
+        yield PlanWarning(message, line)
 
 
 def _overflow(result: Result, number: int) -> Floats:

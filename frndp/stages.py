@@ -1,14 +1,18 @@
 """These are the stages of a solve around the method's own search. ``evaluate`` shares some."""
 
+import dataclasses
 import math
 import warnings
 from collections.abc import Callable
 
 import numpy as np
 
+from frndp.bottlenecks import bottleneck_warnings
 from frndp.clashes import refuse_clashes
 from frndp.designs import design_mask, judge_design
 from frndp.reports.words import rounded
+from frndp.result import Result
+from frndp.spillback import spillback_warnings
 from heuristics.construction import with_further_routes
 from heuristics.finishing import favour_responders
 from instances import InputError, InputWarning
@@ -122,6 +126,17 @@ def value_baselines(run: Run, grace: float = math.inf) -> Baselines:
         nothing=nothing if nothing.value < math.inf else None,
         direct=direct if direct.value < math.inf else None,
     )
+
+
+def with_queue_warnings(result: Result) -> Result:
+    """Warn of the queues that a plan's figures leave out, and keep a line on each with it."""
+    found = [*bottleneck_warnings(result), *spillback_warnings(result)]
+    for warning in found:
+        warnings.warn(warning, stacklevel=3)
+    if not found:
+        return result
+    details = result.details | {"warnings": [warning.line for warning in found]}
+    return dataclasses.replace(result, details=details)
 
 
 def warn_if_trivial(problem: CompiledProblem) -> None:

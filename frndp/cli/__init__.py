@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+import textwrap
 import time
 import warnings
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from models.runtime.interrupts import aborting_on_signals
 __all__ = ["main"]
 
 INTERRUPTED = 130
+_LONGEST_WARNING = 250  # A longer one is a list, and its start says of what.
 # Imports make many objects that all live on, so frequent garbage collection only wastes time.
 _OBJECTS_PER_COLLECTION = 100_000
 
@@ -62,15 +64,24 @@ def main(argv: Sequence[str] | None = None, *, module: str | None = None) -> int
         gc.set_threshold(*thresholds)
 
 
+def _show(warning: Warning | str, is_brief: bool) -> None:
+    """Print a warning. Before a brief summary, cut a long one, and skip one that it repeats."""
+    text = f"warning: {warning}"
+    if is_brief and hasattr(warning, "line"):
+        return
+    if is_brief and len(text) > _LONGEST_WARNING:
+        text = textwrap.shorten(text, 100, placeholder=" ... (see --details)")
+    print(text, file=sys.stderr)
+
+
 def _run(arguments: dict[str, Any], started: float) -> int:
     """Call the command's function, and print warnings and errors without a traceback."""
     from frndp.cli import commands
     from instances.errors import FrndpError
 
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: print(
-            f"warning: {message}", file=sys.stderr
-        )
+        is_brief = arguments["command"] in ("solve", "evaluate") and "details" not in arguments
+        warnings.showwarning = lambda warning, *_, **__: _show(warning, is_brief)
         try:
             command = getattr(commands, arguments.pop("command"))
             return int(command(commands.Arguments(arguments, started)))

@@ -97,10 +97,24 @@ def solve(arguments: Arguments) -> int:
 
 
 def evaluate(arguments: Arguments) -> int:
-    """Value a plan that the user has, and save the result."""
+    """Value the user's design, on a network or beside a saved plan, and save the result."""
+    from frndp.restoring import with_plan_loaded
+
     outputs = Outputs(arguments)
-    scenarios = arguments.read()
-    return _finish(outputs, frndp.evaluate(scenarios, **arguments))
+    first, *others = arguments["instances"]
+    plan = with_plan_loaded(first)
+    if not isinstance(plan, frndp.Result):
+        return _finish(outputs, frndp.evaluate(arguments.read(), **arguments))
+    if others:
+        raise OptionError(f"{first} is a plan, and brings its own scenarios; name it alone")
+    flags_given = arguments.keys() - {"instances", "design", "customize", "inner", "encoding"}
+    arguments["instances"] = plan.instances
+    plan = dataclasses.replace(plan, instances=tuple(arguments.read()))
+    result = frndp.evaluate(plan, **arguments)
+    if arguments.pop("design", None) and plan.objective is not None:
+        # Both are judged alike, so the plan is valued again if a flag changes its problem.
+        outputs.beside = frndp.evaluate(plan, **arguments) if flags_given else plan
+    return _finish(outputs, result)
 
 
 def _search_for_several(arguments: Arguments, function: Callable[..., Any]) -> int:

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import frndp
 from instances.errors import OptionError
 from instances.formats.files import check_writable
 
@@ -42,6 +43,7 @@ class Outputs:
     def __init__(self, arguments: dict[str, Any], *, out_is_folder: bool = False) -> None:
         self.paths = {flag: arguments.pop(flag) for flag in _WRITERS if flag in arguments}
         self.wants_details: bool = arguments.pop("details", False)
+        self.beside: frndp.Result | None = None  # a plan that the result is to be compared with
         # The API itself writes a refined plan, so that flag stays among the arguments.
         every = self.paths | ({"refine": arguments["refine"]} if "refine" in arguments else {})
         if len({Path(path).resolve() for path in every.values()}) < len(every):
@@ -69,16 +71,29 @@ class Outputs:
                 if not has_design and flag not in ("out", "report"):
                     print(f"warning: there is no design to write to {path}", file=sys.stderr)
                     continue
+                saved = self._shown(subject) if flag == "report" else subject
                 try:
-                    getattr(subject, _WRITERS[flag])(path)
+                    getattr(saved, _WRITERS[flag])(path)
                     written.append(f"Wrote {path}")
                 except OptionError as error:
                     failures.append(str(error))
         finally:
-            summary = subject.summary(details=True) if self.wants_details else subject.summary()
-            print("\n".join([summary, *written]))
+            print("\n".join([self._summary(subject), *written]))
         if failures:
             raise OptionError("\n".join(failures))
+
+    def _shown(self, subject: Any) -> Any:
+        """Return what the page is of: the subject, or its comparison with the plan beside it."""
+        if self.beside is None:
+            return subject
+        from frndp.reports.terminal import OTHER_LABEL, OWN_LABEL
+
+        return frndp.Comparison({OTHER_LABEL: self.beside, OWN_LABEL: subject})
+
+    def _summary(self, subject: Any) -> str:
+        if self.wants_details or self.beside:
+            return str(subject.summary(self.wants_details, beside=self.beside))
+        return str(subject.summary())
 
 
 def _check_is_no_input(flag: str, output: Path, arguments: dict[str, Any]) -> None:

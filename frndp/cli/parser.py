@@ -60,7 +60,9 @@ def _solve(parser: flags.Parser, method: str | None = None) -> None:
 
 def _evaluate(parser: flags.Parser) -> None:
     parser.add_argument(
-        "--design", metavar="FILE", help="a result or a CSV of from,to (nothing reserved)"
+        "--design",
+        metavar="FILE",
+        help="a result or a CSV of from,to; an INSTANCE that is a saved plan is shown beside it",
     )
     flags.add_inner(parser)
     flags.add_outputs(parser)

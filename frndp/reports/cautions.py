@@ -7,10 +7,19 @@ from frndp.reports.key_figures import change
 from frndp.reports.responders import long_detours, wrong_ways
 from frndp.reports.roads import RoadView, is_in_traffic, weakest_road
 from frndp.reports.round_trips import all_trips
-from frndp.reports.words import count, duration, rough, sentence, without_flags
+from frndp.reports.words import count, duration, rough, sentence, short_road_name, without_flags
+from instances import InputWarning
 from models.runtime.result import Result, Row
 
 _NOTICEABLE = 0.05  # A round trip that changes by a smaller share is as good as it was.
+
+
+class PlanWarning(InputWarning):
+    """This warning is of a plan's figures. Its result keeps the ``line``, for the summary."""
+
+    def __init__(self, message: str, line: str = "") -> None:
+        super().__init__(message)
+        self.line = line
 
 
 def cautions(result: Result) -> list[str]:
@@ -105,8 +114,7 @@ def _of_routes(result: Result) -> Iterator[str]:
         yield "these lanes save responders little; --responders in-traffic keeps those that pay"
     road = weakest_road(result)
     if road and road["cut_off"]:
-        link = network.link_index[road["link"]]
-        name = network.link_names[link] or "one road"
+        name = short_road_name(network, network.link_index[road["link"]])
         harm = f"cuts off {len(road['cut_off']):,} of {count(len(result.routes), 'target')}"
         can_mend = not result.settings.get("backup") and result.method != "evaluate"
-        yield f"the loss of {name} {harm}{'; --backup plans a way round' if can_mend else ''}"
+        yield f"the loss of {name} {harm}{'; try --backup' if can_mend else ''}"

@@ -8,12 +8,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from instances import Instance
-from instances.places import Places, name_nodes
+from instances.places import Places, is_from_a_map, name_nodes
 from instances.types import Id
 from instances.units import per_hour
 from models.runtime.result import Result, Row
 
 _FLAG = re.compile(r"(?<![^\s(])--[a-z]")
+_LONGEST_NAME = 28
 _MOST_MINUTES = 100  # A longer time is given in hours.
 
 
@@ -117,8 +118,20 @@ def road_name(network: Instance, road: Row) -> str:
     return Places(network).link(network.link_index[road["link"]])
 
 
+def short_road_name(network: Instance, link: int) -> str:
+    """Name a link's road in a few words, for a warning of one line."""
+    places = Places(network)
+    name = network.link_names[link]
+    if not is_from_a_map(network):
+        name = name or f"road {places.link(link)}"
+    elif not name:
+        name = f"a road by {places.at(network.head[link]).removeprefix('near ')}"
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 3].rstrip()}..."
+
+
 def sentence(text: str) -> str:
-    """Give a text a capital letter and a full stop."""
+    """Give a text a capital letter and a full stop, on one line."""
+    text = " ".join(text.split())
     return f"{text[:1].upper()}{text[1:]}{'' if text.endswith('.') else '.'}"
 
 

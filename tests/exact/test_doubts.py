@@ -94,7 +94,7 @@ def test_a_solver_that_fails_once_is_tried_again(plant, fault):
     result = frndp.solve(NETWORK, "kkt", **plant(fault, calls=1))
     assert (result.status, result.objective) == ("optimal", pytest.approx(BEST))
     assert len(result.details["doubts"]) == 1
-    assert "Doubts" in result.summary()
+    assert "Warning" in result.summary()
 
 
 def test_the_best_design_stays_in_the_model_as_a_test(plant, monkeypatch):
@@ -167,7 +167,7 @@ def test_a_round_that_times_out_does_not_end_the_search(plant):
 @pytest.mark.parametrize("method", ["auto", "gaga", "bb", "kkt", "enumerate"])
 def test_the_summary_never_advises_the_method_that_ran(method):
     result = dataclasses.replace(frndp.solve("four-node", method), lower_bound=None, gap=None)
-    proof = " ".join(result.summary().split()).partition("Proof")[2]
+    proof = " ".join(result.summary(details=True).split()).partition("Proof")[2]
     assert ("--time-limit" if method == "auto" else "--method auto") in proof
     assert f"--method {method}" not in proof
 

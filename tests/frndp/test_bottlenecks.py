@@ -20,7 +20,7 @@ def warnings_of(function, *arguments, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         function(*arguments, **options)
-    return [str(one.message) for one in caught if one.category is frndp.InputWarning]
+    return [str(one.message) for one in caught if issubclass(one.category, frndp.InputWarning)]
 
 
 def test_solve_and_evaluate_name_the_link_and_the_flag(town):

@@ -29,7 +29,7 @@ def case(name, **options):
 
 
 def words(result):
-    return " ".join(result.summary().split())
+    return " ".join(result.summary(details=True).split())
 
 
 def names(result):
@@ -207,7 +207,7 @@ def test_the_summary_lists_the_rules_and_the_proof_depends_on_them():
         "detours of at most 2 times the direct time; at most 150 reserved roads; 1 road required"
         in words(result)
     )
-    assert "under these rules" in result.summary()
+    assert "under these rules" in result.summary(details=True)
 
 
 def extract(name, request):

@@ -81,7 +81,7 @@ def test_kkt_gives_no_bound_under_a_power_below_one(solver):
     result = frndp.solve(instance, "kkt", solver=solver)
     assert (result.status, result.lower_bound) == ("feasible", None)
     assert "power below 1" in result.message
-    assert "power below 1" in " ".join(result.summary().split())
+    assert "power below 1" in " ".join(result.summary(details=True).split())
     assert frndp.solve(instance).lower_bound <= 602.2725
 
 

@@ -39,7 +39,7 @@ def test_the_paper_preset_reports_its_own_values():
     assert result.objective <= best * (1 + 1e-8)
     assert details["gaga_leblanc"] == pytest.approx(best, rel=0.01)
     assert details["gaga_only"] == pytest.approx(best, rel=0.05)
-    assert "GAGA-LeBlanc" in result.summary()
+    assert "GAGA-LeBlanc" in result.summary(details=True)
 
 
 @pytest.mark.parametrize(

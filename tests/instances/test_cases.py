@@ -156,7 +156,7 @@ def test_a_plan_says_how_much_of_it_rests_on_guessed_lanes(tmp_path, kind, warni
     text = (SITES / "guessed-lanes/city.osm").read_text().replace("secondary", kind)
     (tmp_path / "city.osm").write_text(text)
     plan = frndp.solve(with_sites("guessed-lanes", tmp_path / "city.osm"))
-    assert warning in plan.summary()
+    assert warning in plan.summary(details=True)
     assert plan.to_frames()["reserved"]["guessed_lanes"].tolist() == [True] * (kind == "primary")
     assert plan.to_geojson()["features"][0]["properties"]["guessed_lanes"]
 

@@ -91,19 +91,19 @@ def bottleneck(**about):
 def test_the_summary_leads_with_clearance_where_units_are_known():
     result = frndp.solve(frndp.read(bottleneck(), time_unit="min"))
     assert (
-        result.summary()
+        result.summary(details=True)
         .splitlines()[1]
         .startswith(
             "  Clearance   At least 4 h: 4,000 vehicles must pass 1 road that takes 1,000 an hour"
         )
     )
-    assert "no forecast" in " ".join(result.summary().split())
+    assert "no forecast" in " ".join(result.summary(details=True).split())
     assert (result.scenarios[0]["equilibrium_clearance"], result.scenarios[0]["worst_origin"]) == (
         4,
         0,
     )
     assert result.to_geojson()["features"][0]["properties"]["in_cut"]
-    unknown = frndp.solve(bottleneck()).summary()
+    unknown = frndp.solve(bottleneck()).summary(details=True)
     assert "Clearance" not in unknown.splitlines()[1] and "At least 4 times the period" in unknown
     with pytest.raises(frndp.OptionError, match="in min, not in s"):
         frndp.read("demo", time_unit="s")
@@ -113,7 +113,7 @@ def test_a_result_from_before_clearance_is_summarised_with_it():
     old = frndp.Result.load(ROOT / "tests/stored/1/tradeoff/plan-1.json")
     least = clearance(old.instance, oracle.roads_of(old.instance, old.reserved))
     assert old.to_frames()["scenarios"]["least_clearance"][0] == pytest.approx(least)
-    assert f"At least {least:.4g}" in old.summary()
+    assert f"At least {least:.4g}" in old.summary(details=True)
 
 
 @cache

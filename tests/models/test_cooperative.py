@@ -108,7 +108,7 @@ def test_braesss_paradox_in_the_summary():
     shared = 20 + x / 2
     assert result.objective == pytest.approx(40 * 83)
     assert result.cooperative == pytest.approx(2 * shared * (1 + shared) + 45 * (40 - x) + x)
-    assert "Cooperative evacuees would take 2,63" in " ".join(result.summary().split())
+    assert "Cooperative evacuees would take 2,63" in " ".join(result.summary(details=True).split())
 
 
 def test_the_inner_model_declares_them():

@@ -189,7 +189,7 @@ def test_an_objective_edit_is_in_the_objective_with_its_parts():
     assert other.objective_parts == pytest.approx(
         {"evacuation time": 246.737, "outer.reserved": 0, "constant": 1e6}, abs=1e-3
     )
-    said = " ".join(other.summary().split())
+    said = " ".join(other.summary(details=True).split())
     assert "Read as edited: the objective." in said
     assert "Objective 1,000,247: 246.7 from evacuation time" in said
 
@@ -207,7 +207,7 @@ def test_an_objective_may_be_negative_or_maximised(name):
         result = frndp.solve("four-node", name, customize=hook)
         assert result.objective == pytest.approx(value, abs=1e-3)
         assert result.status == ("feasible" if name == "gaga" else "optimal")
-        assert "Proof" in result.summary()
+        assert "Proof" in result.summary(details=True)
 
 
 def test_the_summary_says_why_an_objective_has_no_bound():
@@ -219,7 +219,9 @@ def test_the_summary_says_why_an_objective_has_no_bound():
 
     result = frndp.solve(town(30), customize=coupled, time_limit=1)
     assert (result.status, result.lower_bound) == ("feasible", None)
-    assert "None: evacuation_time has a term that is neither" in " ".join(result.summary().split())
+    assert "None: evacuation_time has a term that is neither" in " ".join(
+        result.summary(details=True).split()
+    )
 
 
 def test_a_fixed_route_of_one_target_is_kept_out_of_the_others_qubos():

@@ -206,7 +206,7 @@ def test_backups_are_labelled_and_critical_roads_listed():
     assert [road for road, (backup, _) in labels.items() if backup] == [(2, 4), (4, 0)]
     assert not any(spare for _, spare in labels.values())
     assert [(one["from"], one["cut_off"]) for one in result.critical_roads] == [(0, [2]), (1, [2])]
-    text = " ".join(result.summary().split())
+    text = " ".join(result.summary(details=True).split())
     assert "2 are backups" in text and "No plan has a way round 2 roads: 0-1" in text
     weak = frndp.evaluate(ring(), [(0, 1), (1, 2), (2, 3), (3, 0)], backup=True)
     assert weak.message.endswith(
@@ -262,7 +262,7 @@ def test_closures_name_whom_they_cut_off_and_the_rest_are_planned():
     )
     assert result.objective == pytest.approx(10 * (1 + 0.15 * 0.2**4))
     assert result.instance.demand.sum() == 30 and result.flows[1]["time"] is None
-    assert "No plan can reach target 2. 20 vehicles, at 2," in result.summary()
+    assert "No plan can reach target 2. 20 vehicles, at 2," in result.summary(details=True)
     assert frndp.read(result.instance, demand=8).demand.tolist() == [0, 4, 4]
     assert frndp.solve(town.replace(road_class=["reserve", "never"])).status == "infeasible"
 

@@ -132,8 +132,8 @@ def test_long_detours_are_pointed_out_unless_limited():
         is_exit={2},
         is_target={0},
     )
-    assert "--max-response-time" in frndp.solve(instance).summary()
-    assert "--max-response-time" not in frndp.solve(instance, max_detour=30).summary()
+    assert "--max-response-time" in frndp.solve(instance).summary(details=True)
+    assert "--max-response-time" not in frndp.solve(instance, max_detour=30).summary(details=True)
 
 
 def test_scenarios_report_each_total_and_evaluate_alike():

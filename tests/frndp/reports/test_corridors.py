@@ -102,7 +102,7 @@ def test_a_plan_reads_as_corridors_in_driving_order(tmp_path):
     ]
     assert tables["corridors"]["guessed_lanes"].tolist() == [False, False, True]
     assert sorted(set(tables["reserved"]["corridor"])) == [1, 2, 3]
-    assert "19% of the plan rests on guessed lanes" in " ".join(plan.summary().split())
+    assert "19% of the plan rests on guessed lanes" in " ".join(plan.summary(details=True).split())
     worst = tables["bottlenecks"].iloc[0]
     assert (worst["street"], worst["direction"]) == ("Row 3", "eastbound")
     assert worst["load"] == pytest.approx(tables["links"]["load"].max())

@@ -24,7 +24,7 @@ def plan():
 
 
 def said(result):
-    return " ".join(result.summary().split())
+    return " ".join(result.summary(details=True).split())
 
 
 def rows(result, table, folder):
