@@ -79,7 +79,8 @@ def _of_an_empty_plan(result: Result) -> Iterator[str]:
 def _of_round_trips(result: Result) -> Iterator[str]:
     """Warn of targets that have no round trip, or that the plan makes wait longer."""
     trips = all_trips(result)
-    if lacking := {trip["target"] for trip in trips if trip["round_trip"] is None}:
+    lacking = {trip["target"] for trip in trips if trip["round_trip"] is None}
+    if lacking := lacking - dict(wrong_ways(result)).keys():  # Those have a warning of their own.
         yield f"there is no legal round trip for {count(len(lacking), 'target')}"
     delayed = [
         trip

@@ -46,7 +46,7 @@ def statements(result: Result) -> list[tuple[str, str]]:
         *_corridors(view),
         *guess_statements(view),
         *variable_statements(result),
-        *_objective(result),
+        *objective_statements(result),
         ("Evacuees", _evacuees(result)),
         *_guidance(result),
         *_scenarios(result),
@@ -116,7 +116,7 @@ def variable_statements(result: Result) -> list[tuple[str, str]]:
     return [("Variables", f"{some(chosen, 6)}{rest}.")]
 
 
-def _objective(result: Result) -> list[tuple[str, str]]:
+def objective_statements(result: Result) -> list[tuple[str, str]]:
     """Explain an objective that is not the evacuation time, and give it with nothing reserved."""
     if not result.objective_parts:
         return []

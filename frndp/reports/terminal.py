@@ -12,6 +12,7 @@ from frndp.reports.summary import (
     details_text,
     headline,
     model_statements,
+    objective_statements,
     variable_statements,
 )
 from frndp.reports.words import count, text_table
@@ -83,9 +84,13 @@ def _scope(result: Result) -> str:
 
 
 def _edits(result: Result) -> list[str]:
-    """Return a line on what was read as edited, and one on the user's own variables."""
-    is_edited = own_edits(result) or result.settings.get("edited_model")
-    statements = [*(model_statements(result) if is_edited else ()), *variable_statements(result)]
+    """Return a line each on what was read as edited, the user's variables and their objective."""
+    edits = own_edits(result)
+    statements = [
+        *(model_statements(result) if edits or result.settings.get("edited_model") else ()),
+        *variable_statements(result),
+        *(objective_statements(result) if "the objective" in edits else ()),
+    ]
     return [line for topic, text in statements for line in _wrapped(f"{topic}: {text}", 1)]
 
 

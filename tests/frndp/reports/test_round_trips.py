@@ -38,7 +38,7 @@ def sides(result):
 
 
 def test_the_summary_leads_with_what_a_plan_buys_and_costs(plan):
-    assert plan.summary().splitlines()[1].startswith("  Effect")
+    assert plan.summary().splitlines()[1].startswith("Reserving")
     for sentence in (
         "mean round trip takes 8 min, 60.0% less than with nothing reserved",
         "The evacuees' total time is the same as with nothing reserved",
