@@ -21,6 +21,7 @@ nav:
       - For researchers: tutorial.md
       - For planners: walkthrough.md
   - How-to:
+      - Read a summary, and try your own design: summary.md
       - Plan for the responders' round trip: responders.md
       - Set rules for a plan: planning.md
       - Plan for damage: damage.md

@@ -3,7 +3,6 @@
 import gc
 import os
 import sys
-import textwrap
 import time
 import warnings
 from collections.abc import Sequence
@@ -15,7 +14,7 @@ from models.runtime.interrupts import aborting_on_signals
 __all__ = ["main"]
 
 INTERRUPTED = 130
-_LONGEST_WARNING = 250  # A longer one is a list, and its start says of what.
+_LONGEST_WARNING = 250  # A longer one is a list, and its first item says of what.
 # Imports make many objects that all live on, so frequent garbage collection only wastes time.
 _OBJECTS_PER_COLLECTION = 100_000
 
@@ -69,8 +68,9 @@ def _show(warning: Warning | str, is_brief: bool) -> None:
     text = f"warning: {warning}"
     if is_brief and hasattr(warning, "line"):
         return
-    if is_brief and len(text) > _LONGEST_WARNING:
-        text = textwrap.shorten(text, 100, placeholder=" ... (see --details)")
+    first, *others = text.split("; ")
+    if is_brief and others and len(text) > _LONGEST_WARNING:
+        text = f"{first}; --details gives the rest"
     print(text, file=sys.stderr)
 
 

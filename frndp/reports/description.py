@@ -20,6 +20,7 @@ from instances.reach import (
 from instances.roads import roads_with
 from instances.types import Mask
 
+_LONGEST_ITEM = 250
 Findings = dict[str, list[str]]  # sentences, by the title that they stand under
 
 
@@ -28,8 +29,13 @@ def describe(instance: Instance, found: Findings) -> str:
     lines = [instance.name, *(f"  {fact}" for fact in facts(instance))]
     for title, items in found.items():
         if items:
-            lines += [f"{title}:", *(f"  - {item}" for item in items)]
+            lines += [f"{title}:", *map(_bullet, items)]
     return "\n".join([*lines, conclusion(found)])
+
+
+def _bullet(item: str) -> str:
+    """Write an item of a list. A very long one gets a line for each of its clauses."""
+    return f"  - {item}".replace("; ", ";\n      " if len(item) > _LONGEST_ITEM else "; ")
 
 
 def conclusion(found: Findings) -> str:

@@ -69,7 +69,7 @@ def type_names(texts: Sequence[str], source: str, options: ReadOptions, log: Log
             "of road; say what they are with --road-type THEIRS=primary and the like"
         )
     if absent := mapped.keys() - {text.lower() for text in counts}:
-        log.warn(f"--road-type: {source} has no road of type {some(sorted(absent))}")
+        log.warn(f"{source} has no road of type {some(sorted(absent))}; check --road-type")
     return [names[text] for text in texts]
 
 

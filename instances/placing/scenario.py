@@ -145,10 +145,10 @@ class Scenario:
             places = self._places(role, instance)
             counts = Counter(place.kind for place in places)
             if absent := [kind for kind in kinds if not counts[kind]]:
-                self._log.warn(f"{flag}: there is no {' or '.join(absent)} {where}")
+                self._log.warn(f"there is no {' or '.join(absent)} {where}; check {flag}")
             if counts:
                 tally = some(f"{number} {kind}" for kind, number in counts.items())
-                self._log.note(f"{flag} found {tally} {where}")
+                self._log.note(f"found {where}, and given the role of {role}: {tally}")
                 files.append(found_sites(places, role, flag, self._log))
         return files
 

@@ -39,8 +39,10 @@ def test_examples_run(page, cli, tmp_path):
                 pytest.importorskip("pyrosm")
             exec(compile(code, page.name, "exec"), names)
         elif language == "text" and re.match("(four-node|intact|demo)[ :]", code):
-            shown = code.partition("\n")[2].partition("  Proof")[0]  # Seconds and bounds may vary.
+            shown = code.partition("\n")[2].partition("Proof:")[0]  # Seconds and bounds may vary.
             assert shown in outcome[1]
+            remarks = re.findall("^(?:Warning|Model|Variables|Objective): .*", code, re.MULTILINE)
+            assert set(remarks) <= set(outcome[1].splitlines())
         for line in code.splitlines() if language == "sh" else ():
             program, *words = shlex.split(line, comments=True)
             if words[0] == "simulate":

@@ -204,7 +204,7 @@ def _join(
         ]
         log.warn(
             f"{table.name}: {len(gap):,} dangling ends stop just short of another road, or just "
-            f"past it; --snap-tolerance joins them: {'; '.join(cases)}"
+            f"past it: {'; '.join(cases)}; --snap-tolerance joins them"
         )
     a, b = pieces.crossings(tree, levels)
     if len(a):
