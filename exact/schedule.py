@@ -230,10 +230,12 @@ class Portfolio:
         self._trees: list[TreeSearch] = []
         self._lp: TreeSearch | None = None
         self._lost_work = 0.0
+        self._lost_nodes = 0
         self._has_started = False
         self._has_retried = False
         # The LP has the routes on lanes, and no round trips.
         self._is_lp_due = not (run.problem.goal.why_no_bound or run.problem.responders.trips)
+        run.details["nodes"] = 0
 
     @property
     def work(self) -> float:
@@ -252,7 +254,7 @@ class Portfolio:
             tree = self._next_tree()
             work = turns.first_slice_work + tree.work / turns.slice_divisor
             tree.advance(min(work, turns.longest_slice_work))
-            run.details["nodes"] = sum(each.nodes for each in self._trees)
+            run.details["nodes"] = self._lost_nodes + sum(each.nodes for each in self._trees)
             run.log(f"{tree.source}: {tree.nodes:,} nodes, bound {tree.proven:,.9g}")
             for failed in [each for each in self._trees if each.failed]:
                 self._drop(failed)
@@ -295,6 +297,7 @@ class Portfolio:
         """Go on without a tree that has failed. The LP gets one more chance, in other units."""
         self._trees.remove(failed)
         self._lost_work += failed.work
+        self._lost_nodes += failed.nodes
         if failed is self._lp and not self._has_retried:
             self._has_retried = True
             self._add_lp_tree(self._run.tuning[BoundParameters].lp_retry_scale)

@@ -184,9 +184,14 @@ class Comparison:
         >>> figure = comparison.plot("progress.svg")
         """
         from frndp.reports import figures
+        from frndp.reports.histories import history_figure
 
         chart = chart_of(self.results, self.kind)
-        figure = figures.tradeoff_figure(chart) if chart else figures.history_figure(self.results)
+        figure = (
+            figures.tradeoff_figure(chart)
+            if chart
+            else history_figure({"": {name: [one] for name, one in self.results.items()}})
+        )
         return figures.save_figure(figure, path)
 
     def save_report(self, path: File) -> None:

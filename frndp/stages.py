@@ -107,6 +107,7 @@ def run_method(
         run.settle(drop_idle_spares(run, tight if is_sound else run.best))
         if not problem.declared.is_in_traffic:
             baselines = favour_responders(run, baselines, may_improve=not own_start)
+    run.details["equilibria"] = sum(solver.solves for solver in run.evaluator.compiled)
     return baselines
 
 

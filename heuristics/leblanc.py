@@ -26,6 +26,7 @@ def leblanc(
     if start is None or start[delay.base == np.inf].any() or not start.any():
         graph = solver.network.graph
         start = load_tree(graph, shortest_tree(graph, delay.base), solver.network.demand)
+    solver.count_solve()
     flows = _frank_wolfe(solver.network, delay, start.copy())
     return total_time(flows, link_times(delay, flows)), flows
 

@@ -31,6 +31,7 @@ class Node(NamedTuple):
     upper: Mask
     state: Any = None  # what the bound handed down
     branch: Branch | None = None
+    is_resumed: bool = False  # It has been processed before, and was put back unsplit.
 
 
 class Tree:
@@ -44,7 +45,7 @@ class Tree:
     source
         The run credits the tree's claims to this name.
     nodes
-        It has processed so many nodes.
+        It has processed so many nodes. One that is put back and resumed counts once.
     proven
         No design is below this, as of its last claim.
     root_value
@@ -67,6 +68,7 @@ class Tree:
         least_gain = bound.least_gain if bound else 0.0
         self._costs = PseudoCosts(problem.choices.count, least_gain, self._parameters)
         self._own_work = 0.0
+        self._visits = 0  # Unlike ``nodes``, this counts a node each time that it is processed.
         self._has_crashed = False
         self._numbers = itertools.count(step=2)  # A twin takes the odd ones.
         self._closed_value = np.inf  # the least bound of any closed node
@@ -105,6 +107,7 @@ class Tree:
             if other._bound is None:
                 return None
         other.nodes = 0
+        other._visits = 0
         other._rng = self._rng.spawn(1)[0]
         other._costs = copy.deepcopy(self._costs)
         other._tried = set(self._tried)
@@ -139,6 +142,8 @@ class Tree:
         stack: list[Node] = []
         while (self._open or stack) and not (run.done() or self.failed or enough()):
             children = sorted(self._process(stack.pop() if stack else heapq.heappop(self._open)))
+            if len(children) == 1:
+                children = [children[0]._replace(is_resumed=True)]
             waiting = (*self._open[:1], *stack, *children)
             least = min([node.value for node in waiting], default=np.inf)
             if self.root_value is None and len(children) > 1:
@@ -164,7 +169,9 @@ class Tree:
         """Return the nodes that take a node's place, which are none if it closes."""
         if self._closes(node.value) or not self._may_keep_rules(node.lower, node.upper):
             return []
-        self.nodes += 1
+        if not node.is_resumed:
+            self.nodes += 1
+        self._visits += 1
         self._own_work += self._parameters.node_work
         if not (node.upper & ~node.lower).any():
             return self._value_leaf(node)
@@ -187,7 +194,7 @@ class Tree:
 
     def _bound_and_split(self, node: Node, bound: Bound) -> list[Node]:
         run = self.run
-        asked = Subproblem(node.lower, node.upper, self._rng, node.state, node.value, self.nodes)
+        asked = Subproblem(node.lower, node.upper, self._rng, node.state, node.value, self._visits)
         found = bound.evaluate(asked)
         if node.branch is not None:
             self._costs.record(node.branch, min(found.value, run.cutoff))
@@ -224,7 +231,7 @@ class Tree:
         self, node: Node, candidates: Mask, advice: Advice, own_value: float
     ) -> list[Node]:
         """Split by reliability branching. Gains count from ``own_value``, which the bound gave."""
-        value, _, lower, upper, state, _ = node
+        value, _, lower, upper, state, *_ = node
         if not candidates.any():  # The children start cold.
             return self._split_on_busiest(self._node(value, lower, upper))
         change = advice.change
@@ -256,7 +263,7 @@ class Tree:
         run = self.run
         problem = run.problem
         followers = problem.evacuees.followers
-        value, _, lower, upper, state, _ = node
+        value, _, lower, upper, state, *_ = node
         free = upper & ~lower
         if not free.any():  # Fixing has left one design, which comes back as a leaf.
             return [node]

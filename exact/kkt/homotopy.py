@@ -39,6 +39,7 @@ def local_search(run: Run, solver: Solver, typical: float) -> None:
     solved = False
     while stale < min(_PATIENCE, len(roads)) and not run.out_of_time():
         attempt += 1
+        run.details["seeds"] = attempt
         before = run.upper
         design = rng.uniform(*_START_RANGE, len(roads)) * run.problem.choices.allowed
         point = _starting_point(run, model, nlp, design, units)

@@ -144,7 +144,7 @@ class Rounds:
         if self._count == 1 and run.best is not None:  # A rough round tightens the big-M values.
             seconds = min(seconds, max(seconds * _FIRST_ROUND_SHARE, _FIRST_ROUND_SECONDS))
         gap = run.gap / _GAP_DIVISOR if run.gap > _LEAST_GAP else 0.0
-        limits = Limits(seconds, gap, run.out_of_time, attempt.presolve)
+        limits = Limits(seconds, gap, run.out_of_time, attempt.presolve, self._count_nodes)
         outcome = solve_within(mixed.model, self._solver, limits)
         if outcome.status == "interrupted":
             run.scheduler.interrupt()
@@ -157,6 +157,11 @@ class Rounds:
         )
         run.log(", ".join([f"{self._solver.name}: {outcome.status}", *figures]))
         return outcome
+
+    def _count_nodes(self, nodes: int) -> None:
+        """Add the nodes of the solver's own tree in one round to those of the others."""
+        details = self._run.details
+        details["nodes"] = details.get("nodes", 0) + nodes
 
     def _value(self, design: Mask) -> bool:
         """Value a design and put breakpoints at its flows. Return False if that was done before."""

@@ -4,7 +4,6 @@ It does not use pyplot, so no window opens and no state is shared.
 """
 
 import os
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +23,6 @@ from frndp.reports.roads import (
     load_class,
     own_entries,
 )
-from frndp.reports.summary import objective_title
 from frndp.reports.tradeoffs import Chart
 from frndp.reports.words import amount, count
 from instances import OptionError
@@ -187,20 +185,6 @@ def plan_figure(
     legend = ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
     for handle in legend.get_lines():
         handle.set_linewidth(min(handle.get_linewidth() / line_scale * 1.2, 6))
-    return ax.figure
-
-
-def history_figure(results: Mapping[str, Result]) -> Figure:
-    """Plot each method's objective over time, with its lower bound as a dashed line."""
-    ax = new_axes()
-    for label, result in results.items():
-        if result.history:
-            seconds, objective, bound = np.array(result.history, dtype=float).T
-            (line,) = ax.step(seconds, objective, ".-", where="post", label=plain_text(label))
-            ax.step(seconds, bound, "--", where="post", color=line.get_color())
-    ax.set(xlabel="Seconds", ylabel=f"{objective_title(results.values())}; dashed: bound")
-    if ax.lines:
-        ax.legend(frameon=False)
     return ax.figure
 
 

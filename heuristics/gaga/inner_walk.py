@@ -55,6 +55,7 @@ class InnerWalk:
             counts = self._random_counts(rng)
         else:
             counts = np.round(start / self._unit).astype(np.int64)
+        self._solver.count_solve()
         delay = self._solver.delay(design)
         closed = delay.base == np.inf
         delay.base[closed] = self._closure_toll

@@ -1,6 +1,7 @@
 """This module finds the user equilibrium and the system optimum for any design of an instance."""
 
 import copy
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -29,6 +30,7 @@ _LEAST_PATIENCE = 6  # iterations in which a usable gap must halve
 _SHIFT_COST = 10  # an iteration that shifts paths takes about so many times as long as another
 _LEAST_CAPTIVE_LANES = 1.5  # keeps the factors of a single lane finite
 _LEAST_CAPTIVE_POWER = 1e-3  # keeps the factors of a constant time defined
+_COUNTING = threading.Lock()  # No solver holds a lock of its own, so that it can be pickled.
 
 
 class ConvergenceWarning(UserWarning):
@@ -116,6 +118,12 @@ class EquilibriumSolver:
         self._alpha = instance.alpha.copy()
         self._power = instance.power.copy()
         self._open = self.delay(None)
+        self.solves = 0
+
+    def count_solve(self) -> None:
+        """Add one to ``solves``. Every method that routes this instance's evacuees calls this."""
+        with _COUNTING:
+            self.solves += 1
 
     def capacity(self, design: Mask | Floats | None) -> Floats:
         """Return the capacity left to evacuees. A relaxation may reserve a road in part."""
@@ -232,6 +240,7 @@ class EquilibriumSolver:
         best = self._improve(delay, flows, tolerance, 0 if start is None else _NEWTON_ITERATIONS)
         if best.gap == np.inf and self.stranded(delay).any():
             return best
+        self.count_solve()
         used = best.iterations
         if best.gap > tolerance:
             for flows in self._interior_flows(delay, max_iterations, stop):

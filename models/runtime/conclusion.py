@@ -103,6 +103,8 @@ def conclude(run: Run, baselines: Baselines, *, routes: bool = True) -> Record:
         fields["details"]["cut_short"] = scheduler.cut_short
     if problem.goal.why_no_bound:
         fields["details"]["unbounded"] = problem.goal.why_no_bound
+    if problem.goal.sign < 0:
+        fields["details"]["maximised"] = True
     if best is None and bound == math.inf:
         message = _NO_TIMELY_DESIGN if problem.trips_may_fail else NO_DESIGN
         return fields | {"status": "infeasible", "message": message, "history": history}

@@ -136,6 +136,7 @@ class DeclaredSolver:
         lower[choices[choices >= 0]] = upper[choices[choices >= 0]] = design[choices >= 0]
         limits = Limits(math.inf, None, stop or (lambda: False))
         idle = self._rows[~live[self._nodes] & (self._rows >= 0)]
+        self._compiled.count_solve()
         outcome, solution = nlp.solve(limits, point, lower, upper, idle)
         flows[links] = unit * solution[at].clip(0)
         for variable, k in zip(self._follower.own, nlp.positions(self._follower.own), strict=True):

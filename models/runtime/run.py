@@ -17,6 +17,15 @@ from models.runtime.scheduler import ScheduleParameters, Scheduler
 from models.solvers.log import logger
 
 ROUNDING = 1e-8  # equilibria are solved numerically: no gap is resolved more finely than this
+_SAME_OBJECTIVE = 1e-5  # Valuing a plan again, more tightly, changes it by less than this share.
+_HISTORY_SPACING = 0.02  # of the time so far
+
+
+def is_same_objective(value: float | None, other: float | None) -> bool:
+    """Tell whether two plans are equally good, for the time at which the best was first found."""
+    if value is None or other is None:
+        return False
+    return math.isclose(value, other, rel_tol=_SAME_OBJECTIVE)
 
 
 class Run:
@@ -226,11 +235,23 @@ class Run:
         bound = self.bound
         return None if self.best is None else self.upper, None if bound == math.inf else bound
 
+    def _may_replace_last_step(self, now: float, value: float | None) -> bool:
+        """Tell whether a new step of the history may take the place of the last one.
+
+        That keeps the history short, and evenly spaced on a log scale. The step that first reached
+        the best value stays, since it gives the time to the best plan.
+        """
+        if len(self.history) < 2:
+            return False
+        (seconds, earlier, _), (_, last, _) = self.history[-2:]
+        found_the_best = is_same_objective(last, value) and not is_same_objective(earlier, value)
+        return now - seconds < _HISTORY_SPACING * now and not found_the_best
+
     def _record(self) -> None:
         now = self.scheduler.stamp()
         standing = self._standing()
-        if len(self.history) > 1 and now - self.history[-2][0] < 0.02 * now:
-            self.history.pop()  # Keeps the history short, and evenly spaced on a log scale.
+        if self._may_replace_last_step(now, standing[0]):
+            self.history.pop()
         elif logger.isEnabledFor(logging.DEBUG):
             best, bound = ("none" if value is None else f"{value:,.9g}" for value in standing)
             self.log(f"best {best}, bound {bound}")

@@ -89,6 +89,9 @@ def run(highs: highspy.Highs, limits: Limits) -> tuple[Outcome, Floats | None]:
     optimise(highs)
     status = highs.getModelStatus()
     info = highs.getInfo()
+    is_milp = info.mip_node_count >= 0
+    if is_milp:
+        limits.count_nodes(info.mip_node_count)
     if status == _STATUS.kInfeasible:
         return Outcome("infeasible"), None
     if status not in (
@@ -101,7 +104,6 @@ def run(highs: highspy.Highs, limits: Limits) -> tuple[Outcome, Floats | None]:
     solved = status == _STATUS.kOptimal
     found = info.primal_solution_status == _FEASIBLE
     objective = info.objective_function_value if found else None
-    is_milp = info.mip_node_count >= 0
     lp_bound = objective if solved else None
     bound = info.mip_dual_bound if is_milp else lp_bound
     proven = bound if bound is not None and np.isfinite(bound) else None

@@ -81,6 +81,8 @@ def _solve_current(
     results = solver.solve(
         model, load_solutions=False, raise_exception_on_nonoptimal_result=False, **settings
     )
+    if "NNodes" in results.extra_info:  # SCIP's count
+        limits.count_nodes(int(results.extra_info["NNodes"]))
     ending = results.termination_condition
     if ending == TerminationCondition.provenInfeasible:
         return Outcome("infeasible")

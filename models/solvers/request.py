@@ -39,12 +39,13 @@ class Solver:
 
 
 class Limits(NamedTuple):
-    """Limits say when a solver must stop, and whether it may presolve."""
+    """Limits say when a solver must stop, whether it may presolve, and who counts its nodes."""
 
     seconds: float  # infinite for no limit
     gap: float | None  # relative; None keeps the solver's own
     stop: Callable[[], bool]  # polled, and true after Ctrl-C
     presolve: bool = True
+    count_nodes: Callable[[int], None] = lambda _: None  # called if the solver tells its nodes
 
 
 class Outcome(NamedTuple):

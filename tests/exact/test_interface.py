@@ -157,7 +157,7 @@ def test_a_node_whose_roads_are_all_fixed_by_reduced_costs_is_valued():
     run = fresh_run(Problem(instance.replace(lanes=2)))
     tree = Tree(run, Fixing(run))
     tree.advance()
-    assert tree.nodes == 2
+    assert tree.nodes == 1  # The root comes back as a leaf, and is not split.
     assert run.upper == pytest.approx(plan.objective)
 
 
