@@ -7,6 +7,7 @@ from frndp.reports.cautions import cautions
 from frndp.reports.key_figures import KeyFigure, key_figures
 from frndp.reports.proofs import proof
 from frndp.reports.rules import own_edits
+from frndp.reports.searches import search_lines
 from frndp.reports.summary import (
     WIDTH,
     details_text,
@@ -21,18 +22,21 @@ from models.runtime.result import Result
 MOST_LINES = 15
 OWN_LABEL = "your design"
 OTHER_LABEL = "the plan"
-_MOST_PROOF_LINES = 4
+_MOST_PROOF_LINES = 3
 _MORE = "--details gives the rest."
 
 
 def summary_text(result: Result, *, details: bool = False, beside: Result | None = None) -> str:
     """Return the verdict, a table, the proof and the warnings, and then any ``details``.
 
-    Without details there are at most ``MOST_LINES`` lines. ``beside`` is a plan to compare with.
+    Without details there are at most ``MOST_LINES`` lines. Whoever chose a method also gets the
+    figures of its search. ``beside`` is a plan to compare with.
     """
     said = verdict_beside(result, OWN_LABEL, beside, OTHER_LABEL) if beside else verdict(result)
     table = _table(result, beside)
     proven = _wrapped(proof(result), None if details else _MOST_PROOF_LINES)
+    if result.method != "evaluate" and (details or result.method != "auto"):
+        proven += [f"  {line}" for line in search_lines(result)]
     notes = [*_edits(result), *(f"Warning: {text}" for text in cautions(result))]
     room = MOST_LINES - 2 - len(table) - len(proven)  # The first and last lines take two.
     lines = [headline(result), *_wrapped(said, None if details else room), *table, *proven]
