@@ -11,6 +11,7 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from instances.backdrop import Backdrop
 from instances.checks import Routes, check_instance, check_size
 from instances.errors import InputError, some
 from instances.roads import number_roads
@@ -58,7 +59,9 @@ LINK_FIELDS = (
     "way_ids",
 )
 ABOUT = ("name", "crs", "time_unit", "length_unit", "routes", "area")
-FIELDS = (*NODE_FIELDS, *LINK_FIELDS, *ABOUT, "notes")
+_DATA_FIELDS = (*NODE_FIELDS, *LINK_FIELDS, *ABOUT, "notes")
+# Files keep the backdrop apart from the data, where readers that do not know it pass it by.
+FIELDS = (*_DATA_FIELDS, "backdrop")
 _MAP_TUPLES = ("via", "time_shares", "road_types", "way_ids")
 _MAP_FIELDS = {"guessed_lanes", "frontage", "area", *_MAP_TUPLES}
 _SINCE_VERSION_2 = {"closed", "failure_probability", "routes", *_MAP_FIELDS}
@@ -117,6 +120,7 @@ class InstanceFields(TypedDict, total=False):
     time_unit: str | None
     length_unit: str | None
     notes: Iterable[str]
+    backdrop: Backdrop | None
 
 
 class Instance:
@@ -218,6 +222,9 @@ class Instance:
         The unit of the lengths, such as ``"m"``.
     notes : iterable of str, optional
         What the reader assumed.
+    backdrop : Backdrop, optional
+        The water, buildings and place names that maps draw behind the roads, as the reader of
+        OpenStreetMap finds them. Instances that differ only in this are equal.
 
     Raises
     ------
@@ -287,6 +294,7 @@ class Instance:
         time_unit: str | None = None,
         length_unit: str | None = None,
         notes: Iterable[str] = (),
+        backdrop: Backdrop | None = None,
     ) -> None:
         self.node_ids: tuple[Id, ...] = _each(as_id, node_ids)
         n = len(self.node_ids)
@@ -344,6 +352,9 @@ class Instance:
         self.time_unit = time_unit
         self.length_unit = length_unit
         self.notes = tuple(notes)
+        if not isinstance(backdrop, Backdrop | None):
+            raise InputError("backdrop must be that of another instance, or None")
+        self.backdrop = backdrop
         check_instance(self)
         self._frozen = True
 
@@ -546,7 +557,7 @@ class Instance:
         False
         """
         digest = hashlib.sha256()
-        for field in FIELDS:
+        for field in _DATA_FIELDS:
             if field in _NOT_DIGESTED or field in self.unused_fields:
                 continue
             value = getattr(self, field)
@@ -607,7 +618,8 @@ class Instance:
         -------
         dict
             The fields by name, with None for a missing number or an absent limit. Fields that
-            format version 1 lacks are left out while they are at their defaults.
+            format version 1 lacks are left out while they are at their defaults. The backdrop is
+            always left out.
 
         Examples
         --------
@@ -615,7 +627,7 @@ class Instance:
         >>> four_node().to_dict()["head"]
         [1, 2, 3, 2, 3, 3]
         """
-        used = (field for field in FIELDS if field not in self.unused_fields)
+        used = (field for field in _DATA_FIELDS if field not in self.unused_fields)
         return {field: _plain(getattr(self, field)) for field in used}
 
     @classmethod

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from instances.backdrop import Backdrop
 from instances.cutting import with_nodes
 from instances.errors import InputError, InputWarning
 from instances.instance import LINK_FIELDS, NODE_FIELDS, Instance
@@ -28,6 +29,11 @@ def aligned(scenarios: Sequence[Instance]) -> tuple[Instance, ...]:
         raise InputError("there is no instance to solve")
     for scenario in scenarios:
         check_priorities(scenario)
+    if scenarios[0].backdrop is None and (backdrop := shared_backdrop(scenarios)):
+        scenarios = [
+            scenarios[0].replace(backdrop=backdrop),
+            *scenarios[1:],
+        ]  # Maps draw the first.
     if len({scenario.routes for scenario in scenarios}) > 1:
         message = "the scenarios differ in their routes, so all take both; --routes chooses"
         warnings.warn(message, InputWarning, stacklevel=3)
@@ -45,6 +51,11 @@ def aligned(scenarios: Sequence[Instance]) -> tuple[Instance, ...]:
     return opened(
         scenarios, np.any([scenario.road_class == "shared" for scenario in scenarios], axis=0)
     )
+
+
+def shared_backdrop(scenarios: Sequence[Instance]) -> Backdrop | None:
+    """Return the backdrop for the map of some scenarios: the first that any of them has."""
+    return next((scenario.backdrop for scenario in scenarios if scenario.backdrop), None)
 
 
 def opened(scenarios: Sequence[Instance], links: Mask) -> tuple[Instance, ...]:

@@ -10,9 +10,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Self, get_args
 
+from instances.backdrop import Backdrop
 from instances.errors import InputError
 from instances.formats.files import read_text, within_memory, write_text
 from instances.instance import Instance
+from instances.scenarios import shared_backdrop
 from models.runtime.rows import (
     CriticalRoadRow,
     FlowRow,
@@ -144,7 +146,8 @@ class Result:
         Returns
         -------
         dict
-            The ``format_version``, and every field by name as plain JSON values.
+            The ``format_version``, and every field by name as plain JSON values. If the instances
+            have a ``backdrop``, it follows them, once for all.
 
         Examples
         --------
@@ -155,6 +158,8 @@ class Result:
         """
         stored = {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self)}
         stored["instances"] = [instance.to_dict() for instance in self.instances]
+        if backdrop := shared_backdrop(self.instances):
+            stored["backdrop"] = backdrop.to_dict()
         version = max(instance.format_version for instance in self.instances)
         is_cooperative = self.settings.get("evacuees") == "cooperative"
         is_edited = self.objective_parts or self.variables
@@ -224,7 +229,12 @@ class Result:
             stored = {"evacuation_time": stored["objective"]} | later | stored
         stored = dict.fromkeys(_LATER_FIGURES) | {"critical_roads": [], "round_trips": []} | stored
         known = {entry.name: stored[entry.name] for entry in dataclasses.fields(cls)}
-        known["instances"] = tuple(map(Instance.from_dict, stored["instances"]))
+        backdrop = (
+            None if stored.get("backdrop") is None else Backdrop.from_dict(stored["backdrop"])
+        )
+        known["instances"] = tuple(
+            Instance.from_dict(fields | {"backdrop": backdrop}) for fields in stored["instances"]
+        )
         _check_no_file_is_named(known)
         for name, keys in _ESSENTIAL_KEYS.items():
             if any(not row.keys() >= set(keys.split()) for row in known[name]):

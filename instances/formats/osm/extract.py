@@ -8,11 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
+from instances.backdrop import Backdrop
 from instances.errors import some
 from instances.formats.assembly import Link, assemble
 from instances.formats.geometry import WGS84, on_earth
 from instances.formats.log import Log
+from instances.formats.osm.backdrop import BackdropCollector
+from instances.formats.osm.features import collect
 from instances.formats.osm.file import OsmFile
+from instances.formats.osm.places import PlaceCollector
 from instances.formats.osm.scan import Extract
 from instances.formats.osm.streets import (
     TagWarnings,
@@ -36,10 +40,7 @@ def read_osm(path: Path, survey: Survey, log: Log) -> Instance:
         extract = Extract(file, tag_warnings)
         if not extract.ways and extract.elsewhere:
             raise survey.empty_window_error(path, extract.elsewhere)
-        if survey.kinds or survey.wants_buildings:
-            from instances.formats.osm.places import survey_places
-
-            survey_places(file, survey)
+        backdrop = _read_features(file, extract, survey)
     ways = extract.ways
     points = extract.points
     survey.is_in_pieces = True
@@ -61,7 +62,20 @@ def read_osm(path: Path, survey: Survey, log: Log) -> Instance:
     links = list(without_repeats(_links(extract, barriers), path.name, log))
     links = cut_at_barriers(links, points, barriers, tag_warnings, log)
     tag_warnings.report(path.name, log)
-    return assemble(links, points, str(path), log, name=path.name.partition(".")[0], crs=WGS84)
+    name = path.name.partition(".")[0]
+    return assemble(links, points, str(path), log, name=name, crs=WGS84, backdrop=backdrop)
+
+
+def _read_features(file: OsmFile, extract: Extract, survey: Survey) -> Backdrop | None:
+    """Fill in the places and homes that the survey asks for, and return the backdrop."""
+    drawn = BackdropCollector()
+    if survey.kinds or survey.wants_buildings:
+        places = PlaceCollector(file, survey)
+        collect(file, [places, drawn])
+        places.fill_in()
+    else:
+        collect(file, [drawn])
+    return drawn.backdrop(file, extract)
 
 
 def _links(extract: Extract, barriers: Container[int]) -> Iterator[Link]:

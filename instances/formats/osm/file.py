@@ -97,6 +97,10 @@ class OsmFile:
             return False
         nodes = way.nodes
         ends = [(at.lon, at.lat) for at in (nodes[0].location, nodes[-1].location) if at.valid()]
+        return self.are_far(ends)
+
+    def are_far(self, ends: list[tuple[float, float]]) -> bool:
+        """Tell whether both ends of a way are known, and nowhere near the window."""
         return len(ends) == 2 and self.misses(ends, _LONGEST_WAY)
 
     def misses(self, points: list[tuple[float, float]], margin: float = 0.0) -> bool:

@@ -1,10 +1,11 @@
 """This module finds hospitals, schools and the like, and buildings, in an OpenStreetMap file."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
+from instances.formats.osm.features import Member, Trace
 from instances.formats.osm.file import OsmFile
 from instances.formats.place_kinds import KEYS, kinds_of
 from instances.formats.survey import Place, Survey
@@ -36,74 +37,67 @@ _NO_HOMES = {
 _SAME_PLACE = 0.002  # degrees, about 200 m, within which two of a kind with one name are one
 
 
-def survey_places(file: OsmFile, survey: Survey) -> None:
-    """Fill in the places and buildings that are asked for, whether nodes, ways or relations."""
-    keys = KEYS if survey.kinds else ()
-    if survey.wants_buildings:
-        keys += ("building",)
-    places: dict[Any, Place] = {}
-    rings: dict[int, Points] = {}
-    blocks = {}
+class Label(NamedTuple):
+    """A label has the wanted kinds of place that a feature is, and says if it may be a home."""
 
-    def is_building(element: Any) -> bool:
-        return survey.wants_buildings and element.tags.get("building", "no") not in _NO_HOMES
+    name: str
+    kinds: list[str]
+    is_home: bool
 
-    def kinds(element: Any) -> list[str]:
-        return (
-            [kind for kind in kinds_of(element.tags) if kind in survey.kinds]
-            if survey.kinds
-            else []
-        )
 
-    def is_wanted(element: Any, what: str) -> bool:
-        is_current = element.visible and (what, element.id) not in file.marked_deleted
-        return is_current and bool(is_building(element) or kinds(element))
+class PlaceCollector:
+    """This collects the places and homes that a survey asks for, as nodes, ways or relations."""
 
-    for node in file.scan("NODE", keys=KEYS) if survey.kinds else ():
-        if is_wanted(node, "node") and node.location.valid():
-            point = (node.lon, node.lat)
-            if not file.misses([point]):
-                for kind in kinds(node):
-                    places["node", node.id, kind] = Place(kind, _name(node), shapely.Point(point))
-    for way in file.ways(keys):
-        points = _points(way) if is_wanted(way, "way") and not file.is_far(way) else []
-        if points and not file.misses(points):
-            if is_building(way) and len(points) > 3:
-                rings[way.id] = points
-            for kind in kinds(way):
-                places["way", way.id, kind] = Place(kind, _name(way), _area([points]))
-    relations = [
-        (
-            relation.id,
-            _name(relation),
-            kinds(relation),
-            is_building(relation),
-            [member.ref for member in relation.members if member.type == "w"],
-        )
-        for relation in file.scan("RELATION", keys=keys)
-        if is_wanted(relation, "relation")
-    ]
-    wanted = {member for *_, members in relations for member in members}
-    lines = {}
-    if wanted:
-        lines = {way.id: _points(way) for way in file.ways(ids=wanted) if not file.is_far(way)}
-    for number, name, its_kinds, is_home, members in relations:
-        parts = [lines[member] for member in members if lines.get(member)]
-        if parts and not file.misses([point for part in parts for point in part]):
+    def __init__(self, file: OsmFile, survey: Survey) -> None:
+        self._file = file
+        self._survey = survey
+        self.node_keys: tuple[str, ...] = KEYS if survey.kinds else ()
+        self.keys = (*self.node_keys, "building") if survey.wants_buildings else self.node_keys
+        self._places: dict[Any, Place] = {}
+        self._rings: dict[int, Points] = {}
+        self._blocks: dict[int, Any] = {}
+
+    def label(self, tags: Any) -> Label | None:
+        """Return what a feature's tags say, or None if it is neither a wanted place nor a home."""
+        survey = self._survey
+        kinds = [kind for kind in kinds_of(tags) if kind in survey.kinds] if survey.kinds else []
+        is_home = survey.wants_buildings and tags.get("building", "no") not in _NO_HOMES
+        if not (kinds or is_home):
+            return None
+        name = (tags.get("name") or tags.get("official_name") or "") if kinds else ""
+        return Label(name, kinds, is_home)
+
+    def add_node(self, number: int, label: Label, point: tuple[float, float]) -> None:
+        """Take a node."""
+        for kind in label.kinds:
+            self._places["node", number, kind] = Place(kind, label.name, shapely.Point(point))
+
+    def add_way(self, number: int, label: Label, trace: Trace) -> None:
+        """Take a way."""
+        points = self._points(trace)
+        if label.is_home and len(points) > 3:
+            self._rings[number] = points
+        for kind in label.kinds if points else ():
+            self._places["way", number, kind] = Place(kind, label.name, _area([points]))
+
+    def add_relation(self, number: int, label: Label, members: list[Member]) -> None:
+        """Take a relation. It is no home if one of its ways already is."""
+        parts = [points for member in members if (points := self._points(member.trace))]
+        if parts and not self._file.misses([point for part in parts for point in part]):
             shape = _area(parts)
-            places |= {("relation", number, kind): Place(kind, name, shape) for kind in its_kinds}
-            if is_home and not rings.keys() & set(members):
-                blocks[number] = shape
-    survey.places = _distinct(list(places.values()))
-    survey.buildings = np.array([*_polygons(list(rings.values())), *blocks.values()], dtype=object)
+            for kind in label.kinds:
+                self._places["relation", number, kind] = Place(kind, label.name, shape)
+            if label.is_home and not any(member.id in self._rings for member in members):
+                self._blocks[number] = shape
 
+    def fill_in(self) -> None:
+        """Put what was found into the survey."""
+        homes = [*_polygons(list(self._rings.values())), *self._blocks.values()]
+        self._survey.places = _distinct(list(self._places.values()))
+        self._survey.buildings = np.array(homes, dtype=object)
 
-def _name(element: Any) -> str:
-    return str(element.tags.get("name") or element.tags.get("official_name") or "")
-
-
-def _points(way: Any) -> Points:
-    return [(at.lon, at.lat) for node in way.nodes if (at := node.location).valid()]
+    def _points(self, trace: Trace | None) -> Points:
+        return [] if trace is None or self._file.are_far(trace.ends()) else trace.points()
 
 
 def _polygons(rings: list[Points]) -> Any:

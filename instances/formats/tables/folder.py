@@ -6,9 +6,17 @@ import re
 from pathlib import Path
 from typing import Any
 
+from instances.backdrop import Backdrop, damaged
 from instances.checks import ROUTES
 from instances.errors import InputError, some
-from instances.formats.files import check_writable, plain_name, read_json, write_csv, write_text
+from instances.formats.files import (
+    check_writable,
+    plain_name,
+    read_json,
+    read_text,
+    write_csv,
+    write_text,
+)
 from instances.formats.geometry import is_polygon, parse_crs
 from instances.formats.log import Log
 from instances.formats.options import ReadOptions
@@ -24,6 +32,7 @@ from instances.instance import ABOUT, Instance, description
 
 TABLE_FILE = re.compile(r"(nodes|edges|links)(.*?)\.(csv|tsv|txt|xlsx|xlsm)")
 _ABOUT = (*ABOUT, "notes")
+_BACKDROP_FILE = "backdrop.json"
 
 
 def read_pair(path: Path, options: ReadOptions, log: Log) -> Instance:
@@ -39,6 +48,8 @@ def read_pair(path: Path, options: ReadOptions, log: Log) -> Instance:
         about["name"] = path.resolve().parent.name + suffix.replace("_", "-", 1)
         if not suffix and (described := path.with_name("instance.json")).exists():
             about |= _description(described, options, log)
+        if not suffix and (drawn := path.with_name(_BACKDROP_FILE)).exists():
+            about["backdrop"] = _backdrop(drawn)
     nodes = read_table(nodes_path, NODE_COLUMNS, (), log, options, ("nodes",))
     edges = read_table(
         edges_path, edge_columns(options), EDGES_NEED, log, options, ("edges", "links")
@@ -86,6 +97,17 @@ def _description(path: Path, options: ReadOptions, log: Log) -> dict[str, Any]:
     return about
 
 
+def _backdrop(path: Path) -> Backdrop:
+    """Read and check the water, buildings and place names in ``backdrop.json``."""
+    text = read_text(path)
+    try:
+        return Backdrop.from_dict(json.loads(text))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: {damaged(f'it is not valid JSON ({error})')}") from None
+
+
 def write(instance: Instance, folder: str | os.PathLike[str]) -> None:
     """Write an instance as a CSV folder, which reads back exactly.
 
@@ -94,8 +116,9 @@ def write(instance: Instance, folder: str | os.PathLike[str]) -> None:
     instance : Instance
         The instance to write.
     folder : str or path-like
-        The folder for ``nodes.csv``, ``edges.csv`` and ``instance.json``. It is made if it is
-        missing, and files of those names are replaced.
+        The folder for ``nodes.csv``, ``edges.csv``, ``instance.json`` and, if the instance has a
+        backdrop, ``backdrop.json``. It is made if it is missing, and files of those names are
+        replaced.
 
     Raises
     ------
@@ -118,3 +141,8 @@ def write(instance: Instance, folder: str | os.PathLike[str]) -> None:
     about = description(instance) | {"notes": instance.notes}
     about = {"format_version": instance.format_version} | about
     write_text(Path(folder, "instance.json"), json.dumps(about, indent=2) + "\n")
+    drawn = Path(folder, _BACKDROP_FILE)
+    if instance.backdrop:
+        write_text(drawn, json.dumps(instance.backdrop.to_dict()) + "\n")
+    elif drawn.is_file():
+        drawn.unlink()  # It is that of the instance which the folder held before.
