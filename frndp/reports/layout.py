@@ -12,6 +12,7 @@ from instances.types import Floats
 from instances.units import METRES
 
 Move = Callable[[Floats, Floats], tuple[Floats, Floats]]
+GRID = 200_000  # steps across a picture; whole coordinates keep a city's page small
 _PIVOTS = 50
 _SMALL_NODES = 150  # Up to this size, a slower and clearer layout is affordable.
 
