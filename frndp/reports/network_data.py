@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from frndp.reports.layout import Picture, credit, outline
+from frndp.reports.backdrop import backdrop_data
+from frndp.reports.layout import GRID, Picture, credit, outline
 from frndp.reports.roads import own_entries
 from instances import Instance
 from instances.places import Places, is_from_a_map
 from instances.types import Floats, Mask
 
-GRID = 200_000
 _BEND = (
     0.12  # of their length, between parallel roads that have no shapes of their own
 )
@@ -59,6 +59,7 @@ def network_data(network: Instance, picture: Picture) -> dict[str, Any]:
         "metres": picture.metres / GRID,
         "credit": credit(network),
         "outline": [on_grid(ring.T) for ring in outline(network, picture)],
+        "backdrop": backdrop_data(network, picture),
         "isMap": is_from_a_map(network),
         "hasCompass": bool(network.has_coordinates),
         "unit": network.time_unit or "",

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from frndp.reports.brief import KeyFigure, cautions, key_figures, verdict, verdict_beside
 from frndp.reports.words import count, sentence, shortened, without_flags
 from instances import Instance
+from instances.places import is_from_a_map
 from models.runtime.result import Result
 
 _NOTHING = "nothing reserved"
@@ -47,6 +48,8 @@ def opening(
 def short_name(instances: Sequence[Instance]) -> str:
     """Name some scenarios in a heading's worth of text."""
     whole = " + ".join(instance.name for instance in instances)
+    if whole.islower() and is_from_a_map(instances[0]):  # An extract's file is named for a place.
+        whole = whole.capitalize()
     if len(whole) <= _LONGEST_NAME or len(instances) == 1:
         return shortened(whole, _LONGEST_NAME)
     others = f" and {count(len(instances) - 1, 'more scenario')}"

@@ -22,7 +22,9 @@ _MAP_SCRIPTS = (
     "viewport",
     "layers",
     "painting",
+    "backdrop",
     "lettering",
+    "locator",
     "map",
 )
 

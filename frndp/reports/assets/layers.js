@@ -4,7 +4,7 @@
  * A map is a list of layers, painted in order. One that has a `name` is in the legend, unless it is empty.
  *
  * Strokes have `roads` or `lines`, a `colour` and a `width`. They may have a `least` width in pixels,
- * a `dash` in widths or in `dashUnit` pixels, an `opacity`, a `fill`, a `casing` colour, and a `shift` in pixels to their right.
+ * a `dash` in widths, an `opacity`, a `fill`, a `casing` colour, and a `shift` in pixels to their right.
  * Markers have `points`, a `symbol`, a `colour` and a `size` or `sizes`. Those of sites have `nodes`,
  * a `kind`, and a name on the map if `isLabelled`. The legend is in the order of `rank`.
  */

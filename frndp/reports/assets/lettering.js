@@ -89,7 +89,7 @@ class Lettering {
     };
   }
 
-  /** What matters most is written first, and the rest where there is room. Places are {name, x, y}. */
+  /** What matters most is written first, and the rest where there is room. Places are {name, left, top}. */
   draw(places) {
     const { view } = this;
     this.svg.replaceChildren();
@@ -253,13 +253,13 @@ class Lettering {
 
   places(places) {
     const widthOf = this.measurer("place");
-    let left = this.area / Lettering.PIXELS_PER_PLACE;
-    for (const { name, x, y } of places) {
-      if (left <= 0) return;
+    let wanted = this.area / Lettering.PIXELS_PER_PLACE;
+    for (const { name, left: x, top: y } of places) {
+      if (wanted <= 0) return;
       const half = widthOf(name) / 2 + 6;
       if (!this.room.claim([[x - half, y - 10, x + half, y + 10]], 0)) continue;
       this.add("text", { x, y, class: "place" }, name);
-      left--;
+      wanted--;
     }
   }
 

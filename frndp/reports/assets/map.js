@@ -5,6 +5,8 @@ class RoadMap {
   static REACH = 9; // pixels from the mouse within which a road or site is found
   static FINGER_REACH = 18;
   static MOST_LIVE_ROADS = 5000; // A larger map is only stretched while it moves, and painted at rest.
+  static LEAST_TOWN = 300; // roads
+  static LEAST_GAIN = 2; // in scale, for which a map opens on a part of itself
   static REST = 120; // milliseconds
 
   /**
@@ -17,6 +19,8 @@ class RoadMap {
     this.layers = [];
     this.routes = [];
     this.view = new Viewport(this.host, this);
+    this.backdrop = new Backdrop(net.backdrop);
+    this.locator = new Locator(this);
     this.lettering = new Lettering(this);
     byId("zoom-in").onclick = () => this.view.zoom(2);
     byId("zoom-out").onclick = () => this.view.zoom(0.5);
@@ -40,11 +44,13 @@ class RoadMap {
     clearTimeout(this.timer);
     this.painted = view.position;
     byId("scene").style.transform = "";
+    this.backdrop.paint(byId("backdrop"), view);
     const painter = new Painter(byId("roads"), view.width, view.height);
     const pen = clamp(Math.sqrt(net.usualSize / view.perPixel / 11), 0.45, 1.9);
     for (const layer of this.layers) painter.layer(layer, view, pen);
     this.highlight([]);
-    this.lettering.draw([]);
+    this.locator.draw();
+    this.lettering.draw(this.backdrop.places(view));
   }
 
   /** Light up some roads, without painting the map again. */
@@ -54,8 +60,8 @@ class RoadMap {
   }
 
   drawLegend() {
-    const named = new Map(this.layers.filter((layer) => layer.name).map((layer) => [layer.name, layer]));
-    const items = [...named.values()].sort((a, b) => (a.rank ?? 0) - (b.rank ?? 0));
+    const named = grouped(this.layers, (layer) => (layer.name ? [layer.name] : []));
+    const items = [...named.values()].map(([first]) => first).sort((a, b) => (a.rank ?? 0) - (b.rank ?? 0));
     byId("legend").replaceChildren(...items.map((layer) => {
       const item = element("li");
       item.append(Painter.swatch(layer), element("span", layer.name));
@@ -65,6 +71,7 @@ class RoadMap {
 
   moved() {
     const { view, painted } = this;
+    if (!painted) return;
     byId("tip").hidden = true;
     const [left, top] = view.pixel(painted.x, painted.y);
     const shift = `translate(${left - view.width / 2}px, ${top - view.height / 2}px)`;
@@ -131,15 +138,32 @@ class RoadMap {
     tip.style.top = place(pixel[1], tip.offsetHeight, this.view.height);
   }
 
+  /** Return the box of some roads and nodes, with enough around them to show where they are. */
+  surroundings(roads, nodes) {
+    const lines = [...roads.map((road) => net.shape(road)), ...nodes.map((node) => net.point(node).map((value) => [value]))];
+    const [west, south, east, north] = Network.boxOf(lines);
+    const least = Math.min(8 * net.usualSize, net.grid / 2);
+    const wider = Math.max(0, least - Math.max(east - west, north - south)) / 2;
+    return [west - wider, south - wider, east + wider, north + wider];
+  }
+
+  /** Start on some roads and nodes, if they would be too small to read on a town's whole map. */
+  openOn(roads, nodes) {
+    if (!roads.length || net.roads.length < RoadMap.LEAST_TOWN) return;
+    const [west, south, east, north] = this.surroundings(roads, nodes);
+    const wider = 0.08 * Math.max(east - west, north - south);
+    const box = [west - wider, south - wider, east + wider, north + wider];
+    if (RoadMap.LEAST_GAIN * this.view.fitting(box).perPixel < this.view.perPixel) {
+      this.view.moveTo({ restingBox: box });
+      this.paint();
+    }
+  }
+
   /** Bring the map on to the screen and zoom to some roads and nodes, clear of any card that is open. */
   reveal(roads, nodes = []) {
     byId("frame").scrollIntoView({ block: "nearest" });
-    const lines = [...roads.map((road) => net.shape(road)), ...nodes.map((node) => net.point(node).map((value) => [value]))];
-    if (!lines.length) return;
-    const [west, south, east, north] = Network.boxOf(lines);
-    const least = Math.min(8 * net.usualSize, net.grid / 2); // Less would not show where this is.
-    const wider = Math.max(0, least - Math.max(east - west, north - south)) / 2;
-    const box = [west - wider, south - wider, east + wider, north + wider];
+    if (!roads.length && !nodes.length) return;
+    const box = this.surroundings(roads, nodes);
     const card = document.querySelector("#frame .card:not([hidden])");
     const rooms = card ? [{ left: card.offsetLeft + card.offsetWidth }, { bottom: this.view.height - card.offsetTop }] : [{}];
     const margin = Math.min(this.view.width, this.view.height) / 11;

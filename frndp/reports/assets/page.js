@@ -19,6 +19,8 @@ class PlanPage {
     window.addEventListener("keydown", (event) => event.key === "Escape" && this.unpick());
     if (data.plans.length > 1) this.offerPlans();
     this.choose(data.plans[data.shown], data.plans[data.other] ?? null);
+    const everyLane = data.plans.flatMap((plan) => roadsOf(plan.lanes));
+    this.map.openOn(everyLane, [...this.scenario.targets.map((target) => target.node), ...this.scenario.hospitals]);
   }
 
   get scenario() {

@@ -51,7 +51,7 @@ class Painter {
     if (style.casing) this.strokes({ colour: style.casing }, paths, width + 2.5);
     context.strokeStyle = style.colour;
     context.lineWidth = width;
-    context.setLineDash((style.dash ?? []).map((length) => length * (style.dashUnit ?? width)));
+    context.setLineDash((style.dash ?? []).map((length) => length * width));
     context.lineCap = style.dash === DASHED ? "butt" : "round";
     for (let first = 0; first < paths.length; first += Painter.BATCH) {
       context.beginPath();

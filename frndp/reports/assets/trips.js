@@ -12,8 +12,8 @@ class TripView {
     this.route = target.route;
     this.own = { name: plan.name, trip: target.after, colour: other ? colours.shown : colours.route, width: 3.4 };
     this.baseline = other
-      ? { name: other.name, trip: targetIn(other)?.after, colour: colours.other, width: 8 }
-      : { name: "nothing reserved", trip: target.before, colour: colours.before, width: 8 };
+      ? { name: other.name, trip: targetIn(other)?.after, colour: colours.other, width: 9, opacity: 0.5 }
+      : { name: "nothing reserved", trip: target.before, colour: colours.before, width: 9, opacity: 0.5 };
     this.hasTrips = Boolean(this.own.trip || this.baseline.trip);
   }
 
@@ -27,22 +27,19 @@ class TripView {
     return [...trips.flatMap((trip) => [...trip.wayIn, ...trip.wayBack]), ...(this.route?.roads ?? [])];
   }
 
-  /** The baseline is the wider line, and lies beneath, so both show where they take the same roads. */
+  /** The baseline is a wide band beneath the plan's lines, so both show where they take the same roads. */
   layers() {
-    const wayLayers = ({ name, trip, colour, width }) => this.ways(trip).map((steps, k) => ({
-      name: `${k ? "Way back" : "Way in"}, ${name}`,
-      roads: steps.map(([road]) => road),
-      lines: steps.length ? [net.line(steps)] : [],
-      colour,
-      width: 0,
-      least: width,
-      shift: TripView.SHIFT,
-      casing: colours.paper,
-      dash: k ? DASHED : undefined,
-      dashUnit: 5,
-      rank: -3,
-    }));
-    return [...wayLayers(this.baseline), ...wayLayers(this.own)];
+    const layer = (name, ways, { colour, width, opacity }, style) => ({
+      ...roadLayer(name, ways.flat().map(([road]) => road), colour, 0, { least: width, opacity, shift: TripView.SHIFT, rank: -3, ...style }),
+      lines: ways.filter((steps) => steps.length).map((steps) => net.line(steps)),
+    });
+    const { own, baseline } = this;
+    const [wayIn, wayBack] = this.ways(own.trip);
+    return [
+      layer(`Round trip, ${baseline.name}`, this.ways(baseline.trip), baseline),
+      layer(`Way in, ${own.name}`, [wayIn], own),
+      layer(`Way back, ${own.name}`, [wayBack], own, { dash: DASHED }),
+    ];
   }
 
   /** Where responders keep to lanes, a band shows the route that the plan gives them. */
@@ -77,9 +74,9 @@ class TripView {
     const titles = ["Round trip", "In", "Back"].map((title) => element("th", title, "number"));
     table.createTHead().insertRow().append(element("th"), ...titles);
     const body = table.createTBody();
-    for (const { name, trip, colour, width } of [this.own, this.baseline]) {
+    for (const { name, trip, colour, width, opacity } of [this.own, this.baseline]) {
       const heading = element("th", ` ${capitalised(name)}`);
-      heading.prepend(Painter.swatch({ colour, width: 0, least: Math.min(width, 7) }));
+      heading.prepend(Painter.swatch({ colour, opacity, width: 0, least: Math.min(width, 7) }));
       const [whole, ...ways] = trip?.times ?? [];
       const texts = [trip ? net.time(whole, 2) : "none", amount(ways[0], 2), amount(ways[1], 2)];
       body.insertRow().append(heading, ...texts.map((text) => element("td", text, "number")));

@@ -1,36 +1,9 @@
 "use strict";
 
-/** The part of the map that is in view, and the gestures of mouse and fingers that move it. */
-class Viewport {
-  static MARGIN = 22; // pixels around whatever is fitted into view
-  static TAP = 7; // pixels that a pointer may move and still tap
-  static SCROLL_PAUSE = 400; // milliseconds after the page has scrolled in which the wheel does not zoom
-
-  /** The listener has the methods `moved`, `tapped` and `hovered`. */
-  constructor(host, listener) {
-    this.host = host;
-    this.listener = listener;
-    this.wholeBox = [0, 0, ...net.extent];
-    this.pointers = new Map();
-    this.scrolledAt = -Infinity;
-    this.isWhole = true;
-    this.measure();
-    this.listen();
-  }
-
-  /** Follow the size of the host, and tell whether it changed. */
-  measure() {
-    const { clientWidth, clientHeight } = this.host;
-    if (clientWidth === this.width && clientHeight === this.height) return false;
-    this.width = clientWidth;
-    this.height = clientHeight;
-    if (this.isWhole) Object.assign(this, this.fitting(this.wholeBox));
-    return true;
-  }
-
-  /** A position is the point (x, y) at the centre, and the map's units in a pixel. */
-  get position() {
-    return { x: this.x, y: this.y, perPixel: this.perPixel, isWhole: this.isWhole };
+/** A view has a `width` and `height` in pixels, the point (`x`, `y`) at its centre, and the map's units `perPixel`. */
+class View {
+  constructor(fields) {
+    Object.assign(this, fields);
   }
 
   pixel(x, y) {
@@ -45,23 +18,61 @@ class Viewport {
   box(margin = 0) {
     return [...this.point(-margin, this.height + margin), ...this.point(this.width + margin, -margin)];
   }
+}
+
+/** The view of a page's map, and the gestures of mouse and fingers that move it. */
+class Viewport extends View {
+  static MARGIN = 22; // pixels around whatever is fitted into view
+  static TOP = 22; // further pixels above it, where the buttons are
+  static TAP = 7; // pixels that a pointer may move and still tap
+  static SCROLL_PAUSE = 400; // milliseconds after the page has scrolled in which the wheel does not zoom
+
+  /** The listener has the methods `moved`, `tapped` and `hovered`. */
+  constructor(host, listener) {
+    super({ host, listener });
+    this.wholeBox = [0, 0, ...net.extent];
+    this.pointers = new Map();
+    this.scrolledAt = -Infinity;
+    this.restingBox = this.wholeBox; // This stays fitted into view, until the user moves the map.
+    this.measure();
+    this.listen();
+  }
+
+  /** Follow the size of the host, and tell whether it changed. */
+  measure() {
+    const { clientWidth, clientHeight } = this.host;
+    if (clientWidth === this.width && clientHeight === this.height) return false;
+    this.width = clientWidth;
+    this.height = clientHeight;
+    if (this.restingBox) Object.assign(this, this.fitting(this.restingBox));
+    return true;
+  }
+
+  /** Return what `moveTo` needs to come back here. */
+  get position() {
+    return { x: this.x, y: this.y, perPixel: this.perPixel, restingBox: this.restingBox };
+  }
+
+  get isWhole() {
+    return this.restingBox === this.wholeBox;
+  }
 
   /** Return the position that shows a box, clear of some pixels on the left and at the bottom. */
   fitting([west, south, east, north], { left = 0, bottom = 0, margin = Viewport.MARGIN } = {}) {
     const room = (pixels) => Math.max(1, pixels - 2 * margin);
-    const perPixel = Math.max((east - west) / room(this.width - left), (north - south) / room(this.height - bottom)) || 1;
-    return { x: (west + east - left * perPixel) / 2, y: (south + north - bottom * perPixel) / 2, perPixel };
+    const perPixel = Math.max((east - west) / room(this.width - left), (north - south) / room(this.height - bottom - Viewport.TOP)) || 1;
+    return { x: (west + east - left * perPixel) / 2, y: (south + north - (bottom - Viewport.TOP) * perPixel) / 2, perPixel };
   }
 
   moveTo(position) {
-    Object.assign(this, { isWhole: false }, position);
-    if (this.isWhole) Object.assign(this, this.fitting(this.wholeBox));
-    this.host.classList.toggle("zoomed", !this.isWhole);
+    Object.assign(this, { restingBox: null }, position);
+    if (this.restingBox) Object.assign(this, this.fitting(this.restingBox));
+    this.host.classList.toggle("moved", !this.restingBox);
     this.listener.moved();
   }
 
   showWhole() {
-    this.moveTo({ isWhole: true });
+    this.moveTo({ restingBox: this.wholeBox });
   }
 
   /** Magnify about a pixel, which stays where it is. Zooming out ends at the whole map. */
@@ -91,7 +102,7 @@ class Viewport {
     host.onpointercancel = (event) => this.pointers.delete(event.pointerId);
     host.onpointerleave = (event) => event.pointerType === "mouse" && this.listener.hovered(null);
     host.addEventListener("wheel", (event) => this.wheel(event), { passive: false });
-    // On the whole map one finger scrolls the page, but two are always for the map.
+    // Until the map has been moved, one finger scrolls the page, but two are always for the map.
     host.addEventListener("touchmove", (event) => event.touches.length > 1 && event.preventDefault(), { passive: false });
     window.addEventListener("scroll", (event) => (this.scrolledAt = event.timeStamp));
   }
@@ -125,10 +136,10 @@ class Viewport {
     if (wasPressed && this.tapAt) this.listener.tapped(this.tapAt, event.pointerType === "touch");
   }
 
-  /** The wheel is left to the page while that scrolls, or if there is no more map to zoom out to. */
+  /** The wheel is left to the page while that scrolls, and to scroll down from a map at rest. */
   wheel(event) {
     const isScrolling = event.timeStamp - this.scrolledAt < Viewport.SCROLL_PAUSE;
-    if (!event.ctrlKey && (isScrolling || (this.isWhole && event.deltaY > 0))) return;
+    if (!event.ctrlKey && (isScrolling || (this.restingBox && event.deltaY > 0))) return;
     event.preventDefault();
     const pixels = event.deltaY * (event.deltaMode ? 30 : 1) * (event.ctrlKey ? 4 : 1);
     this.zoom(2 ** (-clamp(pixels, -200, 200) / 250), ...this.place(event));
