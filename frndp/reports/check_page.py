@@ -5,12 +5,12 @@ import os
 import numpy as np
 
 from frndp.reports.brief import KeyFigure
-from frndp.reports.description import facts
+from frndp.reports.description import Findings, conclusion, facts
 from frndp.reports.layout import flat
 from frndp.reports.network_data import network_data, on_grid, positions, short
 from frndp.reports.openings import Opening, opening, prose, short_name
 from frndp.reports.templates import map_page_parts, render
-from frndp.reports.words import count, rough
+from frndp.reports.words import rough
 from instances import Instance
 from instances.formats.files import write_text
 from instances.formats.road_types import is_small
@@ -23,7 +23,7 @@ from instances.types import Mask
 def write_check_page(
     path: str | os.PathLike[str],
     network: Instance,
-    findings: dict[str, list[str]],
+    findings: Findings,
     snaps: list[Snap],
 ) -> None:
     """Write an HTML page with the map of an unsolved instance, and what the check found.
@@ -81,6 +81,7 @@ def write_check_page(
         openings=[_opening(network, findings)],
         facts=prose(facts(network)),
         assumed=prose(findings["Assumed"]),
+        unusual=prose(findings["Unusual"]),
         can_draw=network.has_coordinates,
         map_note=picture.note,
         **map_page_parts(data, ("drawing", "check"), has_charts=False),
@@ -88,17 +89,9 @@ def write_check_page(
     write_text(path, page)
 
 
-def _opening(network: Instance, findings: dict[str, list[str]]) -> Opening:
+def _opening(network: Instance, findings: Findings) -> Opening:
     """Say whether a plan can be made, with the instance's size, and its problems and doubts."""
     problems = prose(findings["Problems"])
-    doubts = prose(findings["Unusual"])
-    if problems:
-        text = f"No plan can be made yet. {problems[0]}"
-    elif doubts:
-        text = f"A plan can be made, but there {'is' if len(doubts) == 1 else 'are'} "
-        text += f"{count(len(doubts), 'thing')} to look at first."
-    else:
-        text = "No problems found: a plan can be made."
     sizes = {
         "Vehicles to evacuate": rough(network.demand.sum(), 3),
         "Targets": f"{network.is_target.sum():,}",
@@ -106,4 +99,5 @@ def _opening(network: Instance, findings: dict[str, list[str]]) -> Opening:
         "Roads that can be reserved": f"{network.reservable.sum():,}",
     }
     figures = [KeyFigure(label, value, "", "", "same") for label, value in sizes.items()]
-    return opening(text, figures, [*problems[1:], *doubts])
+    text = " ".join([conclusion(findings), *problems[:1]])
+    return opening(text, figures, [*problems[1:], *findings["Doubts"]])
