@@ -97,10 +97,24 @@ def solve(arguments: Arguments) -> int:
 
 
 def evaluate(arguments: Arguments) -> int:
-    """Value a plan that the user has, and save the result."""
+    """Value the user's design, on a network or beside a saved plan, and save the result."""
+    from frndp.restoring import with_plan_loaded
+
     outputs = Outputs(arguments)
-    scenarios = arguments.read()
-    return _finish(outputs, frndp.evaluate(scenarios, **arguments))
+    first, *others = arguments["instances"]
+    plan = with_plan_loaded(first)
+    if not isinstance(plan, frndp.Result):
+        return _finish(outputs, frndp.evaluate(arguments.read(), **arguments))
+    if others:
+        raise OptionError(f"{first} is a plan, and brings its own scenarios; name it alone")
+    flags_given = arguments.keys() - {"instances", "design", "customize", "inner", "encoding"}
+    arguments["instances"] = plan.instances
+    plan = dataclasses.replace(plan, instances=tuple(arguments.read()))
+    result = frndp.evaluate(plan, **arguments)
+    if arguments.pop("design", None) and plan.objective is not None:
+        # Both are judged alike, so the plan is valued again if a flag changes its problem.
+        outputs.beside = frndp.evaluate(plan, **arguments) if flags_given else plan
+    return _finish(outputs, result)
 
 
 def _search_for_several(arguments: Arguments, function: Callable[..., Any]) -> int:
@@ -133,6 +147,8 @@ def report(arguments: Arguments) -> int:
         return 0
     if outputs.paths.keys() & {"geojson", "geopackage", "sheet", "tables"}:
         raise OptionError("--geojson, --geopackage, --sheet and --tables take one result at a time")
+    if outputs.wants_details:
+        raise OptionError("--details takes one result at a time")
     labels = [path.stem for path in paths]
     labels = labels if len(set(labels)) == len(labels) else list(map(str, paths))
     if others:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from frndp.reports.compass import Compass, distances_along
-from frndp.reports.places import Places, is_from_a_map
+from instances.places import Places, is_from_a_map
 from frndp.reports.words import distance
 from instances import Instance
 from instances.formats.geometry import transform

@@ -14,6 +14,7 @@ from heuristics.paths.samplers import QuboSampler
 from heuristics.paths.sampling import Sampling
 from heuristics.paths.yen import Path, Yen
 from instances.errors import OptionError, UnsupportedError
+from instances.places import name_nodes
 from instances.types import Ints
 from models.kernels.graph import Graph
 from models.runtime.clock import Stop
@@ -127,7 +128,7 @@ class PathSource:
             def sample(source: int) -> None:
                 if run.out_of_time():
                     return
-                paths = find(source, scheduler.allot("sampling paths", seconds_per_node))
+                paths = find(source, scheduler.allot_seconds("sampling paths", seconds_per_node))
                 found[source] = paths
                 if paths:
                     self._pool.put(keys[source], source, paths)
@@ -136,8 +137,9 @@ class PathSource:
                 elif not run.out_of_time():
                     raise UnsupportedError(
                         f"{sampling.name} found no feasible path from node "
-                        f"{run.problem.network.node_ids[source]} in {sampling.samples} samples; "
-                        "raise --samples or --sweeps, lower --bias, or choose --sampler yen"
+                        f"{name_nodes(run.problem.network, [source])} in {sampling.samples} "
+                        "samples; raise --samples or --sweeps, lower --bias, or choose "
+                        "--sampler yen"
                     )
 
             try:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from instances.errors import some
+from instances.places import name_nodes
 from instances.types import Mask
 from models.runtime.feasibility import bare_routes
 from models.runtime.run import Run
@@ -20,8 +20,7 @@ def closure_conflicts(run: Run) -> list[str]:
     problem = run.problem
     network = run.problem.network
     evaluator = run.evaluator
-    seconds = run.scheduler.share_of_rest(run.scheduler.shares.closures_share)
-    is_late = run.scheduler.allot("checking the single lanes", seconds)
+    is_late = run.scheduler.allot("checking the single lanes", run.scheduler.shares.closures_share)
     needed = problem.choices.required.copy()
     available = problem.choices.allowed.copy()
 
@@ -36,11 +35,11 @@ def closure_conflicts(run: Run) -> list[str]:
         if (stranded := evaluator.stranded(needed)).any():
             return [
                 f"responders cannot avoid reserving single-lane roads that close the only way out "
-                f"for the evacuees at nodes {some(network.ids(stranded))}{_ADVICE}"
+                f"for the evacuees at nodes {name_nodes(network, stranded)}{_ADVICE}"
             ]
         if (targets := cut_off(available)).any():
             return [
-                f"every route of targets {some(network.ids(targets))} closes a single-lane road "
+                f"every route of targets {name_nodes(network, targets)} closes a single-lane road "
                 f"that evacuees cannot do without{_ADVICE}"
             ]
         design = bare_routes(problem, available) | needed
