@@ -140,10 +140,10 @@ class Result(result.Result):
         Returns
         -------
         dict of pandas.DataFrame
-            The tables ``corridors``, ``bottlenecks``, ``reserved``, ``routes``, ``links``,
-            ``scenarios`` and ``history``, by name. ``round_trips``, ``scenario_routes``,
-            ``scenario_round_trips``, ``critical_roads`` and ``variables`` are added where there
-            are any.
+            The tables ``corridors``, ``control_points``, ``bottlenecks``, ``reserved``,
+            ``routes``, ``links``, ``scenarios`` and ``history``, by name. ``round_trips``,
+            ``scenario_routes``, ``scenario_round_trips``, ``critical_roads`` and ``variables`` are
+            added where there are any.
 
         Examples
         --------
@@ -256,7 +256,7 @@ class Result(result.Result):
         write_page(path, [self])
 
     def save_sheet(self, path: File) -> None:
-        """Write a page to print for a road crew: a numbered map, and the corridors in order.
+        """Write a page for a road crew, with maps, the corridors and the control points.
 
         Parameters
         ----------
@@ -298,9 +298,9 @@ class Result(result.Result):
         >>> plan = frndp.evaluate("four-node", [(0, 1), (1, 3)])
         >>> figure = plan.plot("plan.svg")
         """
-        from frndp.reports.figures import plan_figure, save_figure
+        from frndp.reports.figures import plan_figure, write_figure
 
-        return save_figure(plan_figure(self, ax, scenario), path)
+        return write_figure(plan_figure(self, ax, scenario), path)
 
     def _repr_html_(self) -> str:
         from frndp.reports.page import notebook_html

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -228,7 +229,10 @@ class _Junction:
             for link in self._arms
             for other in own
             if network.road_of[link] == network.road_of[other]
-            or (names[link] == names[other] != "" and not self._angle(link, other) > _PARALLEL_DEGREES)
+            or (
+                names[link] == names[other] != ""
+                and not self._angle(link, other) > _PARALLEL_DEGREES
+            )
         }
 
     def _continuation(self, arm: int) -> list[int]:
@@ -261,7 +265,7 @@ class _Junction:
         """Say what to do for the corridors that end, start or narrow here."""
         numbers = defaultdict(list)
         for corridor in sorted(self._touching, key=lambda one: one not in self.ending):
-            if task := self._task(corridor):
+            for task in self._tasks(corridor):
                 numbers[task].append(str(corridor.number))
         actions = []
         for (verbs, work), (*others, last) in numbers.items():
@@ -276,25 +280,27 @@ class _Junction:
             actions.append("Keep room for responders to stop and turn.")
         return actions
 
-    def _task(self, corridor: Corridor) -> tuple[tuple[str, ...], str] | None:
-        """Return the verbs for what a corridor does here, and the work that this needs, if any."""
+    def _tasks(self, corridor: Corridor) -> Iterator[tuple[tuple[str, ...], str]]:
+        """Yield the verbs for each thing that a corridor does here, with the work that it needs."""
         network = self._view.network
         links = self._links_here(corridor)
-        events = {"start": corridor in self.starting, "end": corridor in self.ending}
-        verbs = tuple(verb for verb, happens in events.items() if happens)
+        reverse = network.reverse_link[links[::-1]].tolist()
+        opposite = [link for link in reverse if link >= 0 and self._view.reserved_links[link]]
         barrier = "set a barrier" + (" that responders can pass" if corridor.targets else "")
-        if not verbs:
-            lanes = network.lanes[links].tolist()
-            narrows = any(before > 1 >= after for before, after in pairwise(lanes))
-            return (("narrow",), barrier) if narrows else None
-        # This is the link on which the public would drive into the lane.
-        entered = links[0] if events["start"] else network.reverse_link[links[-1]]
-        if entered >= 0 and self._view.reserved_links[entered]:
-            is_wide = network.lanes[entered] > 1
-            return verbs, "taper the public out of the lane" if is_wide else barrier
-        if len(self._touching) > 1:
-            return verbs, "join up the lanes"
-        return verbs, "leave the end open for responders" if corridor.targets else "end the cones"
+        events = {"start": corridor in self.starting, "end": corridor in self.ending}
+        if verbs := tuple(verb for verb, happens in events.items() if happens):
+            if events["start"] or reverse[0] in opposite:  # The public would drive into the lane.
+                is_wide = network.lanes[links[0] if events["start"] else reverse[0]] > 1
+                yield verbs, "taper the public out of the lane" if is_wide else barrier
+            elif len(self._touching) > 1:
+                yield verbs, "join up the lanes"
+            elif corridor.targets:
+                yield verbs, "leave the end open for responders"
+            else:
+                yield verbs, "end the cones"
+        steps = (step for way in (links, opposite) for step in pairwise(network.lanes[way]))
+        if any(before > 1 >= after for before, after in steps):
+            yield ("narrow",), f"{barrier}, where only one lane is left"
 
 
 def _crossing_actions(vehicles: int) -> list[str]:

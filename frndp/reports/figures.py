@@ -9,27 +9,22 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patheffects import Normal, Stroke
 
 from frndp.reports.corridors import corridors
-from frndp.reports.layout import flat, outline
-from frndp.reports.lettering import letter, plain_text
-from frndp.reports.roads import (
-    COLOURS,
-    LOAD_CLASSES,
-    RoadView,
-    is_in_traffic,
-    load_class,
-    own_entries,
-)
+from frndp.reports.fonts import fit_fonts
+from frndp.reports.layout import flat
+from frndp.reports.lettering import Lettering, plain_text
+from frndp.reports.map_layers import MapLayers
+from frndp.reports.roads import COLOURS, RoadView, is_in_traffic
 from frndp.reports.summary import objective_title
 from frndp.reports.tradeoffs import Chart
 from frndp.reports.words import amount, count
 from instances import OptionError
 from instances.formats.files import replacing
 from models.runtime.result import Result
+
+_MOST_ARROWED_CORRIDORS = 120
 
 
 def new_axes(width: float = 7.0, height: float = 4.2) -> Any:
@@ -40,6 +35,12 @@ def new_axes(width: float = 7.0, height: float = 4.2) -> Any:
 
 
 def save_figure(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
+    """Give a figure the fonts that its names need, save it if there is a path, and return it."""
+    fit_fonts(figure)
+    return write_figure(figure, path)
+
+
+def write_figure(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
     """Return the figure, after saving it in the format of the path's suffix if there is a path."""
     if path is not None:
         if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
@@ -49,145 +50,52 @@ def save_figure(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
     return figure
 
 
-def plan_figure(
-    result: Result, ax: Any = None, scenario: int = 0, *, for_crew: bool = False
-) -> Figure:
+def plan_figure(result: Result, ax: Any = None, scenario: int = 0) -> Figure:
     """Draw a map of the reserved corridors, the sites and the evacuee load.
 
-    The map ``for_crew`` numbers the corridors, and leaves out the load, the cut and the weakest
-    road.
+    The map's own texts get their fonts here, since the rest of the figure may be the caller's.
     """
     view = RoadView(result)
-    network = view.network
+    view.traffic(scenario)  # This refuses a scenario that the result lacks.
     picture = flat(view.network)
-    traffic = view.traffic(scenario)
-    shape = np.ptp(picture.points, axis=0)
-    ax = ax or new_axes(9, 1.3 + 6.3 * float(np.clip(shape[1] / (shape[0] or 1), 0.45, 1.1)))
-    line_scale = float(np.clip(22 / np.sqrt(network.n_roads), 0.3, 1.5))
-
-    def draw(roads: Any, label: str, colour: str, width: float, **style: Any) -> None:
-        if roads.any():
-            lines = [picture.lines[road] for road in np.flatnonzero(roads)]
-            style = {"capstyle": "round", "label": label} | style
-            ax.add_collection(
-                LineCollection(lines, colors=colour, linewidths=width * line_scale, **style)
-            )
-
-    classes = load_class(traffic.load[view.busier(traffic)])
-    lane_width = max(4.0, 1.6 / line_scale)
-    is_crowded = view.is_target.sum() + network.is_exit.sum() > 150
-    draw(
-        view.reserved & ~view.spare & ~view.backup,
-        "Reserved lane",
-        COLOURS["reserved"],
-        lane_width,
-        zorder=2,
-    )
-    draw(view.backup, "Reserved, backup", COLOURS["backup"], lane_width, zorder=2)
-    draw(view.spare, "Reserved, spare", COLOURS["spare"], lane_width, zorder=2)
-    draw(view.closing(), "Reserved, closes a direction", COLOURS["closing"], lane_width, zorder=2)
-    guessed = view.reserved & view.guessed
-    if guessed.any():
-        dots = {"linestyle": (0, (0.1, 3)), "zorder": 2.5}
-        draw(guessed, "", COLOURS["guessed"], lane_width / 2.5, **dots)
-        on_blue = [
-            Stroke(
-                linewidth=5,
-                foreground=COLOURS["reserved"],
-                dashes={"dash_offset": 0, "dash_list": None},
-            ),
-            Normal(),
-        ]
-        ax.plot(  # This empty line is only for the legend.
-            [],
-            [],
-            ":",
-            color=COLOURS["guessed"],
-            lw=1.5 * line_scale,
-            label="Lanes guessed",
-            path_effects=on_blue,
-        )
-    for number, ring in enumerate(outline(network, picture)):
-        ax.plot(
-            *ring.T,
-            "--",
-            color="#56626a",
-            lw=0.7,
-            label="" if number else "Area",
-            scalex=False,
-            scaley=False,
-        )
-    draw(view.in_traffic, "Responders in traffic", "#9ed3f2", 4.6, zorder=1.5)
-    if not for_crew:
-        draw(
-            view.weakest,
-            "Weakest road",
-            COLOURS["weakest"],
-            lane_width + 7 / line_scale,
-            zorder=1.4,
-        )
-    draw(view.closed(scenario), "Closed", "black", 1.6, zorder=3, linestyle=(0, (0.5, 2)))
-    if for_crew:
-        draw(~view.reserved, "", "#b4b9bd", 0.8, zorder=1.7)
-    else:
-        border = lane_width + (0.7 if is_crowded else 2.2) / line_scale
-        for number, (_, label, colour, width) in enumerate(LOAD_CLASSES):
-            draw((classes == number) & ~view.reserved, label, colour, width, zorder=1.7)
-            if number > 1:  # A load of half the capacity or more borders the reserved lane.
-                draw((classes == number) & view.reserved, "", colour, border, zorder=1.9)
-    cut = np.flatnonzero(view.cut(scenario))
-    if len(cut) and not for_crew:
-        middles = [
-            line[(len(line) - 1) // 2 : len(line) // 2 + 1].mean(axis=0)
-            for line in (picture.lines[road] for road in cut)
-        ]
-        mark = {"marker": "X", "c": COLOURS["cut"], "edgecolors": "white", "linewidths": 0.6}
-        ax.scatter(
-            *np.transpose(middles),
-            s=70 if len(cut) <= 12 else 25,
-            label="Sets the clearance",
-            zorder=1.8 if is_crowded else 5,
-            **mark,
-        )
-    for nodes, label, marker, colour in (
-        (network.is_exit, "Exit", "s", COLOURS["exit"]),
-        (own_entries(network), "Responder entry", "D", COLOURS["reserved"]),
-        (result.instances[scenario].is_hospital, "Hospital", "P", COLOURS["hospital"]),
-        (view.is_target, "Target", "o", "white"),
-    ):
-        if nodes.any():
-            style = {
-                "marker": marker,
-                "c": colour,
-                "edgecolors": "black",
-                "linewidths": 0.4 + 0.5 * line_scale,
-            }
-            size = {"o": 32, "s": 44, "D": 20, "P": 100}[marker] * (
-                0.25 if is_crowded else max(line_scale, 0.45)
-            )
-            ax.scatter(
-                *picture.points[nodes].T,
-                s=size,
-                label=label,
-                zorder=1.8 if is_crowded else 4,
-                **style,
-            )
-    letter(ax, view, picture, corridors(view), numbers=for_crew)
-    title = f"{result.instances[scenario].name}: {count(len(result.reserved), 'road')} reserved"
-    total = amount(result.scenarios[scenario]["total"])
-    note = "" if network.has_coordinates else f"\n{picture.note}"
-    heading = "" if for_crew else f"{title}, total evacuation time {total}"
-    if is_in_traffic(result) and not for_crew:
-        heading += f", mean round trip {amount(result.scenarios[scenario]['mean_round_trip'])}"
-    ax.set_title(plain_text(heading + note), loc="left")
-    ax.set_aspect("equal")
     east, north = np.vstack([picture.points, *picture.lines]).max(axis=0)
-    ax.set(xlim=(-0.03, east + 0.03), ylim=(-0.06, north + 0.03))
+    if ax is None:  # Its place is fixed, since labels are fitted to the size that it has now.
+        height = 0.9 + 6.3 * float(np.clip(north / (east or 1), 0.45, 1.1))
+        ax = Figure((9, height)).add_axes((0.01, 0.35 / height, 0.7, 1 - 0.9 / height))
+    ax.set(xlim=(-0.03, east + 0.03), ylim=(-0.03, north + 0.03), aspect="equal")
     ax.set_axis_off()
+    layers = MapLayers(ax, view, picture)
+    layers.lanes()
+    layers.guesses()
+    layers.ground()
+    layers.closures(view.closed(scenario))
+    layers.load(scenario)
+    layers.sites(result.instances[scenario].is_hospital)
+    found = corridors(view)
+    lettering = Lettering(ax, view, picture, size=6.5)
+    if len(found) <= _MOST_ARROWED_CORRIDORS:
+        lettering.arrows(found)
+    lettering.target_names()
+    lettering.place_names()
+    lettering.lane_names(found)
+    lettering.street_names()
+    lettering.margin()
+    note = "" if view.network.has_coordinates else f"\n{picture.note}"
+    ax.set_title(plain_text(_title(result, scenario) + note), loc="left")
     legend = ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
     for handle in legend.get_lines():
-        handle.set_linewidth(min(handle.get_linewidth() / line_scale * 1.2, 6))
+        handle.set_linewidth(min(handle.get_linewidth() / layers.scale * 1.2, 6))
+    fit_fonts(ax)
     return ax.figure
+
+
+def _title(result: Result, scenario: int) -> str:
+    figures = result.scenarios[scenario]
+    title = f"{result.instances[scenario].name}: {count(len(result.reserved), 'road')} reserved"
+    title += f", total evacuation time {amount(figures['total'])}"
+    if is_in_traffic(result):
+        title += f", mean round trip {amount(figures['mean_round_trip'])}"
+    return title
 
 
 def history_figure(results: Mapping[str, Result]) -> Figure:

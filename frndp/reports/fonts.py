@@ -1,11 +1,11 @@
 """This module finds fonts for the names on a figure, and leaves out what cannot be drawn right."""
 
 import functools
+import logging
 import os
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -23,6 +23,7 @@ _RIGHT_TO_LEFT = "\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc\U00010800-\U00010fff\U
 _JOINED = "\u0900-\u109f\u1700-\u1cff\ua800-\uabff\U00011000-\U00011fff"
 _NEEDS_SHAPING = re.compile(f"[{_RIGHT_TO_LEFT}{_JOINED}]")
 _SEPARATOR = re.compile(r"(, |: | \+ |\n)")  # between the phrases of a title or a label
+_REGULAR_WEIGHT = 400
 _MARK = "\N{LEFT-TO-RIGHT MARK}"
 
 
@@ -64,8 +65,10 @@ def _fitted(text: Text, left_out: list[str]) -> str:
     if words.isascii() and words.replace("\n", "").isprintable():
         return words
     words = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", unicodedata.normalize("NFC", words))
-    own = list(text.get_fontfamily())
-    families = list(own)
+    if not _drawn_letters(text).issuperset(words.replace("\n", "")):
+        text.set(weight="normal", style="normal")  # Regular fonts have the most letters.
+    own = _drawn_letters(text)
+    families = list(text.get_fontfamily())
     parts = ["", *_SEPARATOR.split(words)]
     kept = []
     for separator, phrase in zip(parts[::2], parts[1::2], strict=True):
@@ -78,16 +81,17 @@ def _fitted(text: Text, left_out: list[str]) -> str:
         families = added + families if _NEEDS_SHAPING.search(phrase) else families + added
     text.set_fontfamily(list(dict.fromkeys(families)))
     words = "".join(kept[1:])
-    has_mark = any(_MARK in _letters(family) for family in families)
-    return left_to_right(words) if len(kept) > 2 and has_mark else words
+    has_mark = _MARK in _drawn_letters(text)
+    is_sentence = len(kept) > 2 and re.search("[a-z]", words)
+    return left_to_right(words) if is_sentence and has_mark else words
 
 
-def _families_for(phrase: str, own: list[str]) -> list[str] | None:
-    """List the font families that a phrase needs beside ``own``, or return None if none will do."""
+def _families_for(phrase: str, own: frozenset[str]) -> list[str] | None:
+    """List the font families that a phrase needs beyond some letters, or None if none will do."""
     shaped = set(_NEEDS_SHAPING.findall(phrase))
     if shaped and not _CAN_SHAPE:
         return None
-    missing = set(phrase).difference(*map(_letters, own))
+    missing = set(phrase) - own
     if not missing:
         return []
     if any(unicodedata.category(letter) == "Co" for letter in missing):
@@ -95,38 +99,64 @@ def _families_for(phrase: str, own: list[str]) -> list[str] | None:
     missing |= shaped
     added = []
     while missing:
-        family = _best_family(missing)
-        if not missing & _letters(family):
+        covered = {family: missing & _letters(path) for family, path in _installed().items()}
+        family = max(covered, key=lambda name: (len(covered[name]), "Sans" in name))
+        if not covered[family]:
             return None
         added.append(family)
-        missing -= _letters(family)
+        missing -= covered[family]
     return added
 
 
-def _best_family(letters: Iterable[str]) -> str:
-    """Return the installed family that has most of some letters, a sans-serif one if possible."""
-    wanted = set(letters)
-    return max(_installed(), key=lambda family: (len(wanted & _letters(family)), "Sans" in family))
+def _drawn_letters(text: Text) -> frozenset[str]:
+    """Return the letters of the fonts in which a text is now set."""
+    letters: frozenset[str] = frozenset()
+    log = logging.getLogger(font_manager.__name__)
+    level = log.level
+    log.setLevel(logging.ERROR)  # The first search for a font of another weight would be logged.
+    try:
+        for family in text.get_fontfamily():
+            wanted = text.get_fontproperties().copy()
+            wanted.set_family(family)
+            with suppress(ValueError):  # The family is not installed.
+                letters |= _letters(font_manager.findfont(wanted, fallback_to_default=False))
+    finally:
+        log.setLevel(level)
+    return letters
 
 
 @functools.cache
-def _installed() -> list[str]:
-    """List the families of the installed fonts, even those newer than Matplotlib's list of them."""
+def _installed() -> dict[str, str]:
+    """Return the file of each installed family's most regular font.
+
+    Fonts that were installed after Matplotlib made its list of them are added to that list.
+    """
     manager = font_manager.fontManager
-    for path in sorted(set(font_manager.findSystemFonts()) - {f.fname for f in manager.ttflist}):
+    listed = {os.path.realpath(font.fname) for font in manager.ttflist}
+    for path in sorted(set(map(os.path.realpath, font_manager.findSystemFonts())) - listed):
         with suppress(OSError, RuntimeError, ValueError):  # Matplotlib cannot use every font.
             manager.addfont(path)
-    families = {font.name for font in manager.ttflist if os.path.exists(font.fname)}
-    # A font of last resort has a box for every letter.
-    return sorted(name for name in families if "lastresort" not in name.lower().replace(" ", ""))
+
+    def irregularity(font: font_manager.FontEntry) -> tuple[bool, int, bool, str]:
+        weight = font.weight if isinstance(font.weight, int) else _REGULAR_WEIGHT
+        return (
+            font.style != "normal",
+            abs(weight - _REGULAR_WEIGHT),
+            font.stretch != "normal",
+            font.name,
+        )
+
+    files: dict[str, str] = {}
+    for font in sorted(manager.ttflist, key=irregularity):
+        if "lastresort" not in font.name.lower().replace(" ", ""):  # That has only boxes.
+            files.setdefault(font.name, font.fname)
+    return files
 
 
 @functools.cache
-def _letters(family: str) -> frozenset[str]:
-    """Return the letters that a family's regular font has, or none if it cannot be loaded."""
+def _letters(path: str) -> frozenset[str]:
+    """Return the letters that a font file has, or none if it cannot be loaded."""
     try:
-        wanted = font_manager.FontProperties(family=[family])
-        font = font_manager.get_font(font_manager.findfont(wanted, fallback_to_default=False))
+        return frozenset(map(chr, ft2font.FT2Font(str(path)).get_charmap()))
     except (OSError, RuntimeError, ValueError):
         return frozenset()
-    return frozenset(map(chr, font.get_charmap()))

@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from frndp.reports.control_points import control_points
 from frndp.reports.corridors import corridors
 from frndp.reports.layout import credit, geographic
 from frndp.reports.roads import RoadView, is_one_sided, own_entries
 from frndp.reports.round_trips import way_time
+from frndp.reports.tables import control_point_table
 from instances import InputWarning, Instance
 from instances.designs import FORWARD, REVERSE
 from instances.formats.files import write_text
@@ -66,6 +68,22 @@ def feature_collection(result: Result) -> dict[str, Any]:
     sites = {"exit": network.is_exit, "entry": own_entries(network), "target": view.is_target}
     sites["hospital"] = np.any([instance.is_hospital for instance in result.instances], axis=0)
     return _collection(network, columns, sites, own_fields)
+
+
+def control_point_features(result: Result) -> list[dict[str, Any]]:
+    """Return a result's control points as features, for a layer of their own.
+
+    They are no part of the feature collection, whose readers may take every point for a site.
+    """
+    view = RoadView(result)
+    points = control_points(view)
+    table = control_point_table(view, points)
+    fields = [name for name in table if name not in ("latitude", "longitude", "x", "y")]
+    spots = geographic(view.network).points if points else np.empty((0, 2))
+    return [
+        _feature("Point", spots[point.nodes[0]].tolist(), {key: table[key][row] for key in fields})
+        for row, point in enumerate(points)
+    ]
 
 
 def _sides(view: RoadView) -> dict[str, Any]:

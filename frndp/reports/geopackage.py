@@ -5,7 +5,12 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from frndp.reports.geojson import feature_collection, instance_collection, is_on_earth
+from frndp.reports.geojson import (
+    control_point_features,
+    feature_collection,
+    instance_collection,
+    is_on_earth,
+)
 from instances import Instance, OptionError
 from instances.formats.geometry import WGS84
 from instances.formats.gis.databases import check_replaceable, replacing
@@ -29,22 +34,28 @@ def _check_format(path: str | os.PathLike[str]) -> None:
 
 
 def write_geopackage(subject: Result | Instance, path: str | os.PathLike[str]) -> None:
-    """Write the features of the GeoJSON as the layers ``roads`` and ``sites``."""
+    """Write the features of the GeoJSON as the layers ``roads`` and ``sites``.
+
+    A result's control points go in a third layer, ``control_points``.
+    """
     _check_format(path)
     if isinstance(subject, Instance):
         network = subject
         collection = instance_collection(subject)
+        control_points = []
     else:
         network = subject.instance
         collection = feature_collection(subject)
+        control_points = control_point_features(subject)
+    layers = {
+        layer: [one for one in collection["features"] if one["geometry"]["type"] == kind]
+        for layer, kind in (("roads", "LineString"), ("sites", "Point"))
+    } | {"control_points": control_points}
     pyogrio = library("pyogrio")
     crs = WGS84 if is_on_earth(collection, network, path) else None
     with replacing(Path(path)) as temporary, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
-        for layer, kind in (("roads", "LineString"), ("sites", "Point")):
-            features = [
-                feature for feature in collection["features"] if feature["geometry"]["type"] == kind
-            ]
+        for layer, features in layers.items():
             if not features:
                 continue
             try:

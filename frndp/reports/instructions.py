@@ -169,7 +169,11 @@ def lanes_in_words(counts: Floats) -> str:
     number = _number(wide.min())
     if wide.max() > wide.min():
         number += f" {'or' if wide.max() - wide.min() == 1 else 'to'} {_number(wide.max())}"
-    return f"one of {number} lanes" if len(wide) == len(counts) else f"the only lane or one of {number}"
+    return (
+        f"one of {number} lanes"
+        if len(wide) == len(counts)
+        else f"the only lane or one of {number}"
+    )
 
 
 def _number(count: float) -> str:

@@ -27,6 +27,12 @@ COLOURS = {
     "narrow": "#B58900",
     "drawn": "#C2185B",
     "closing": "#062F5C",
+    "traffic": "#9ED3F2",
+    "closed": "#000000",
+    "control": "#1C2429",
+    "road": "#B4B9BD",
+    "ink": "#1C2429",
+    "soft": "#56626A",
 }
 # The least ratio of flow to capacity, label, colour and relative width of each class.
 LOAD_CLASSES = (

@@ -6,15 +6,15 @@ from collections.abc import Iterable
 import numpy as np
 
 from frndp.reports.compass import Compass, distances_along
-from instances.places import Places, is_from_a_map
 from frndp.reports.words import distance
 from instances import Instance
 from instances.formats.geometry import transform
+from instances.places import Places, is_from_a_map
 from instances.roads import by_node
 
 _SEARCHED_NODES = 100  # The search for a street to measure from gives up after this many.
 _ROUNDABOUT_METRES = 300.0  # the longest way round a roundabout
-_ROUNDNESS = 0.88  # 4π area / perimeter², which is 1 for a circle and 0.79 for a square
+_ROUNDNESS = 0.9  # 4π area / perimeter², which is 1 for a circle and 0.79 for a square
 
 
 class Streets:

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from frndp.reports.corridors import Corridor, Stretch, bottlenecks, corridors, in_words
+from frndp.reports.bottlenecks import bottlenecks
+from frndp.reports.control_points import ControlPoint, control_points
+from frndp.reports.corridors import Corridor, corridors
 from frndp.reports.roads import (
     SCENARIO_FIGURES,
     RoadView,
@@ -18,6 +20,7 @@ from frndp.reports.roads import (
 )
 from frndp.reports.round_trips import trips_in, way_time
 from frndp.reports.stress import Tested
+from frndp.reports.stretches import Stretch, in_words
 from instances import InputWarning, Instance
 from instances.designs import FORWARD
 from instances.formats.files import check_writable, write_csv
@@ -71,6 +74,7 @@ def result_tables(result: Result) -> dict[str, Columns]:
         "reserved": reserved,
         "routes": _routes(result, routes),
         "corridors": _corridors(view, found),
+        "control_points": control_point_table(view, control_points(view, found)),
         "bottlenecks": _bottlenecks(view),
         **{name: table for name, table in optional.items() if any(table.values())},
         "links": _links(view),
@@ -93,7 +97,7 @@ def _stretch_columns(stretches: list[Stretch]) -> Columns:
 
 
 def _id_columns(network: Instance, stretches: list[Stretch]) -> Columns:
-    """Return the columns of way ids and node ids, which go last in a table of stretches."""
+    """Return the columns of way ids and node ids of some stretches."""
     nodes = (
         network.ids([network.tail[stretch.links[0]], *network.head[stretch.links]])
         for stretch in stretches
@@ -121,6 +125,31 @@ def _corridors(view: RoadView, found: list[Corridor]) -> Columns:
         "guessed_lanes": [corridor.is_guessed for corridor in found],
         **(closing if is_one_sided(view.result) else {}),
         **_id_columns(network, stretches),
+        "instruction": [corridor.instruction for corridor in found],
+        "remarks": [" ".join(corridor.remarks) for corridor in found],
+    }
+
+
+def control_point_table(view: RoadView, points: list[ControlPoint]) -> Columns:
+    """Tabulate control points. ``x`` and ``y`` are in the network's own coordinates."""
+    network = view.network
+    middles = [point.nodes[0] for point in points]
+    positions = [point.position or (np.nan, np.nan) for point in points]
+    return {
+        "point": [point.number for point in points],
+        "name": [point.name for point in points],
+        "action": [" ".join(point.actions) for point in points],
+        "vehicles": [point.vehicles for point in points],
+        "scenario": [view.result.instances[point.scenario].name for point in points],
+        **{
+            key: ["; ".join(map(str, getattr(point, key))) for point in points]
+            for key in ("corridors", "starting", "ending")
+        },
+        "latitude": [latitude for latitude, _ in positions],
+        "longitude": [longitude for _, longitude in positions],
+        "x": network.x[middles].tolist(),
+        "y": network.y[middles].tolist(),
+        "nodes": ["; ".join(map(str, network.ids(point.nodes))) for point in points],
     }
 
 
