@@ -13,9 +13,7 @@ from instances import Instance
 from instances.places import Places, is_from_a_map
 from instances.types import Floats, Mask
 
-_BEND = (
-    0.12  # of their length, between parallel roads that have no shapes of their own
-)
+_BEND = 0.12  # of their length, between parallel roads that have no shapes of their own
 
 
 def short(values: Floats) -> list[float | None]:

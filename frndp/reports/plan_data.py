@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from frndp.reports.control_points import ControlPoint, control_points
 from frndp.reports.corridors import Bottleneck, Corridor, bottlenecks, corridors, in_words
 from frndp.reports.network_data import digits, positions, short, sides
 from frndp.reports.roads import (
@@ -30,11 +31,12 @@ def plan_data(view: RoadView) -> dict[str, Any]:
     network = view.network
     places = Places(network)
     lanes = sides(network, view.reserved_links)
+    found = corridors(view)
     return {
-        "keepsToLanes": not is_in_traffic(result),
         "isOneSided": is_one_sided(result),
         "lanes": {road: int(lanes[road]) for road in positions(view.reserved)},
-        "corridors": [_corridor(network, corridor) for corridor in corridors(view)],
+        "corridors": [_corridor(network, corridor) for corridor in found],
+        "controlPoints": [_control_point(point) for point in control_points(view, found)],
         "guessed": positions(view.guessed & view.reserved),
         "backup": positions(view.backup),
         "spare": positions(view.spare),
@@ -100,6 +102,12 @@ def _corridor(network: Instance, corridor: Corridor) -> dict[str, Any]:
         ],
         "guessed": corridor.is_guessed,
     }
+
+
+def _control_point(point: ControlPoint) -> dict[str, Any]:
+    corridor_numbers = ", ".join(map(str, point.corridors))
+    cells = [point.label, point.name, " ".join(point.actions), corridor_numbers, point.vehicles]
+    return {"nodes": point.nodes, "cells": cells}
 
 
 def _editing(view: RoadView) -> dict[str, Any]:

@@ -20,7 +20,7 @@ COLOURS = {
     "closing": "#062F5C",  # a lane that closes its direction to the public
     "backup": "#5E3C99",
     "spare": "#CC79A7",
-    "in_traffic": "#00C2D1",  # a road that responders drive with no lane
+    "traffic": "#00C2D1",  # a road that responders drive with no lane
     # Two designs that are compared
     "shown": "#4CBB17",  # only of the design that is shown, or edited
     "other": "#A9713A",  # only of the one that it is set against
@@ -34,24 +34,26 @@ COLOURS = {
     "evacuees": "#C9A8FF",  # where they start
     "drawn": "#FF7F7F",  # what the user has drawn
     # Roads
+    "road": "#B4B9BD",  # one with nothing on it
     "reservable": "#7C8CE0",
     "narrow": "#8A8F00",  # guessed to be too narrow to reserve
     "closed": "#4D4D4D",
     "weakest": "#C013E0",
     "cut": "#000000",  # It sets the clearance.
     "problem": "#8E0152",  # what is cut off, or stops a solve
-    # The page itself. Targets and the dots of guessed lanes are holes, in the colour of its paper.
+    # The page itself.
     "paper": "#FFFFFF",
     "ink": "#1C2429",
     "soft": "#56626A",
     "rule": "#D9DEE2",
     "warning": "#FFF1C2",
 }
-COLOURS |= dict.fromkeys(("target", "guessed"), COLOURS["paper"])
+# Targets, the dots of guessed lanes, and control points are known by their shapes alone.
+COLOURS |= {"target": COLOURS["paper"], "guessed": COLOURS["paper"], "control": COLOURS["ink"]}
 # The least ratio of flow to capacity, label, colour and relative width of each class. The colours
 # run from light to dark, so that they survive any colour blindness.
 LOAD_CLASSES = (
-    (0.0, "No evacuees", "#BCC0C3", 0.7),
+    (0.0, "No evacuees", COLOURS["road"], 0.7),
     (1e-9, "Under half of capacity", "#8F897D", 1.0),
     (0.5, "Half to full capacity", "#F5C342", 1.4),
     (1.0, "Over capacity", "#E8710A", 1.8),

@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from frndp.reports.roads import COLOURS, LOAD_CLASSES, SERIES_COLOURS
+from frndp.reports.roads import COLOURS, SERIES_COLOURS
 
 # Every page with a map has these scripts, in this order, before its own.
 _MAP_SCRIPTS = (
@@ -39,10 +39,10 @@ def render(template: str, **values: Any) -> str:
     return pages.get_template(template).render(**values)
 
 
-def style() -> Markup:
-    """Return the style sheet that all pages share, which has a variable for each colour."""
+def style(sheet: str) -> Markup:
+    """Return a style sheet, with a variable for each colour."""
     variables = " ".join(f"--{name}: {colour};" for name, colour in COLOURS.items())
-    return Markup(f":root {{ {variables} }}\n{_asset('page.css')}")
+    return Markup(f":root {{ {variables} }}\n{_asset(sheet)}")
 
 
 def map_page_parts(
@@ -52,13 +52,10 @@ def map_page_parts(
 
     A page without data has no map, and no scripts.
     """
-    parts: dict[str, Any] = {"style": style() + Markup(_asset("opening.css"))}
+    parts: dict[str, Any] = {"style": style("page.css")}
     if data is None:
         return parts
-    colours = {
-        "colours": COLOURS | {"road": LOAD_CLASSES[0][2]},
-        "seriesColours": SERIES_COLOURS,
-    }
+    colours = {"colours": COLOURS, "seriesColours": SERIES_COLOURS}
     text = json.dumps(data | colours, separators=(",", ":"), allow_nan=False)
     parts["data"] = Markup(text.replace("<", "\\u003c"))
     parts["scripts"] = [Markup(_asset(f"{name}.js")) for name in (*_MAP_SCRIPTS, *scripts)]

@@ -6,7 +6,7 @@ class PlanPage {
     this.scenarioNumber = 0;
     this.isBare = false; // whether the traffic shown is that with nothing reserved
     this.trip = null;
-    this.pickedRoads = [];
+    this.place = null;
     this.map = new RoadMap(this);
     this.editor = new Editor(this.map, () => this.draw());
     addPlanFolds(this);
@@ -51,7 +51,7 @@ class PlanPage {
     this.scenarioNumber = Math.min(scenarioNumber, plan.scenarios.length - 1);
     this.isBare &&= !other && Boolean(this.scenario.before);
     this.trip = null;
-    this.pickedRoads = [];
+    this.place = null;
     this.showWords();
     refreshPlanFolds(this);
     this.editor.close();
@@ -83,7 +83,7 @@ class PlanPage {
 
   edit() {
     this.trip = null;
-    this.pickedRoads = [];
+    this.place = null;
     this.editor.open(this.plan, this.scenario);
   }
 
@@ -97,30 +97,31 @@ class PlanPage {
     this.map.reveal([]);
   }
 
-  pickRoads(roads) {
+  /** Show the roads or nodes of a table's row. */
+  pickPlace(roads, nodes) {
     this.trip = null;
-    this.pickedRoads = roads;
+    this.place = { roads, nodes };
     this.isBare = false;
     this.editor.close();
-    this.map.reveal(roads);
+    this.map.reveal(roads, nodes);
   }
 
   pickTarget(node) {
     if (!this.trip) this.viewBeforeTrip = this.map.view.position;
     this.trip = new TripView(node, this.plan, this.other, this.scenarioNumber);
-    this.pickedRoads = [];
+    this.place = null;
     this.isBare = false;
     byId("trip-text").replaceChildren(...this.trip.card());
     this.editor.close();
     this.map.reveal(this.trip.roads, [node]);
   }
 
-  /** Let go of the target or roads that are picked. After a target, the map goes back to where it was. */
+  /** Let go of the target or place that is picked. After a target, the map goes back to where it was. */
   unpick() {
-    if (!this.trip && !this.pickedRoads.length) return;
+    if (!this.trip && !this.place) return;
     if (this.trip) this.map.view.moveTo(this.viewBeforeTrip);
     this.trip = null;
-    this.pickedRoads = [];
+    this.place = null;
     this.draw();
   }
 
@@ -135,7 +136,7 @@ class PlanPage {
     byId("zoom-plan").hidden = !this.reservedRoads.length;
     if (editor.design) this.map.show(editor.layers(), editor.routes());
     else if (trip) this.map.show(this.tripLayers(), trip.routes());
-    else this.map.show([this.pickedLayer(), ...this.layers()], this.routes());
+    else this.map.show([...this.placeLayers(), ...this.layers()], this.routes());
   }
 
   layers() {
@@ -149,9 +150,14 @@ class PlanPage {
     return this.isBare ? [] : corridorRoutes(this.plan);
   }
 
-  pickedLayer() {
-    const style = { lines: net.joined(this.pickedRoads), least: 22, opacity: 0.25, rank: -3 };
-    return roadLayer("Picked in a table", this.pickedRoads, colours.ink, 0, style);
+  placeLayers() {
+    const { roads, nodes } = this.place ?? { roads: [], nodes: [] };
+    const name = "Picked in a table";
+    const style = { opacity: 0.25, rank: -3 };
+    return [
+      roadLayer(name, roads, colours.ink, 0, { ...style, lines: net.joined(roads), least: 22 }),
+      { ...style, name, points: nodes.map((node) => net.point(node)), symbol: "circle", colour: colours.ink, size: 44 },
+    ];
   }
 
   /** A round trip is drawn on plain roads, with the plan's lanes, and only its own target is named. */

@@ -2,7 +2,7 @@
 
 /** Say how to build each table and chart of a plan's page. They show what the page has chosen by then. */
 function addPlanFolds(page) {
-  const roadRows = (rows) => rows.map(({ cells, roads }) => ({ cells, choose: () => page.pickRoads(roads) }));
+  const placeRows = (rows) => rows.map(({ cells, roads = [], nodes = [] }) => ({ cells, choose: () => page.pickPlace(roads, nodes) }));
   const targetRows = (targets, cellsOf) =>
     targets.map((target) => ({ cells: [net.nodeName(target.node), ...cellsOf(target)], choose: () => page.pickTarget(target.node) }));
   const timed = (...titles) => titles.map((title) => net.inUnit(title));
@@ -19,7 +19,11 @@ function addPlanFolds(page) {
   folds.add("reserved", (host) => {
     const rows = page.plan.corridors.map(({ number, text, role, targets, guessed, steps }) =>
       ({ cells: [number, text, role, targets, guessed ? "lanes guessed" : ""], roads: steps.map(([road]) => road) }));
-    new SortableTable(host, ["No.", "Corridor", "For", "Targets", "Note"], roadRows(rows));
+    new SortableTable(host, ["No.", "Corridor", "For", "Targets", "Note"], placeRows(rows));
+  });
+
+  folds.add("control-points", (host) => {
+    new SortableTable(host, ["No.", "Place", "What to do", "Corridors", "Vehicles that cross"], placeRows(page.plan.controlPoints));
   });
 
   folds.add("trips", (host) => {
@@ -39,10 +43,10 @@ function addPlanFolds(page) {
 
   folds.add("bottlenecks", (host) => {
     const header = ["Bottleneck", "Vehicles", "Load (%)", "Load before (%)", ...timed("Travel time"), "Reserved"];
-    new SortableTable(host, header, roadRows(page.scenario.bottlenecks), { isRanking: true });
+    new SortableTable(host, header, placeRows(page.scenario.bottlenecks), { isRanking: true });
   });
 
-  folds.add("critical", (host) => new SortableTable(host, ["Road", "Targets cut off"], roadRows(page.plan.critical)));
+  folds.add("critical", (host) => new SortableTable(host, ["Road", "Targets cut off"], placeRows(page.plan.critical)));
 
   folds.add("scenarios", (host) => {
     const clearance = net.unit ? "Least clearance (h)" : "Least clearance";
@@ -55,7 +59,7 @@ function addPlanFolds(page) {
 
   folds.add("losses", (host) => {
     const header = ["Road", "Targets cut off", ...timed(...data.stress.delays), "Vehicles stranded", "Added total time"];
-    new SortableTable(host, header, roadRows(data.stress.roads), { isRanking: true });
+    new SortableTable(host, header, placeRows(data.stress.roads), { isRanking: true });
   });
 
   folds.add("chances", (host) => {
@@ -72,6 +76,7 @@ function addPlanFolds(page) {
 /** Hide the folds that would be empty for what the page has chosen, and renew the others. */
 function refreshPlanFolds({ plan, scenario }) {
   folds.offer("reserved", plan.corridors.length > 0);
+  folds.offer("control-points", plan.controlPoints.length > 0);
   folds.offer("trips", scenario.targets.some((target) => target.after));
   folds.offer("responses", scenario.targets.some((target) => target.route));
   folds.offer("critical", plan.critical.length > 0);

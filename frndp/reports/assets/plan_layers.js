@@ -48,7 +48,7 @@ function planLayers(plan, scenario) {
   const lanes = [...borders, ...laneLayers(plan), { ...guessedLayer(plan.guessed, colours.reserved), rank: -1 }];
   return [
     outlineLayer(),
-    roadLayer("Responders in traffic", plan.inTraffic, colours.in_traffic, 4, { least: 2.6, opacity: 0.55 }),
+    roadLayer("Responders in traffic", plan.inTraffic, colours.traffic, 4, { least: 2.6, opacity: 0.55 }),
     ...loadLayers(except(net.roads, reserved), scenario.after),
     closedLayer(scenario.closed),
     ...withSites(lanes, scenario),

@@ -17,6 +17,7 @@ class SortableTable {
     this.header = header.filter((_, k) => isUsed[k]);
     this.rows = rows.map((row) => ({ ...row, cells: row.cells.filter((_, k) => isUsed[k]) }));
     this.isNumeric = this.header.map((_, k) => this.rows.some((row) => typeof row.cells[k] === "number"));
+    this.titleColumn = +(this.header[0] === "No."); // It names the row.
     this.sorted = { column: -1, sign: 1 };
     this.isExpanded = false;
     SortableTable.byHost.set(host, this);
@@ -62,7 +63,7 @@ class SortableTable {
     cells.forEach((value, column) => {
       const text = String(value ?? "");
       const cell = this.isNumeric[column] ? element("td", amount(value), "number") : element("td", text, text.length > 24 && "long");
-      cell.classList.toggle("title", column === this.isNumeric.indexOf(false));
+      cell.classList.toggle("title", column === this.titleColumn);
       cell.dataset.title = this.header[column];
       row.append(cell);
     });

@@ -217,7 +217,9 @@ def test_a_design_edited_on_the_page_is_saved_and_evaluated(reader, street_map, 
     assert reader.drawn("Switched on") == sorted(row_3 + column_2)
     reader.press("#undo", "#by-road")
     reader.click_road(row_5[2])
-    assert "5 roads changed. The figures on this page are still the plan's" in reader.text("#changes")
+    assert "5 roads changed. The figures on this page are still the plan's" in reader.text(
+        "#changes"
+    )
     file = reader.download("#save-design")
     assert "frndp evaluate plan.json --design design.csv" in reader.text("#hint code")
     assert all(map(reader.is_on_screen, ("#tools", "#map", "#editing")))
@@ -288,7 +290,9 @@ def test_compared_plans_get_a_map_of_where_they_differ(desk, clinic_plan):
     assert desk.drawn("Only in the plan") == [0]  # The lane of 0-1 has changed sides.
     assert desk.drawn("Only in your design") == [0, 1]
     assert desk.painted("net.middle(1)") == COLOURS["shown"]
-    assert "Your design: a lane eastbound\nThe plan: a lane westbound" in desk.tip_at("net.middle(0)")
+    assert "Your design: a lane eastbound\nThe plan: a lane westbound" in desk.tip_at(
+        "net.middle(0)"
+    )
     assert [row[0] for row in desk.cells("overview")] == ["the plan", "your design", "bare"]
     assert "method" not in tab.inner_text("main").lower()
     tab.select_option("#plan", "bare")
