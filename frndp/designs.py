@@ -48,10 +48,14 @@ def design_mask(
     """
     roads, has_sides = read_sided_design(problem.network, design)
     stored = stored_variables(design) or usual or {}
-    lanes = stored_table(design, "settings").get("lanes", "each-way")
+    settings = stored_table(design, "settings")
+    lanes = settings.get("lanes", "each-way")
     if (has_sides or lanes == "one-side") and problem.declared.opposite is None:
         message = "the design has lanes on one side, and is read as a lane each way; give --lanes"
         warnings.warn(f"{message} one-side to keep them", InputWarning, stacklevel=4)
+    if settings and lanes == "each-way" and problem.declared.opposite is not None and roads.any():
+        message = "the design has a lane each way, and is read as a lane on one side of each road"
+        warnings.warn(message, InputWarning, stacklevel=4)
     mask, unknown = with_variables(problem, roads, stored, given)
     if unknown:
         message = (

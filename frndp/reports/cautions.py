@@ -45,6 +45,8 @@ def doubts_of_the_search(result: Result) -> list[str]:
     found = []
     if result.interrupted:
         found.append("the search was interrupted")
+    elif details.get("seeds") == 0 and result.status == "feasible" and result.reserved:
+        found.append("the time ran out before the search began; give it a longer --time-limit")
     if "fallback" in details:
         found.append(details["fallback"])
     if details.get("doubts") and (result.lower_bound or details.get("local")):

@@ -72,6 +72,12 @@ def test_a_flag_that_changes_the_problem_changes_it_for_both(town, cli):
         assert "Your design is as good as the plan" in printed
 
 
+def test_a_design_with_a_lane_each_way_is_not_silently_halved(town):
+    plan = frndp.solve(town, **ONE_SIDE)
+    with pytest.warns(frndp.InputWarning, match="is read as a lane on one side"):
+        frndp.evaluate(plan, frndp.solve(town))
+
+
 def test_a_plan_needs_its_hook_and_lends_its_switches(town):
     import pyomo.environ as pyo
 

@@ -73,6 +73,11 @@ def test_a_search_that_had_no_time_does_not_claim_that_lanes_cannot_pay():
     assert cautions(hurried) == ["Give it a longer --time-limit."]
 
 
+def test_a_plan_that_was_never_searched_for_is_marked():
+    hurried = frndp.solve("demo", "gaga", time_limit=0)
+    assert cautions(hurried)[0].startswith("The time ran out before the search began")
+
+
 def test_the_proof_rounds_its_gap_up_and_names_its_rules():
     plan = frndp.solve("four-node", max_roads=2)
     loose = dataclasses.replace(plan, lower_bound=plan.objective / 1.0701)
