@@ -14,6 +14,7 @@ from instances.types import Floats, Ints
 COLOURS = {"water": "#d7e8f2", "rivers": "#d7e8f2", "shores": "#b9d3e3", "buildings": "#ebebe8"}
 _LINE_WIDTHS = {"rivers": 1.6, "shores": 0.7}  # in points; the other layers are filled
 _REACH = 1.0  # Shapes are left out if they lie more than this many pictures beyond the picture.
+_FARTHEST = 1000 * GRID  # A step between two points within this fits into an encoded number.
 _BATCH = 256  # shapes that a page decodes, skips or paints together
 _LEAST_IN_A_FIGURE = 1 / 1500  # of the picture; a smaller building is under a pixel there
 _NAMES_IN_A_FIGURE = 12
@@ -84,7 +85,8 @@ def _on_grid(network: Instance, picture: Picture) -> dict[str, Shapes]:
         shapes = shapes.take(np.flatnonzero(_is_near(corners.reshape(-1, 4))))
         if len(shapes):
             points = GRID * _in_picture(shapes.points / STEPS_PER_DEGREE, picture)
-            layers[layer] = Shapes(shapes.paths, shapes.sizes, points.round().astype(np.int64))
+            whole = points.clip(-_FARTHEST, _FARTHEST).round().astype(np.int64)
+            layers[layer] = Shapes(shapes.paths, shapes.sizes, whole)
     return layers
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ import shapely
 
 from instances.backdrop import Backdrop, PlaceName
 from instances.formats.geometry import DEGREE_METRES
+from instances.formats.log import Log
 from instances.formats.osm import shores
 from instances.formats.osm.features import Member, Trace
 from instances.formats.osm.file import OsmFile
@@ -61,14 +63,10 @@ class BackdropCollector:
 
     def label(self, tags: Any) -> Label | None:
         """Return what a feature's tags mean for the backdrop, or None if they mean nothing."""
-        if tags.get("building", "no") != "no":
-            return None if tags.get("location") == "underground" else _BUILDING
-        kind = _kind_of_water(tags)
-        rank = _RANKS.get(tags.get("place"))
-        if rank and (name := " ".join(tags.get("name", "").split())):
-            population = tags.get("population", "")[:12]
-            return Label(kind, name, rank, int(population) if population.isdecimal() else 0)
-        return Label(kind) if kind else None
+        try:
+            return _label(tags)
+        except UnicodeDecodeError:
+            return None
 
     def add_node(self, number: int, label: Label, point: tuple[float, float]) -> None:
         """Take a node."""
@@ -83,7 +81,7 @@ class BackdropCollector:
         """Take a relation."""
         self._relations[number] = (label, members)
 
-    def backdrop(self, file: OsmFile, extract: Extract) -> Backdrop | None:
+    def backdrop(self, file: OsmFile, extract: Extract, log: Log) -> Backdrop | None:
         """Return the backdrop around the roads of an extract, or None if there is nothing there."""
         if not (extract.points and (self._nodes or self._ways or self._relations)):
             return None
@@ -100,7 +98,9 @@ class BackdropCollector:
             layer: water_shapes(parts, ground.box, ground.scale, are_polygons=layer == "water")
             for layer, parts in layers.items()
         }
-        shapes["buildings"] = building_shapes(self._buildings(ground), ground.box, ground.scale)
+        shapes["buildings"] = building_shapes(
+            self._buildings(ground), ground.box, ground.scale, log
+        )
         texts = {layer: found.encoded() for layer, found in shapes.items() if len(found)}
         places = self._places(ground)
         return Backdrop(texts, places) if texts or places else None
@@ -147,7 +147,10 @@ class BackdropCollector:
         for members in (*lakes, *relations):
             outer = ground.member_lines(way for way in members if way.role != "inner")
             inner = ground.member_lines(way for way in members if way.role == "inner")
-            yield _or_shores(partial(shores.lake, outer, inner, ground.land), outer + inner)
+            # In an extract of unknown reach, a missing bank may belong anywhere.
+            is_cut = any(way.trace is None or way.trace.missing for way in members)
+            land = ground.land if ground.has_bounds or not is_cut else None
+            yield _or_shores(partial(shores.lake, outer, inner, land), outer + inner)
 
     def _buildings(self, ground: "_Ground") -> Any:
         """Return the buildings as polygons. One that the extract cuts keeps its known corners."""
@@ -157,14 +160,16 @@ class BackdropCollector:
             if len(trace.coordinates) >= 2 * (len(trace.missing) + 4)
         ]
         points = np.frombuffer(b"".join(rings)).reshape(-1, 2)
-        ring_of = np.repeat(np.arange(len(rings)), [len(ring) // 2 for ring in rings])
+        sizes = np.array([len(ring) // 2 for ring in rings], dtype=int)
+        ring_of = np.repeat(np.arange(len(rings)), sizes)
         is_known = ~np.isnan(points[:, 0])
         outlines = shapely.linearrings(points[is_known] * ground.scale, indices=ring_of[is_known])
         blocks = []
         for members in self._members("building"):
             lines = ground.member_lines(way for way in members if way.role != "part")
-            blocks.append(_or_shores(partial(_block, lines), []).polygons)
-        return np.array([*shapely.polygons(outlines), *(b for found in blocks for b in found)])
+            with suppress(shapely.errors.GEOSException):
+                blocks.append(shores.enclosed(lines))
+        return np.array([*shapely.polygons(outlines), *blocks], dtype=object)
 
     def _places(self, ground: "_Ground") -> tuple[PlaceName, ...]:
         """Return the most important places. An area counts only if no node has its name."""
@@ -177,8 +182,8 @@ class BackdropCollector:
             if label.name and all(way.trace for way in members)
         ]
         for label, traces in areas:
-            points = [point for trace in traces for point in trace.points()]
-            if points and label.name not in names and not any(trace.missing for trace in traces):
+            if label.name not in names and all(trace.is_whole for trace in traces):
+                points = [point for trace in traces for point in trace.points()]
                 names.add(label.name)
                 found.append((label, shapely.MultiPoint(points).convex_hull.centroid.coords[0]))
         whole = shapely.box(*ground.box)
@@ -205,6 +210,7 @@ class _Ground:
         around = _overlap((*(low - margin), *(high + margin)), (-180, -90, 180, 90))
         self._degrees = _overlap(around, file.window)
         self.box = self._in_metres(self._degrees)
+        self.has_bounds = file.bounds is not None
 
     @cached_property
     def land(self) -> shores.Land:
@@ -235,6 +241,17 @@ class _Ground:
         return west, south, east, north
 
 
+def _label(tags: Any) -> Label | None:
+    if tags.get("building", "no") != "no":
+        return None if tags.get("location") == "underground" else _BUILDING
+    kind = _kind_of_water(tags)
+    rank = _RANKS.get(tags.get("place"))
+    if rank and (name := " ".join(tags.get("name", "").split())):
+        population = tags.get("population", "")[:12]
+        return Label(kind, name, rank, int(population) if population.isdecimal() else 0)
+    return Label(kind) if kind else None
+
+
 def _kind_of_water(tags: Any) -> str:
     """Return "coast", "water" or "river" for water that is always in sight, and otherwise ""."""
     if tags.get("natural") == "coastline":
@@ -247,10 +264,6 @@ def _kind_of_water(tags: Any) -> str:
         return ""
     is_hidden = any(tags.get(key, "no") != "no" for key in ("tunnel", "covered", "intermittent"))
     return "" if is_hidden or tags.get("location") == "underground" else kind
-
-
-def _block(lines: list[Any]) -> shores.Waters:
-    return shores.Waters([shapely.build_area(shapely.union_all(lines))], [])
 
 
 def _or_shores(find: Callable[[], shores.Waters], lines: list[Any]) -> shores.Waters:

@@ -40,7 +40,7 @@ def read_osm(path: Path, survey: Survey, log: Log) -> Instance:
         extract = Extract(file, tag_warnings)
         if not extract.ways and extract.elsewhere:
             raise survey.empty_window_error(path, extract.elsewhere)
-        backdrop = _read_features(file, extract, survey)
+        backdrop = _read_features(file, extract, survey, log)
     ways = extract.ways
     points = extract.points
     survey.is_in_pieces = True
@@ -66,7 +66,7 @@ def read_osm(path: Path, survey: Survey, log: Log) -> Instance:
     return assemble(links, points, str(path), log, name=name, crs=WGS84, backdrop=backdrop)
 
 
-def _read_features(file: OsmFile, extract: Extract, survey: Survey) -> Backdrop | None:
+def _read_features(file: OsmFile, extract: Extract, survey: Survey, log: Log) -> Backdrop | None:
     """Fill in the places and homes that the survey asks for, and return the backdrop."""
     drawn = BackdropCollector()
     if survey.kinds or survey.wants_buildings:
@@ -75,7 +75,7 @@ def _read_features(file: OsmFile, extract: Extract, survey: Survey) -> Backdrop 
         places.fill_in()
     else:
         collect(file, [drawn])
-    return drawn.backdrop(file, extract)
+    return drawn.backdrop(file, extract, log)
 
 
 def _links(extract: Extract, barriers: Container[int]) -> Iterator[Link]:

@@ -14,7 +14,7 @@ _WKB_HEADER = 18  # hexadecimal digits before the coordinates of a line
 
 
 class Trace(NamedTuple):
-    """A trace is the line of a way, or the point of a node.
+    """A trace is the line of a way.
 
     ``coordinates`` has the longitude and latitude of each point in turn. They are NaN where osmium
     knows no such node, and ``missing`` has the ids of those nodes by position.
@@ -28,14 +28,22 @@ class Trace(NamedTuple):
         pairs = zip(self.coordinates[0::2], self.coordinates[1::2], strict=True)
         return [point for k, point in enumerate(pairs) if k not in self.missing]
 
+    @property
+    def is_whole(self) -> bool:
+        """Tell whether the trace has points, and all of them are known."""
+        return bool(self.coordinates) and not self.missing
+
     def ends(self) -> list[tuple[float, float]]:
         """List those of the first and the last point that are known."""
         pairs = (self.coordinates[:2], self.coordinates[-2:]) if self.coordinates else ()
         return [(lon, lat) for lon, lat in pairs if not math.isnan(lon)]
 
 
+_FAR = Trace(array("d"), {})
+
+
 class Member(NamedTuple):
-    """A member is a way of a relation. It has no trace if it is not in the file, or far away."""
+    """A member is a way of a relation. Its trace is empty if it is far, and None if absent."""
 
     id: int
     role: str
@@ -92,12 +100,13 @@ def collect(file: OsmFile, collectors: Sequence[Collector]) -> None:
     traces = {}
     for way in file.ways(ids=ids) if ids else ():
         trace = _trace(way, factory, file)
-        if not (file.are_far(trace.ends()) and _misses(trace, file)):
-            traces[way.id] = trace
+        is_far = file.are_far(trace.ends()) and _misses(trace, file)
+        traces[way.id] = _FAR if is_far else trace
     for number, wanted, ways in relations:
         members = [Member(way, role, traces.get(way)) for way, role in ways]
-        for collector, label in wanted if any(member.trace for member in members) else ():
-            collector.add_relation(number, label, members)
+        if any(member.trace and member.trace.coordinates for member in members):
+            for collector, label in wanted:
+                collector.add_relation(number, label, members)
 
 
 def _trace(way: Any, factory: Any, file: OsmFile) -> Trace:
@@ -118,8 +127,10 @@ def _trace(way: Any, factory: Any, file: OsmFile) -> Trace:
 
 def _misses(trace: Trace, file: OsmFile) -> bool:
     """Tell whether all the known points of a trace lie beyond one side of the window."""
-    if file.window is None or trace.missing or not trace.coordinates:
-        return file.window is not None and file.misses(trace.points())
+    if file.window is None:
+        return False
+    if not trace.is_whole:
+        return file.misses(trace.points())
     west, south, east, north = file.window
     lon = trace.coordinates[0::2]
     lat = trace.coordinates[1::2]

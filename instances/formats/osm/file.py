@@ -15,6 +15,9 @@ from instances.formats.survey import Box
 from instances.formats.xml_files import parse, root_element
 
 _INDEX_ON_DISK = 2**27  # bytes of a file, past which its nodes' points are not kept in memory
+# osmium's filter of ids has a bit for every id up to the largest, which soon makes 100 MB.
+_FILTER_FROM = 2**21  # bytes of a file, below which Python picks the ways out as quickly
+_FILTER_IDS = range(1, 2**32)
 _LONGEST_WAY = 0.1  # degrees that a way is taken to stray beyond both its ends, at most
 
 
@@ -87,7 +90,7 @@ class OsmFile:
                 f"sparse_file_array,{scratch}/nodes" if is_large else "flex_mem"
             )
             scan = scan.with_filter(osmium.filter.EntityFilter(osmium.osm.WAY))
-            if ids and min(ids) > 0:
+            if ids and self._is_worth_filtering(ids):
                 scan = scan.with_filter(osmium.filter.IdFilter(ids))
             yield from (way for way in scan if ids is None or way.id in ids)
 
@@ -110,6 +113,10 @@ class OsmFile:
         west, south, east, north = self.window
         lon, lat = zip(*points, strict=True)
         return max(west - max(lon), min(lon) - east, south - max(lat), min(lat) - north) > margin
+
+    def _is_worth_filtering(self, ids: set[int]) -> bool:
+        size = self.path.stat().st_size if self._data is None else len(self._data)
+        return size >= _FILTER_FROM and min(ids) in _FILTER_IDS and max(ids) in _FILTER_IDS
 
     def _opened(self) -> IO[bytes]:
         return self.path.open("rb") if self._data is None else io.BytesIO(self._data)

@@ -15,7 +15,8 @@ from instances.types import Floats, Mask
 
 _NEAR_EDGE = 200.0  # A line that ends this near the edge of the map was cut off there.
 _COURSE = 1000.0  # The last so many metres of a coast give its direction.
-_STEP = 50.0  # The two sides of a line are looked at at least this often.
+_STEP = 50.0  # The two sides of a line are looked at in steps of this length.
+_MOST_STEPS = 200_000  # Longer lines take longer steps.
 _ASIDE = 0.01  # They are looked at this far from the line.
 _MOST_FLOODED = 0.01  # of the points on land; some roads run on piers
 _MOST_CONTRARY = 0.02  # of the coast around a face of sea, which may say that the face is land
@@ -59,19 +60,35 @@ def sea(coastlines: list[Any], land: Land) -> Waters:
     return sides.waters(is_sea & ~land.is_under(faces))
 
 
-def lake(outer: list[Any], inner: list[Any], land: Land) -> Waters:
+def lake(outer: list[Any], inner: list[Any], land: Land | None) -> Waters:
     """Find the water within outer banks and around inner ones, which may run either way.
 
-    If a bank is cut off, the water is the side that has no roads, where the other side has some.
+    Banks that do not close need the ``land``, and stay lines without it.
     """
-    banks = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(outer)))
-    islands = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(inner)))
-    rings = np.r_[banks, islands]
-    if len(banks) and shapely.is_closed(rings).all():
-        # An island whose own lake is missing must not become one.
-        filled = shapely.union_all([_enclosed([bank]) for bank in banks])
-        return Waters([shapely.intersection(_enclosed(rings), filled)], [])
-    lines = _clipped(shapely.multilinestrings(rings), land) if len(rings) else rings
+    if outer and not _loose_ends(outer + inner):
+        return Waters([_between(outer, inner)], [])
+    return _open_lake(outer, inner, land) if land else Waters([], outer + inner)
+
+
+def enclosed(rings: list[Any]) -> Any:
+    """Return the area that lies within an odd number of rings, even if they cross themselves."""
+    return shapely.build_area(shapely.union_all(rings))
+
+
+def _between(outer: list[Any], inner: list[Any]) -> Any:
+    """Return the area within closed outer banks, less its islands, and with their own ponds."""
+    water = enclosed(outer)
+    if not inner:
+        return water
+    islands = enclosed(inner)
+    filled = shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(water)))
+    # An island whose own lake is missing must not become one.
+    return shapely.symmetric_difference(water, islands & shapely.union_all(filled))
+
+
+def _open_lake(outer: list[Any], inner: list[Any], land: Land) -> Waters:
+    """Fill the side of the banks that has no roads, where the other side has some."""
+    lines = _clipped(shapely.line_merge(shapely.MultiLineString(outer + inner)), land)
     closings = [_to_edge(point, land) for _, point, _ in _loose_ends(lines)]
     if not len(lines) or None in closings:
         return Waters([], list(lines))
@@ -80,7 +97,7 @@ def lake(outer: list[Any], inner: list[Any], land: Land) -> Waters:
     is_dry = np.append(land.is_under(faces), False)  # The last stands for no face.
     faces_land = sides.length_along(np.where(is_dry[sides.left], sides.right, -1)) > 0
     faces_land |= sides.length_along(np.where(is_dry[sides.right], sides.left, -1)) > 0
-    on_island = shapely.intersects(_enclosed(islands), shapely.point_on_surface(faces))
+    on_island = shapely.intersects(enclosed(inner), shapely.point_on_surface(faces))
     return sides.waters(faces_land & ~is_dry[:-1] & ~on_island)
 
 
@@ -88,9 +105,8 @@ class _Sides:
     """This finds the face to the left and to the right of each step of some lines, or -1."""
 
     def __init__(self, lines: Any, faces: Any) -> None:
-        points, line_of = shapely.get_coordinates(
-            shapely.segmentize(lines, _STEP), return_index=True
-        )
+        lines = shapely.segmentize(lines, max(_STEP, shapely.length(lines).sum() / _MOST_STEPS))
+        points, line_of = shapely.get_coordinates(lines, return_index=True)
         steps = np.stack([points[:-1], points[1:]], axis=1)
         self._steps = steps[(line_of[:-1] == line_of[1:]) & (points[:-1] != points[1:]).any(axis=1)]
         self._faces = faces
@@ -117,11 +133,6 @@ class _Sides:
         bare = self._steps[~np.isin(self.left, wet) & ~np.isin(self.right, wet)]
         shores = shapely.line_merge(shapely.MultiLineString(list(bare)))
         return Waters([shapely.union_all(self._faces[wet])], [shores])
-
-
-def _enclosed(rings: Any) -> Any:
-    """Return the area that lies within an odd number of rings, even if they cross themselves."""
-    return shapely.build_area(shapely.union_all(rings))
 
 
 def _clipped(lines: Any, land: Land) -> Any:

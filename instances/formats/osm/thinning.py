@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from instances.backdrop import STEPS_PER_DEGREE
+from instances.formats.log import Log
 from instances.formats.survey import Box
 from instances.shapes import Shapes
 from instances.types import Floats
@@ -18,11 +19,12 @@ MOST_WATER_POINTS = 50_000  # in each of the water, the rivers and the shores
 _TOLERANCE = 0.5  # metres by which a simplified line may stray
 
 
-def building_shapes(polygons: Any, box: Box, scale: Floats) -> Shapes:
+def building_shapes(polygons: Any, box: Box, scale: Floats, log: Log) -> Shapes:
     """Return the buildings that reach into a box. Beyond the budget, the smallest are left out."""
     polygons = _parts(polygons, dimension=2)
     west, south, east, north = shapely.bounds(polygons).T
     polygons = polygons[(west < box[2]) & (south < box[3]) & (east > box[0]) & (north > box[1])]
+    n_found = len(polygons)
     # The budget cannot hold more than this many, so the others need not be simplified.
     largest = np.argsort(-shapely.area(polygons), kind="stable")[: MOST_BUILDING_POINTS // 3]
     polygons = polygons[largest]
@@ -30,6 +32,8 @@ def building_shapes(polygons: Any, box: Box, scale: Floats) -> Shapes:
     polygons[is_intricate] = shapely.simplify(polygons[is_intricate], _TOLERANCE)
     shapes = _packed(polygons, scale)
     kept = np.flatnonzero(np.cumsum(shapes.point_counts) <= MOST_BUILDING_POINTS)
+    if len(kept) < n_found:
+        log.note(f"maps draw the largest {len(kept):,} of the {n_found:,} buildings")
     # In rows of about 100 m, the step from one building to the next is short.
     x, y = shapes.points[shapes.first_points[kept]].T
     return shapes.take(kept[np.lexsort((x, y // (STEPS_PER_DEGREE // 1000)))])
