@@ -79,8 +79,9 @@ class Shapes:
     @classmethod
     def decoded(cls, texts: Any) -> Shapes:
         """Read what :meth:`encoded` returned, or raise a ValueError that says what is wrong."""
-        if not (isinstance(texts, Mapping) and all(isinstance(texts.get(k), str) for k in _TEXTS)):
-            raise ValueError("paths, sizes and steps must be texts")
+        has_keys = isinstance(texts, Mapping) and texts.keys() == set(_TEXTS)
+        if not (has_keys and all(isinstance(text, str) for text in texts.values())):
+            raise ValueError("there must be three texts: paths, sizes and steps")
         paths, sizes, steps = (decode(texts[key]) for key in _TEXTS)
         is_positive = (paths > 0).all() and (sizes > 0).all()
         if not (is_positive and paths.sum() == len(sizes) and 2 * sizes.sum() == len(steps)):

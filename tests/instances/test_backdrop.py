@@ -101,7 +101,8 @@ def test_a_result_has_it_once_and_apart_from_what_older_readers_take(drawn, tmp_
     [
         ([1], "it is no JSON object"),
         ({"lakes": POND}, "it has the unknown part 'lakes'"),
-        ({"water": "abc"}, "in its water, paths, sizes and steps must be texts"),
+        ({"water": "abc"}, "in its water, there must be three texts"),
+        ({"water": POND | {"more": ""}}, "in its water, there must be three texts"),
         ({"water": POND | {"steps": POND["steps"][:-1]}}, "in its water, the numbers of paths"),
         ({"water": POND | {"paths": "@"}}, "in its water, the numbers of paths"),
         ({"rivers": POND | {"steps": POND["steps"] + "_"}}, "in its rivers, a number has no end"),

@@ -5,6 +5,7 @@ agrees that it is water, since a plain shoreline is better than a flood over lan
 are in metres.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -164,7 +165,7 @@ def _out_to_sea(coast: Any, land: Land, *, is_start: bool) -> Any:
     stretch = min(_COURSE, coast.length / 2)
     distances = (0, stretch) if is_start else (coast.length - stretch, coast.length)
     first, last = shapely.get_coordinates(shapely.line_interpolate_point(coast, distances))
-    seaward = _to_the_right(last - first) / max(np.linalg.norm(last - first), _ASIDE)
+    seaward = _to_the_right(last - first) / max(math.dist(first, last), _ASIDE)
     end = np.array(coast.coords[0 if is_start else -1])
     return shapely.LineString([end, end + seaward * shapely.box(*land.box).length])
 
