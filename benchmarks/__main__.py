@@ -10,6 +10,7 @@ from benchmarks import (
     edits,
     extracts,
     in_traffic,
+    pages,
     proofs,
     reading,
     round_trips,
@@ -49,6 +50,7 @@ SUITES = {
         round_trips.round_trips,
         reading.centrelines,
         extracts.extracts,
+        pages.pages,
         suites.published,
         startup.startup,
         speed.speed,
@@ -56,6 +58,15 @@ SUITES = {
     )
 }
 HERE = Path(__file__).parent
+
+
+def _compile() -> None:
+    """Compile the kernels, before anything is timed."""
+    for method in ("auto", "gaga --preset paper", "gama"):
+        run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--method", *method.split())
+    run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--delay", "conical")
+    run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--backup")
+    run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--responders", "in-traffic")
 
 
 def main() -> None:
@@ -72,15 +83,19 @@ def main() -> None:
     parser.add_argument(
         "--record", action="store_true", help="rewrite the docs' tables, and keep better designs"
     )
+    parser.add_argument(
+        "--baseline", type=Path, help="a checkout of another version, whose page is measured too"
+    )
     arguments = parser.parse_args()
+    if arguments.baseline and not (arguments.baseline / "frndp" / "__main__.py").is_file():
+        parser.error(f"{arguments.baseline} is no checkout of frndp")
     if unknown := set(arguments.suites) - set(SUITES):
         parser.error(f"no such suite: {', '.join(unknown)}")
-    bench = Bench(arguments.data, arguments.results, arguments.jobs, arguments.record)
-    for method in ("auto", "gaga --preset paper", "gama"):  # Compile before anything is timed.
-        run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--method", *method.split())
-    run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--delay", "conical")
-    run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--backup")
-    run_frndp("solve", "demo", "--quiet", "--time-limit", 4, "--responders", "in-traffic")
+    bench = Bench(
+        arguments.data, arguments.results, arguments.jobs, arguments.record, arguments.baseline
+    )
+    if arguments.suites != ["pages"]:  # That suite times no solve.
+        _compile()
     for name in arguments.suites or SUITES:
         text = SUITES[name](bench)
         print(f"\n## {name}\n\n{text}", flush=True)

@@ -15,7 +15,7 @@ _MONACO = [
     (7.427, 43.747),
     (7.411, 43.733),
 ]
-_RULES = ("--find-targets", "hospital,school", "--max-detour", 2)
+RULES = ("--find-targets", "hospital,school", "--max-detour", 2)
 
 
 def extracts(bench: Bench) -> str:
@@ -31,7 +31,7 @@ def extracts(bench: Bench) -> str:
         with tempfile.TemporaryDirectory() as folder:
             out = Path(folder, "plan.json")
             page = Path(folder, "plan.html")
-            run = measure("solve", *arguments, *_RULES, "--quiet", "--out", out, "--report", page)
+            run = measure("solve", *arguments, *RULES, "--quiet", "--out", out, "--report", page)
             plan = json.loads(out.read_text())
             size = page.stat().st_size
         network = plan["instances"][0]

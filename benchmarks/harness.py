@@ -52,9 +52,18 @@ class Bench:
     """A bench measures each command once, and reads a finished one back from the results folder.
 
     ``data`` may hold copies of what is otherwise downloaded, and the inputs of optional rows.
+    ``baseline`` is a checkout of another version, for the suites that compare with one.
     """
 
-    def __init__(self, data: Path | None, results: Path, jobs: int, records: bool = False) -> None:
+    def __init__(
+        self,
+        data: Path | None,
+        results: Path,
+        jobs: int,
+        records: bool = False,
+        baseline: Path | None = None,
+    ) -> None:
+        self.baseline = baseline
         self.results = results.resolve()
         self._jobs = jobs
         self.records = records

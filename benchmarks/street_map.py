@@ -9,6 +9,8 @@ _BLOCK = np.array([0.0014, 0.0009])  # degrees: about 100 m each way
 _CORNER = np.array([10.0, 50.0])
 _PEOPLE_IN_A_BLOCK = 12
 _BLOCKS_IN_A_DISTRICT = 8  # each way
+_HOUSES = np.array([(0.25, 0.25), (0.75, 0.25), (0.25, 0.75), (0.75, 0.75)])  # in a block
+_WALLS = np.array([(-1, -1), (1, -1), (1, 0), (0, 0), (0, 1), (-1, 1)])  # of a house, an L
 
 
 def side_for(ways: int) -> int:
@@ -64,6 +66,48 @@ def _street_tags(axis: int, line: int) -> dict[str, str]:
     if line % 8 == 4:
         return tags | {"highway": "primary"} | ({"lanes": "6"} if line % 16 == 4 else {})
     return tags | {2: {"oneway": "yes"}, 6: {"oneway": "-1"}}.get(line % 8, {})
+
+
+def write_scenery(path: Path, ways: int) -> None:
+    """Write what a real city has around the streets of ``write_map``, and one road across it.
+
+    Each block has four houses of six corners. A coast runs along the south, with a node every 5 m,
+    and so do the banks of a river. One block in 100 has a pond, and one in 100 a place name.
+    """
+    import osmium
+    from osmium.osm.mutable import Node, Way
+
+    rng = np.random.default_rng(0)
+    side = side_for(ways)
+    blocks = np.array(list(itertools.product(range(side - 1), repeat=2)))
+    middles = (blocks[:, None] + _HOUSES).reshape(-1, 1, 2)
+    houses = middles + rng.lognormal(-2.6, 0.4, middles.shape).clip(max=0.2) * _WALLS
+    along = np.arange(-15, side + 15, 0.05)
+    winding = np.sin(along / 9) + 0.1 * np.sin(along) + rng.normal(0, 0.02, len(along))
+    bank = np.column_stack([along, side / 2 + 6 * winding])
+    angles = np.linspace(0, 2 * np.pi, 40, endpoint=False)
+    circle = 0.5 + 0.4 * np.column_stack([np.cos(angles), np.sin(angles)])
+    lines = [
+        (np.array([(0, 0), (side - 1, side - 1)]), {"highway": "primary"}),
+        (np.column_stack([along, winding - 2]), {"natural": "coastline"}),
+        (np.vstack([bank, bank[::-1] + np.array([0, 2])]), {"natural": "water"}),
+        *((block + circle, {"natural": "water"}) for block in rng.permutation(blocks)[::100]),
+        *((house, {"building": "yes"}) for house in houses),
+    ]
+    points = _CORNER + _BLOCK * np.vstack([line for line, _ in lines])
+    named = _CORNER + _BLOCK * rng.permutation(blocks)[::100]
+    with osmium.SimpleWriter(path, overwrite=True) as writer:
+        for number, point in enumerate(points.tolist(), 1):
+            writer.add_node(Node(id=number, location=point))
+        for k, point in enumerate(named.tolist(), 1):
+            tags = {"place": "neighbourhood" if k % 10 else "suburb", "name": f"Quarter {k}"}
+            writer.add_node(Node(id=len(points) + k, location=point, tags=tags))
+        first = 1
+        for number, (line, tags) in enumerate(lines, 1):
+            nodes = list(range(first, first + len(line)))
+            is_ring = "building" in tags or tags.get("natural") == "water"
+            writer.add_way(Way(id=number, nodes=[*nodes, first] if is_ring else nodes, tags=tags))
+            first += len(line)
 
 
 def write_area(path: Path, low: float, high: float) -> None:
