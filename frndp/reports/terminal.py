@@ -7,11 +7,13 @@ from frndp.reports.cautions import cautions
 from frndp.reports.key_figures import KeyFigure, key_figures
 from frndp.reports.proofs import proof
 from frndp.reports.rules import own_edits
+from frndp.reports.searches import search_lines
 from frndp.reports.summary import (
     WIDTH,
     details_text,
     headline,
     model_statements,
+    objective_statements,
     variable_statements,
 )
 from frndp.reports.words import count, text_table
@@ -20,18 +22,21 @@ from models.runtime.result import Result
 MOST_LINES = 15
 OWN_LABEL = "your design"
 OTHER_LABEL = "the plan"
-_MOST_PROOF_LINES = 4
+_MOST_PROOF_LINES = 3
 _MORE = "--details gives the rest."
 
 
 def summary_text(result: Result, *, details: bool = False, beside: Result | None = None) -> str:
     """Return the verdict, a table, the proof and the warnings, and then any ``details``.
 
-    Without details there are at most ``MOST_LINES`` lines. ``beside`` is a plan to compare with.
+    Without details there are at most ``MOST_LINES`` lines. Whoever chose a method also gets the
+    figures of its search. ``beside`` is a plan to compare with.
     """
     said = verdict_beside(result, OWN_LABEL, beside, OTHER_LABEL) if beside else verdict(result)
     table = _table(result, beside)
     proven = _wrapped(proof(result), None if details else _MOST_PROOF_LINES)
+    if result.method != "evaluate" and (details or result.method != "auto"):
+        proven += [f"  {line}" for line in search_lines(result)]
     notes = [*_edits(result), *(f"Warning: {text}" for text in cautions(result))]
     room = MOST_LINES - 2 - len(table) - len(proven)  # The first and last lines take two.
     lines = [headline(result), *_wrapped(said, None if details else room), *table, *proven]
@@ -83,9 +88,13 @@ def _scope(result: Result) -> str:
 
 
 def _edits(result: Result) -> list[str]:
-    """Return a line on what was read as edited, and one on the user's own variables."""
-    is_edited = own_edits(result) or result.settings.get("edited_model")
-    statements = [*(model_statements(result) if is_edited else ()), *variable_statements(result)]
+    """Return a line each on what was read as edited, the user's variables and their objective."""
+    edits = own_edits(result)
+    statements = [
+        *(model_statements(result) if edits or result.settings.get("edited_model") else ()),
+        *variable_statements(result),
+        *(objective_statements(result) if "the objective" in edits else ()),
+    ]
     return [line for topic, text in statements for line in _wrapped(f"{topic}: {text}", 1)]
 
 

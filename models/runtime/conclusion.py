@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from instances.errors import InputWarning, some
+from instances.errors import InputWarning
+from instances.places import name_links
 from instances.types import Floats, Mask
 from models.compiler.compiled import CompiledProblem
 from models.equilibrium.solver import EquilibriumSolver
@@ -103,6 +104,8 @@ def conclude(run: Run, baselines: Baselines, *, routes: bool = True) -> Record:
         fields["details"]["cut_short"] = scheduler.cut_short
     if problem.goal.why_no_bound:
         fields["details"]["unbounded"] = problem.goal.why_no_bound
+    if problem.goal.sign < 0:
+        fields["details"]["maximised"] = True
     if best is None and bound == math.inf:
         message = _NO_TIMELY_DESIGN if problem.trips_may_fail else NO_DESIGN
         return fields | {"status": "infeasible", "message": message, "history": history}
@@ -167,9 +170,7 @@ def _warn_of_assumptions(evaluator: Evaluator, best: Evaluation) -> None:
     problem = evaluator.problem
     messages = []
     if evaluator.ties and (tied := evaluator.ties.seen_ties(best.design, best.equilibria)).any():
-        links = some(
-            "{}->{}".format(*problem.network.ends(k)) for k in np.flatnonzero(tied).tolist()
-        )
+        links = name_links(problem.network, tied)
         messages.append(
             f"the equilibrium is not unique on links {links}; the plan counts on the evacuees "
             "splitting between them as suits it best"
