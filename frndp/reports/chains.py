@@ -1,6 +1,6 @@
 """This module joins links into chains, each of which runs along one street in one direction."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Hashable, Sequence
 
 import numpy as np
@@ -85,15 +85,21 @@ def _joints(
     leaving_from = defaultdict(list)
     for link in links:
         leaving_from[network.tail[link]].append(link)
+    pairs = [
+        (arriving, leaving)
+        for arriving in links
+        for leaving in leaving_from[network.head[arriving]]
+        if network.head[leaving] != network.tail[arriving] and kind(arriving) == kind(leaving)
+    ]
+    onward = Counter(arriving for arriving, _ in pairs)
+    backward = Counter(leaving for _, leaving in pairs)
     ranked = []
-    for arriving in links:
-        for leaving in leaving_from[network.head[arriving]]:
-            if network.head[leaving] == network.tail[arriving] or kind(arriving) != kind(leaving):
-                continue
-            turn = streets.compass.turn(arriving, leaving)
-            is_two_way = min(network.reverse_link[arriving], network.reverse_link[leaving]) >= 0
-            if is_two_way or turn < _U_TURN_DEGREES:
-                ranked.append(((arriving, leaving) not in driven, round(turn), arriving, leaving))
+    for arriving, leaving in pairs:
+        is_two_way = network.reverse_link[arriving] >= 0 and network.reverse_link[leaving] >= 0
+        is_fork = onward[arriving] > 1 or backward[leaving] > 1
+        turn = streets.compass.turn(arriving, leaving) if is_fork or not is_two_way else 0.0
+        if is_two_way or turn < _U_TURN_DEGREES:
+            ranked.append(((arriving, leaving) not in driven, round(turn), arriving, leaving))
     return [(arriving, leaving) for *_, arriving, leaving in sorted(ranked)]
 
 
@@ -160,21 +166,19 @@ class _Joiner:
 def _doubles_back(streets: Streets, chain: Chain) -> bool:
     """Tell whether a chain passes a node twice, or comes back towards either of its ends."""
     network = streets.network
-    nodes = [int(network.tail[chain[0]]), *network.head[chain].tolist()]
-    if len(set(nodes)) < len(nodes):
+    links = np.array(chain)
+    nodes = np.append(network.tail[links[0]], network.head[links])
+    if len(set(nodes.tolist())) < len(nodes):
         return True
-    points = streets.compass.points[nodes]
-    drawn = np.hypot(*np.diff(points, axis=0).T).sum()
-    if not drawn > 0:
-        return False
-    metres_per_unit = streets.compass.metres[chain].sum() / drawn
-    is_one_way = network.reverse_link[chain] < 0
+    spots = streets.compass.points[nodes] @ (1, 1j)  # as complex numbers
     for step in (1, -1):
-        reach = np.hypot(*(points[::step] - points[::step][0]).T)
+        reach = abs(spots - spots[::step][0])[::step]
         farthest = reach.argmax()
         back = reach[farthest] - reach[-1]
-        if back > _RETURN_SHARE * reach[farthest]:
-            return True
-        if back * metres_per_unit > _RETURN_METRES and is_one_way[::step][farthest:].all():
+        if not back > 0:
+            continue
+        metres = back * streets.compass.metres[links].sum() / abs(np.diff(spots)).sum()
+        is_one_way = (network.reverse_link[links[::step][farthest:]] < 0).all()
+        if back > _RETURN_SHARE * reach[farthest] or (is_one_way and metres > _RETURN_METRES):
             return True
     return False

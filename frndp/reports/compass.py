@@ -11,6 +11,7 @@ from instances.units import METRES
 
 _POINTS = ("east", "north", "west", "south")
 _SIGHT_METRES = 20.0  # A link's bearing at a node is taken over this much of it.
+_NUDGE = 1e-3  # a small step in any system of coordinates
 
 
 class Compass:
@@ -22,34 +23,38 @@ class Compass:
 
     def __init__(self, network: Instance) -> None:
         self._network = network
-        self._lines: dict[int, Floats] = {}
+        self._bearings: dict[tuple[int, int], float] = {}
         self.metres = network.length * METRES.get((network.length_unit or "").lower(), np.nan)
         self.points = np.full((network.n_nodes, 2), np.nan)
         if network.has_coordinates:
             given = np.column_stack([network.x, network.y])
-            self._plane = Plane(given, network.crs)
-            self.points = self._plane(given)
+            plane = Plane(given, network.crs)
+            self.points = plane(given)
+            # A road is short, so its shape needs only the plane's steps for a unit of x and of y.
+            middle = given[np.hypot(*self.points.T).argmin()]
+            self._steps = (plane(middle + _NUDGE * np.eye(2)) - plane(middle[None])) / _NUDGE
 
     def line(self, link: int) -> Floats:
         """Return the points of a link on a plane, from its tail to its head."""
-        if link not in self._lines:
-            network = self._network
-            if network.has_coordinates and len(network.geometry[link]) > 2:
-                self._lines[link] = self._plane(np.array(network.geometry[link]))
-            else:
-                self._lines[link] = self.points[[network.tail[link], network.head[link]]]
-        return self._lines[link]
+        network = self._network
+        tail = network.tail[link]
+        if network.has_coordinates and len(network.geometry[link]) > 2:
+            shape = np.array(network.geometry[link])
+            return np.asarray(self.points[tail] + (shape - shape[0]) @ self._steps)
+        return self.points[[tail, network.head[link]]]
 
     def outwards(self, link: int, node: int) -> float:
         """Return the bearing of a link as it is seen from one of its two nodes."""
-        line = self.line(link)
-        if node != self._network.tail[link]:
-            line = line[::-1]
-        seen = line[-1]
-        if len(line) > 2 and self.metres[link] > _SIGHT_METRES:
-            along = distances_along(line)
-            seen = line[np.searchsorted(along, along[-1] * _SIGHT_METRES / self.metres[link])]
-        return _bearing(seen - line[0])
+        if (link, node) not in self._bearings:
+            line = self.line(link)
+            if node != self._network.tail[link]:
+                line = line[::-1]
+            seen = line[-1]
+            if len(line) > 2 and self.metres[link] > _SIGHT_METRES:
+                along = distances_along(line)
+                seen = line[along.searchsorted(along[-1] * _SIGHT_METRES / self.metres[link])]
+            self._bearings[link, node] = _bearing(seen - line[0])
+        return self._bearings[link, node]
 
     def turn(self, arriving: int, leaving: int) -> float:
         """Return the degrees by which one turns from a link into the next, or 0 if unknown."""
@@ -75,7 +80,7 @@ def angle_between(first: float, second: float) -> float:
 
 def distances_along(line: Floats) -> Floats:
     """Return the distance of each of a line's points from its start, along the line."""
-    return np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(line, axis=0).T))])
+    return np.concatenate([[0.0], np.hypot(*(line[1:] - line[:-1]).T).cumsum()])
 
 
 def _bearing(step: Floats) -> float:

@@ -249,7 +249,7 @@ class _Junction:
             if network.road_of[link] != network.road_of[arm]
             and not self._angle(link, arm) < _PARALLEL_DEGREES
         ]
-        others.sort(key=lambda link: -np.nan_to_num(self._angle(link, arm)))
+        others.sort(key=lambda link: self._angle(link, arm), reverse=True)
         is_bend = len(set(network.road_of[others].tolist())) == 1
         reserved = [link for link in others if self._view.reserved[network.road_of[link]]]
         namesakes = [link for link in others if names[link] == names[arm] != ""]

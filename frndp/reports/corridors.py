@@ -1,7 +1,9 @@
 """This module joins a plan's reserved roads into corridors, in driving order."""
 
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
+
+import numpy as np
 
 from frndp.reports.bottlenecks import Bottleneck, bottlenecks
 from frndp.reports.chains import chains
@@ -122,11 +124,15 @@ def _driven_pairs(view: RoadView) -> set[tuple[int, int]]:
     network = view.network
     ways = (way for route in view.routes for way in (route, route.get("way_out")))
     steps = {step for way in ways for step in pairwise(view.roads_of(way))}
-    pairs = set()
-    for roads in steps:
-        if view.reserved[list(roads)].all():
-            first, second = ((network.road_link[road], view.reverse_link[road]) for road in roads)
-            pairs |= {(int(one), int(other)) for one in first for other in second}
+    links_of = {
+        road: (int(network.road_link[road]), int(view.reverse_link[road]))
+        for road in np.flatnonzero(view.reserved).tolist()
+    }
+    pairs = {
+        pair
+        for first, second in steps
+        for pair in product(links_of.get(first, ()), links_of.get(second, ()))
+    }
     return pairs | {(other, one) for one, other in pairs}
 
 

@@ -49,9 +49,10 @@ class Instructions:
         self._name = network.link_names[main_link(streets, stretch.links)]
         self.layouts = {link: self._layout(link) for link in stretch.links}
         lengths: dict[Layout, float] = defaultdict(float)
-        for link, layout in self.layouts.items():
+        known = np.nan_to_num(network.length[stretch.links], nan=1.0)
+        for (link, layout), length in zip(self.layouts.items(), known, strict=True):
             if network.link_names[link] == self._name:
-                lengths[layout] += np.nan_to_num(network.length[link], nan=1.0)
+                lengths[layout] += length
         self.usual = max(lengths, key=lengths.__getitem__)
 
     def _layout(self, link: int) -> Layout:

@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from itertools import product
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
@@ -49,8 +49,9 @@ class Lettering:
         self._room = Room(ax)
         self._named: set[str] = set()
         network = view.network
-        for road in np.flatnonzero(view.reserved).tolist():
-            self._room.keep_in_sight(self._room.along(picture.lines[road]), 2.0)
+        lanes = (picture.lines[road] for road in np.flatnonzero(view.reserved).tolist())
+        if spots := [self._room.along(line) for line in lanes if len(line)]:
+            self._room.keep_in_sight(np.vstack(spots), 2.0)
         sites = view.is_target | network.is_exit | network.is_entry | network.is_hospital
         self._room.keep_in_sight(picture.points[sites], _SYMBOL_RADIUS)
 
@@ -103,14 +104,16 @@ class Lettering:
             "linewidth": 0.8,
         }
         spots = self._picture.points[[point.nodes[0] for point in points]]
+        is_here = self._room.holds(spots)
+        points = list(compress(points, is_here))
+        spots = spots[is_here]
         self._ax.scatter(
             *spots.T, s=22, c=COLOURS["control"], edgecolors="white", linewidths=0.8, zorder=4.5
         )
         written = set()
         for point, spot in zip(points, spots, strict=True):
             half = _half_size(point.label, self._size + 1) + 1.5
-            style = {"bbox": box, "color": COLOURS["ink"], "gid": "control-point"}
-            if self._room.holds(spot) and self._number(point.label, [spot], half, style):
+            if self._number(point.label, [spot], half, {"bbox": box, "gid": "control-point"}):
                 written.add(point.number)
         return written
 

@@ -11,6 +11,7 @@ from frndp.reports.layout import Picture, outline
 from frndp.reports.roads import COLOURS, LOAD_CLASSES, RoadView, load_class, own_entries
 from instances.types import Mask
 
+_BATCH = 200  # roads
 _CROWD = 150  # With more sites than this, their symbols are small and lie under the lanes.
 
 
@@ -102,9 +103,9 @@ class MapLayers:
         scale = 0.25 if self._is_crowded else max(self.scale, least_scale)
         for nodes, label, marker, colour, area in (
             (network.is_exit, "Exit", "s", COLOURS["exit"], 44),
-            (own_entries(network), "Responder entry", "D", COLOURS["reserved"], 20),
+            (own_entries(network), "Responder entry", "D", COLOURS["entry"], 20),
             (is_hospital, "Hospital", "P", COLOURS["hospital"], 100),
-            (self._view.is_target, "Target", "o", "white", 32),
+            (self._view.is_target, "Target", "o", COLOURS["target"], 32),
         ):
             if nodes.any():
                 self._ax.scatter(
@@ -119,6 +120,14 @@ class MapLayers:
                 )
 
     def _roads(self, roads: Mask, label: str, colour: str, width: float, **style: Any) -> None:
-        if lines := [self._picture.lines[road] for road in np.flatnonzero(roads & self._is_shown)]:
-            style |= {"colors": colour, "linewidths": width * self.scale, "capstyle": "round"}
-            self._ax.add_collection(LineCollection(lines, label=label, **style))
+        lines = [self._picture.lines[road] for road in np.flatnonzero(roads & self._is_shown)]
+        if not lines:
+            return
+        # Matplotlib draws a few long lines with gaps in them much faster than many short ones.
+        gap = np.full((1, 2), np.nan)
+        batches = [
+            np.vstack([part for line in lines[first : first + _BATCH] for part in (line, gap)])
+            for first in range(0, len(lines), _BATCH)
+        ]
+        style |= {"colors": colour, "linewidths": width * self.scale, "capstyle": "round"}
+        self._ax.add_collection(LineCollection(batches, label=label, **style), autolim=False)

@@ -67,11 +67,14 @@ class Room:
         for gap in gaps:
             for anchor in anchors:
                 spots = anchor + _AROUND * (half + gap) * self.point
-                spots = spots[self.holds(spots)]
-                middles = self._cells(spots, np.zeros(2))
-                for spot in spots[~(self._written[middles] | self._in_sight[middles]).ravel()]:
-                    if self.claim(spot, half):
-                        return anchor, spot
+                margin = half * self.point
+                spots = spots[self.holds(spots - margin) & self.holds(spots + margin)]
+                cells = self._cells(spots, half)
+                is_free = ~(self._written[cells] | self._in_sight[cells]).any(axis=(1, 2))
+                if is_free.any():
+                    spot = spots[is_free.argmax()]
+                    self._written[self._cells(spot[None], half)] = True
+                    return anchor, spot
         return None
 
     def _cells(self, spots: Floats, half: Floats) -> tuple[Any, Any]:

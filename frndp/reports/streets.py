@@ -27,6 +27,7 @@ class Streets:
         self._places = Places(network)
         order, self._starts, _ = by_node(network.tail, network.head, network.n_nodes)
         self._links = order % network.n_links
+        self._lengths = np.nan_to_num(network.length)
         self._roundabouts: dict[int, list[int]] = {}
 
     def links_at(self, node: int) -> list[int]:
@@ -126,8 +127,7 @@ class Streets:
                 relation = f"{direction} of" if direction else "from"
                 return f"{distance(self.network, length)} {relation} {names[0]}"
             for link in self.links_at(node):
-                step = float(np.nan_to_num(self.network.length[link]))
-                heapq.heappush(waiting, (length + step, self.far_end(link, node)))
+                heapq.heappush(waiting, (length + self._lengths[link], self.far_end(link, node)))
         return ""
 
     def roundabout(self, link: int) -> list[int]:
