@@ -4,7 +4,6 @@ It does not use pyplot, so no window opens and no state is shared.
 """
 
 import os
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,6 @@ from frndp.reports.layout import flat
 from frndp.reports.lettering import Lettering, plain_text
 from frndp.reports.map_layers import MapLayers
 from frndp.reports.roads import COLOURS, RoadView, is_in_traffic
-from frndp.reports.summary import objective_title
 from frndp.reports.tradeoffs import Chart
 from frndp.reports.words import amount, count
 from instances import OptionError
@@ -96,20 +94,6 @@ def _title(result: Result, scenario: int) -> str:
     if is_in_traffic(result):
         title += f", mean round trip {amount(figures['mean_round_trip'])}"
     return title
-
-
-def history_figure(results: Mapping[str, Result]) -> Figure:
-    """Plot each method's objective over time, with its lower bound as a dashed line."""
-    ax = new_axes()
-    for label, result in results.items():
-        if result.history:
-            seconds, objective, bound = np.array(result.history, dtype=float).T
-            (line,) = ax.step(seconds, objective, ".-", where="post", label=plain_text(label))
-            ax.step(seconds, bound, "--", where="post", color=line.get_color())
-    ax.set(xlabel="Seconds", ylabel=f"{objective_title(results.values())}; dashed: bound")
-    if ax.lines:
-        ax.legend(frameon=False)
-    return ax.figure
 
 
 def tradeoff_figure(chart: Chart) -> Figure:
