@@ -14,9 +14,9 @@ from frndp.reports.corridors import Corridor, corridors
 from frndp.reports.crew_maps import CrewMap, crew_maps
 from frndp.reports.fonts import left_to_right
 from frndp.reports.layout import credit
-from frndp.reports.page import render
 from frndp.reports.roads import COLOURS, RoadView, is_one_sided, own_entries
 from frndp.reports.summary import statements
+from frndp.reports.templates import render
 from frndp.reports.words import count, distance, without_flags
 from instances.formats.files import write_text
 from models.runtime.result import Result
