@@ -50,10 +50,11 @@ def network_data(network: Instance, picture: Picture) -> dict[str, Any]:
     points = picture.points
     parallels = _parallel_roads(network)
     lines = _bent_apart(network, picture.lines, parallels)
+    everything = np.vstack([points, *lines])
     places = Places(network)
     return {
         "grid": GRID,
-        "extent": on_grid(np.vstack([points, *lines]).max(axis=0)),
+        "box": on_grid(np.concatenate([everything.min(axis=0), everything.max(axis=0)])),
         "metres": picture.metres / GRID,
         "credit": credit(network),
         "outline": [on_grid(ring.T) for ring in outline(network, picture)],

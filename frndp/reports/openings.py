@@ -1,5 +1,6 @@
 """This module words what a page opens with, which must leave room for a map on a phone."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -81,9 +82,9 @@ def plan_openings(results: Mapping[str, Result], remarks: Sequence[str]) -> list
     openings = []
     for number, (label, plan) in enumerate(plans.items()):
         name = short_label(label)
-        own = prose(cautions(plan))
-        if len(results) > 1:
-            own = [f"{name}: {text[:1].lower()}{text[1:]}" for text in own]
+        own = cautions(plan)
+        if len(results) > 1:  # Here "the plan" would not say which.
+            own = [name.join(re.split(r"\b[Tt]he plan\b", text)) for text in own]
         warnings = [*failures, *remarks, *own]
         key = str(number)
         if failures and len(results) == 2:

@@ -62,10 +62,12 @@ def stress_data(tested: Tested) -> dict[str, Any]:
         for ranked in rankings(tested.roads).values()
         for row in ranked[:_STRESSED_ROADS]
     }
+    harmful = [row for row in tested.roads if row["cut_off"] or row["delay"]]
     has_round_trips = is_in_traffic(tested.result)
     delays = ("delay", "delay_after_rerouting") if has_round_trips else ("delay",)
     figures = (*delays, "stranded_vehicles", "added_evacuation_time")
     return {
+        "weakest": [int(network.road_of[network.link_index[row["link"]]]) for row in harmful[:1]],
         "delays": ["Round trip's delay", "After rerouting"] if has_round_trips else ["Worst delay"],
         "roads": [
             _named_road(network, places, row, len(row["cut_off"]), *(row[key] for key in figures))
@@ -111,7 +113,7 @@ def _control_point(point: ControlPoint) -> dict[str, Any]:
 
 
 def _editing(view: RoadView) -> dict[str, Any]:
-    """Return what keeps each road from being switched, and the limits on a design.
+    """Return what keeps each road from being switched, and what a design must not break.
 
     A road's digit in ``locks`` is 0 if it is free, and otherwise counts along ``reasons``.
     """
@@ -136,6 +138,7 @@ def _editing(view: RoadView) -> dict[str, Any]:
         "reasons": list(reasons),
         "locks": digits(np.select(list(reasons.values()), list(range(1, len(reasons) + 1)))),
         "singleLanes": digits(sides(network, network.lanes <= 1)),
+        "origins": digits(np.any([one.demand > 0 for one in view.result.instances], axis=0)),
         "mostRoads": settings.get("max_roads"),
         "mostLength": settings.get("max_length"),
         "isCustomized": bool(settings.get("customize")),

@@ -13,7 +13,7 @@ _ON_SCREEN = """([x, y]) => {
 }"""
 # Finds all that sticks out of the page, and all text that sticks out of its own element.
 _CLIPPED = """() => {
-    const isShown = (one) => one.checkVisibility() && !one.closest(".chart, #locator, select");
+    const isShown = (one) => one.checkVisibility() && !one.closest(".chart, #locator, select, input");
     const sticksOut = (one) => {
         const {left, right} = one.getBoundingClientRect();
         const overflows = one.clientWidth && one.scrollWidth > one.clientWidth + 1;

@@ -17,7 +17,7 @@ function checkLayers() {
     nodeLayer("Evacuees", homes, "circle", colours.evacuees, 12, { sizes, opacity: 0.6, kind: "evacuees" }),
     roadLayer("Cannot be reserved", fixed.filter((road) => !isDoubtful(road)), colours.road, 1),
     roadLayer("Guessed too narrow to reserve", fixed.filter(isDoubtful), colours.narrow, 2.4),
-    roadLayer("Can be reserved", data.reservable, colours.reservable, 3.4, { least: 2 }),
+    roadLayer("Can be reserved", data.reservable, colours.reservable, 2.6, { least: 1.6 }),
     guessedLayer(data.reservable.filter((road) => guessed.has(road)), colours.reservable),
     roadLayer(net.exits.length ? "No way out" : "Cut off", data.cutOff, colours.problem, 2),
     closedLayer(data.closed),

@@ -112,6 +112,25 @@ class Design {
     return roads.some((road) => this.lanes[road] & this.rules.singleLanes[road]);
   }
 
+  /** Return the nodes from which evacuees can still drive to an exit, if some lanes are reserved. */
+  withWayOut(lanes) {
+    const reached = new Set(net.exits);
+    for (const node of reached) {
+      for (const road of net.roadsAt(node)) {
+        const open = +net.sides[road] & ~(lanes[road] & this.rules.singleLanes[road]);
+        if (open & (net.to[road] === node ? FORWARD : REVERSE)) reached.add(net.otherEnd(road, node));
+      }
+    }
+    return reached;
+  }
+
+  /** List the places whose evacuees have a way out under the plan, and none under this design. */
+  get cutOff() {
+    if (!this.closesADirection(this.changed)) return [];
+    const reached = this.withWayOut(this.lanes);
+    return [...this.withWayOut(this.plan.lanes)].filter((node) => +this.rules.origins[node] && !reached.has(node));
+  }
+
   /** Name the plan's budgets that the design is over. */
   get brokenBudgets() {
     const roads = roadsOf(this.lanes);

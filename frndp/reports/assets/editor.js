@@ -121,8 +121,13 @@ class Editor {
     if (design) {
       const budgets = design.brokenBudgets;
       const tally = element("strong", changes ? `${count(changes, "road")} changed.` : "No changes yet.");
+      this.cutOff = design.cutOff;
+      const faults = [
+        this.cutOff.length && ` The design leaves evacuees no way out of ${count(this.cutOff.length, "place")}.`,
+        budgets.length && ` The design is over the plan's limit of ${budgets.join(" and ")}.`,
+      ];
       byId("changes").replaceChildren(tally, " The figures on this page are still the plan's. Save your design to value it.");
-      byId("hint").textContent = budgets.length ? `${hint} The design is over the plan's limit of ${budgets.join(" and ")}.` : hint;
+      byId("hint").replaceChildren(hint, ...faults.filter(Boolean).map((fault) => element("strong", fault, "problem")));
       byId("other-side").disabled = !this.last.some(([road]) => +net.sides[road] !== FORWARD);
       byId("undo").disabled = !design.history.length;
       byId("reset").disabled = !changes;
@@ -140,6 +145,7 @@ class Editor {
       roadLayer("Can be reserved", isFree.get(true) ?? [], colours.reservable, 1.1),
       closedLayer(scenario.closed),
       ...withSites(lanes, scenario),
+      nodeLayer("Evacuees cut off", this.cutOff, "ring", colours.problem, 20),
     ];
   }
 

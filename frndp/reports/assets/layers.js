@@ -1,7 +1,7 @@
 "use strict";
 
 /*
- * A map is a list of layers, painted in order. One that has a `name` is in the legend, unless it is empty.
+ * A map is a list of layers, painted in order. One that has a `name` is in the legend while it is in view.
  *
  * Strokes have `roads` or `lines`, a `colour` and a `width`. They may have a `least` width in pixels,
  * a `dash` in widths, an `opacity`, a `fill`, a `casing` colour, and a `shift` in pixels to their right.
@@ -9,7 +9,7 @@
  * a `kind`, and a name on the map if `isLabelled`. The legend is in the order of `rank`.
  */
 
-const DASHED = [1.6, 1.5];
+const DASHED = [1.7, 0.9];
 const DOTTED = [0.01, 2.2];
 const SITES = {
   exit: { name: "Exit", symbol: "square", size: 11 },

@@ -55,6 +55,7 @@ class Lettering {
   static MOST_NUMBERS = 45;
   static MOST_ARROWED = 400;
   static MOST_AVOIDED_SITES = 300;
+  static MOST_HIDDEN = 10; // cells of the plan's lines under a label
   static LINE_HEIGHT = 13; // pixels
   static LINE_LENGTH = 20; // characters of a site's name, which gets two lines at most
   static PIXELS_PER_SITE = 11000; // of the map's area, for each label
@@ -119,11 +120,11 @@ class Lettering {
       const seen = boxes.filter((box) => this.room.holds(box));
       if (seen.length <= Lettering.MOST_AVOIDED_SITES) seen.forEach((box) => this.room.mark(box));
     }
-    for (const { path } of routes.filter((route) => route.arrow !== "one-way")) {
+    for (const { path, shift = 0 } of routes.filter((route) => route.arrow !== "one-way")) {
       const step = Math.max(Room.CELL / path.length, 1e-3);
       for (let share = 0; share <= 1; share += step) {
         const { x, y } = this.at(path, share);
-        this.room.mark(Room.around([x, y], 2), Room.LINE);
+        this.room.mark(Room.around([x, y], 2 + shift), Room.LINE);
       }
     }
   }
@@ -181,7 +182,7 @@ class Lettering {
         if (this.labels.length >= this.area / Lettering.PIXELS_PER_SITE) return;
         if (named.has(node) || !this.room.holds(Room.around(centre, 0))) continue;
         named.add(node);
-        const lines = Lettering.wrapped(net.nodeNames[node] ?? net.ids[node]);
+        const lines = Lettering.wrapped(net.nodeNames[node] ?? net.nodeName(node));
         const box = this.beside(centre, layer.drawnSize / 2 + 4, Math.max(...lines.map(widthOf)), lines.length * Lettering.LINE_HEIGHT);
         if (!box) continue;
         this.room.mark([box[0] - 3, box[1] - 1, box[2] + 3, box[3] + 1]);
@@ -191,7 +192,7 @@ class Lettering {
     }
   }
 
-  /** Return the box at a gap from a point that hides least, if any has room. */
+  /** Return the box at a gap from a point that hides least, if any has room and hides little. */
   beside([x, y], gap, width, height) {
     const sides = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [-1, -1], [1, 1], [-1, 1]];
     const boxes = sides.map(([right, down]) => {
@@ -202,7 +203,7 @@ class Lettering {
     });
     const costs = boxes.map((box) => this.room.cost(box));
     const least = Math.min(...costs);
-    return least < Infinity ? boxes[costs.indexOf(least)] : null;
+    return least <= Lettering.MOST_HIDDEN ? boxes[costs.indexOf(least)] : null;
   }
 
   /** The lines are flush with the side that faces their marker. */

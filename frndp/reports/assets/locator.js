@@ -27,12 +27,14 @@ class Locator {
   }
 
   paint(side) {
-    const perPixel = Math.max(...net.extent) / (side - 8);
-    const [width, height] = net.extent.map((length) => Math.max(32, Math.round(length / perPixel + 8)));
+    const [west, south, east, north] = net.box;
+    const extent = [east - west, north - south];
+    const perPixel = Math.max(...extent) / (side - 8);
+    const [width, height] = extent.map((length) => Math.max(32, Math.round(length / perPixel + 8)));
     const [behind, roads] = this.host.querySelectorAll("canvas");
     const every = Math.ceil(net.roads.length / Locator.MOST_ROADS);
     this.side = side;
-    this.view = new View({ width, height, perPixel, x: net.extent[0] / 2, y: net.extent[1] / 2 });
+    this.view = new View({ width, height, perPixel, x: (west + east) / 2, y: (south + north) / 2 });
     Object.assign(this.host.style, { width: `${width}px`, height: `${height}px` });
     this.map.backdrop.paint(behind, this.view);
     const layer = roadLayer("", net.roads.filter((road) => road % every === 0), colours.soft, 0, { least: 0.35 });

@@ -34,7 +34,6 @@ class RoadMap {
   show(layers, routes = []) {
     this.layers = layers.filter((layer) => !isEmpty(layer));
     this.routes = routes;
-    this.drawLegend();
     this.view.measure();
     this.paint();
   }
@@ -47,7 +46,11 @@ class RoadMap {
     this.backdrop.paint(byId("backdrop"), view);
     const painter = new Painter(byId("roads"), view.width, view.height);
     const pen = clamp(Math.sqrt(net.usualSize / view.perPixel / 11), 0.45, 1.9);
-    for (const layer of this.layers) painter.layer(layer, view, pen);
+    const seen = [];
+    for (const layer of this.layers) {
+      if (painter.layer(layer, view, pen)) seen.push(layer);
+    }
+    this.drawLegend(seen);
     this.highlight([]);
     this.locator.draw();
     this.lettering.draw(this.backdrop.places(view));
@@ -59,8 +62,8 @@ class RoadMap {
     painter.layer(roadLayer("", roads, colours.ink, 11, { opacity: 0.25 }), this.view, 1);
   }
 
-  drawLegend() {
-    const named = grouped(this.layers, (layer) => (layer.name ? [layer.name] : []));
+  drawLegend(layers) {
+    const named = grouped(layers, (layer) => (layer.name ? [layer.name] : []));
     const items = [...named.values()].map(([first]) => first).sort((a, b) => (a.rank ?? 0) - (b.rank ?? 0));
     byId("legend").replaceChildren(...items.map((layer) => {
       const item = element("li");

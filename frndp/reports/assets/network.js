@@ -36,6 +36,10 @@ class Network {
     return box;
   }
 
+  static meet(box, other) {
+    return box[0] <= other[2] && other[0] <= box[2] && box[1] <= other[3] && other[1] <= box[3];
+  }
+
   point(node) {
     return [this.x[node], this.y[node]];
   }

@@ -9,6 +9,7 @@ class PlanPage {
     this.place = null;
     this.map = new RoadMap(this);
     this.editor = new Editor(this.map, () => this.draw());
+    if (data.stress) data.plans[0].weakest = data.stress.weakest; // In traffic, only a stress test finds it.
     addPlanFolds(this);
     byId("after").onclick = () => this.showTraffic(false);
     byId("before").onclick = () => this.showTraffic(true);

@@ -24,7 +24,7 @@ class Painter {
     this.context.lineCap = "round";
   }
 
-  /** Paint the part of a layer that is in view. The `pen` scales widths and sizes. */
+  /** Paint the part of a layer that is in view, and tell whether there is any. The `pen` scales widths and sizes. */
   layer(layer, view, pen) {
     if (layer.points) return this.markersInView(layer, view, pen);
     const box = view.box(20);
@@ -33,6 +33,7 @@ class Painter {
     const paths = lines.map(([xs, ys]) => xs.map((x, k) => view.pixel(x, ys[k])));
     const width = Math.max(layer.least ?? 0.5, layer.width * pen);
     this.strokes(layer, layer.shift ? paths.map((path) => Painter.shifted(path, layer.shift)) : paths, width);
+    return lines.some((line) => Network.meet(Network.boxOf([line]), view.box()));
   }
 
   /** The more markers are in view, the smaller they are, or they would hide the roads. */
@@ -44,6 +45,7 @@ class Painter {
     const scale = layer.sizes ? 1 : clamp(Math.min(room, 0.4 + 0.6 * pen), 0.35, 1.3);
     layer.drawnSize = layer.size * scale;
     for (const k of seen) this.marker(layer, pixels[k], layer.sizes?.[k] ?? layer.drawnSize);
+    return layer.points.some((point) => Network.meet([...point, ...point], view.box()));
   }
 
   strokes(style, paths, width) {

@@ -75,17 +75,18 @@ function differenceLayers(shown, other, [shownName, otherName, bothName]) {
   const all = [...new Set([...roadsOf(shown), ...roadsOf(other)])];
   const changed = all.filter((road) => shown[road] && other[road] && shown[road] !== other[road]);
   const isShownOnRight = (road) => shown[road] === FORWARD || other[road] === REVERSE;
-  const only = (name, colour, own, rival, sign) => [
-    laneLayer(name, all.filter((road) => own[road] && !rival[road]), colour, { width: 5, least: 4, casing: colours.paper, rank: -2 }),
+  const only = (name, own, rival, sign, style) => [
+    laneLayer(name, all.filter((road) => own[road] && !rival[road]), style.colour, { width: 5, least: 4, casing: colours.paper, rank: -2, ...style }),
     ...[true, false].map((isOnRight) => {
       const roads = changed.filter((road) => isShownOnRight(road) === isOnRight);
-      return roadLayer(name, roads, colour, 0, { least: 4, shift: (isOnRight ? 2.5 : -2.5) * sign, rank: -2 });
+      const lines = roads.map((road) => net.shape(road));
+      return roadLayer(name, roads, style.colour, 0, { lines, least: 4, shift: (isOnRight ? 2.5 : -2.5) * sign, rank: -2, ...style });
     }),
   ];
   return [
     laneLayer(bothName, all.filter((road) => shown[road] === other[road]), colours.reserved, { width: 3, least: 2.4, rank: -1 }),
-    ...only(otherName, colours.other, other, shown, -1),
-    ...only(shownName, colours.shown, shown, other, 1),
+    ...only(otherName, other, shown, -1, { colour: colours.other, dash: DASHED }), // The dashes serve the colour-blind.
+    ...only(shownName, shown, other, 1, { colour: colours.shown }),
   ];
 }
 

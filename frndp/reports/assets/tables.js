@@ -3,6 +3,7 @@
 /** A sortable table that shows its first rows, and all of them on request or on paper. */
 class SortableTable {
   static SHORT = 15;
+  static LONG_TEXT = 20; // characters
   static collator = new Intl.Collator("en", { numeric: true });
   static byHost = new Map();
 
@@ -17,7 +18,8 @@ class SortableTable {
     this.header = header.filter((_, k) => isUsed[k]);
     this.rows = rows.map((row) => ({ ...row, cells: row.cells.filter((_, k) => isUsed[k]) }));
     this.isNumeric = this.header.map((_, k) => this.rows.some((row) => typeof row.cells[k] === "number"));
-    this.titleColumn = +(this.header[0] === "No."); // It names the row.
+    this.isLong = this.header.map((_, k) => this.rows.some((row) => row.cells[k]?.length > SortableTable.LONG_TEXT));
+    this.isNumbered = this.header[0] === "No.";
     this.sorted = { column: -1, sign: 1 };
     this.isExpanded = false;
     SortableTable.byHost.set(host, this);
@@ -37,7 +39,7 @@ class SortableTable {
     this.drawnWidth = this.host.clientWidth;
     if (!this.rows.length) return this.host.replaceChildren(element("p", "None."));
     const isWhole = this.isExpanded || (folds.isOnPaper && !this.isRanking);
-    const table = element("table");
+    const table = element("table", undefined, this.isNumbered && "numbered");
     table.createTHead().insertRow().append(...this.header.map((_, column) => this.heading(column)));
     table.createTBody().append(...this.rows.slice(0, isWhole ? Infinity : SortableTable.SHORT).map((row) => this.row(row)));
     this.host.replaceChildren(table);
@@ -61,12 +63,13 @@ class SortableTable {
   row({ cells, choose }) {
     const row = element("tr");
     cells.forEach((value, column) => {
-      const text = String(value ?? "");
-      const cell = this.isNumeric[column] ? element("td", amount(value), "number") : element("td", text, text.length > 24 && "long");
-      cell.classList.toggle("title", column === this.titleColumn);
+      const cell = this.isNumeric[column] ? element("td", amount(value), "number") : element("td", value ?? "", this.isLong[column] && "long");
       cell.dataset.title = this.header[column];
       row.append(cell);
     });
+    const title = row.cells[+this.isNumbered]; // In a list, this heads the row, after any number.
+    title.classList.add("title");
+    title.dataset.title = this.isNumbered ? `${cells[0]}. ` : "";
     if (choose) {
       row.tabIndex = 0;
       row.onclick = () => choose();

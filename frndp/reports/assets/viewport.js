@@ -30,10 +30,9 @@ class Viewport extends View {
   /** The listener has the methods `moved`, `tapped` and `hovered`. */
   constructor(host, listener) {
     super({ host, listener });
-    this.wholeBox = [0, 0, ...net.extent];
     this.pointers = new Map();
     this.scrolledAt = -Infinity;
-    this.restingBox = this.wholeBox; // This stays fitted into view, until the user moves the map.
+    this.restingBox = net.box; // This stays fitted into view, until the user moves the map.
     this.measure();
     this.listen();
   }
@@ -54,7 +53,7 @@ class Viewport extends View {
   }
 
   get isWhole() {
-    return this.restingBox === this.wholeBox;
+    return this.restingBox === net.box;
   }
 
   /** Return the position that shows a box, clear of some pixels on the left and at the bottom. */
@@ -72,13 +71,13 @@ class Viewport extends View {
   }
 
   showWhole() {
-    this.moveTo({ restingBox: this.wholeBox });
+    this.moveTo({ restingBox: net.box });
   }
 
   /** Magnify about a pixel, which stays where it is. Zooming out ends at the whole map. */
   zoom(factor, left = this.width / 2, top = this.height / 2) {
     const perPixel = Math.max(this.perPixel / factor, net.usualSize / 2000);
-    if (factor < 1 && perPixel >= this.fitting(this.wholeBox).perPixel) return this.showWhole();
+    if (factor < 1 && perPixel >= this.fitting(net.box).perPixel) return this.showWhole();
     const [x, y] = this.point(left, top);
     this.moveTo({ x: x - (left - this.width / 2) * perPixel, y: y + (top - this.height / 2) * perPixel, perPixel });
   }

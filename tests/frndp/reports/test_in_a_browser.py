@@ -152,14 +152,14 @@ def test_the_map_is_painted_and_lettered(desk, street_plan):
     tab = desk.open(street_plan)
     row_3 = roads_of(street_plan.instance, "Row 3")
     assert desk.painted(f"net.middle({row_3[0]})") == COLOURS["reserved"]
-    pond = "[net.extent[0] * 7 / 8, net.extent[1] * 7 / 8]"
+    pond = "[net.box[2] * 7 / 8, net.box[3] * 7 / 8]"
     assert desk.painted(pond, "backdrop") == tab.evaluate("net.backdrop.colours.water").upper()
     assert tab.locator("#lettering .site").all_text_contents() == ["Infants"]
     assert tab.locator("#lettering .place").all_text_contents() == ["Southside"]
     assert "Row 3" in tab.locator("#lettering .street").all_text_contents()
     assert tab.locator("#lettering .lane").count() > 0
     assert desk.text("#credit") == "© OpenStreetMap contributors"
-    width = desk.spot("net.extent")[0] - desk.spot("[0, 0]")[0]
+    width = desk.spot("net.box.slice(2)")[0] - desk.spot("[0, 0]")[0]
     metres = float(desk.text("#scale").removesuffix(" m"))
     bar = tab.locator("#scale").bounding_box()["width"]
     assert bar / metres == pytest.approx(width / 889.6, rel=0.03)
@@ -173,7 +173,7 @@ def test_the_map_is_painted_and_lettered(desk, street_plan):
 
 def test_the_wheel_and_a_drag_move_the_map(desk, street_plan):
     tab = desk.open(street_plan)
-    junction = "[net.extent[0] / 4, net.extent[1] / 4]"
+    junction = "[net.box[2] / 4, net.box[3] / 4]"
     x, y = map(round, desk.spot(junction))
     scale = tab.evaluate("map.view.perPixel")
     tab.mouse.move(x, y)
@@ -189,7 +189,7 @@ def test_the_wheel_and_a_drag_move_the_map(desk, street_plan):
 
 def test_two_fingers_zoom_the_map(phone, street_plan):
     tab = phone.open(street_plan)
-    x, y = phone.spot("net.extent.map((side) => side / 2)")
+    x, y = phone.spot("net.box.slice(2).map((side) => side / 2)")
     scale = tab.evaluate("map.view.perPixel")
     screen = tab.context.new_cdp_session(tab)
     for kind, gap in (("touchStart", 30), ("touchMove", 60), ("touchMove", 90)):
@@ -226,7 +226,7 @@ def test_a_design_edited_on_the_page_is_saved_and_evaluated(reader, street_map, 
     assert reader.clipped() == []
     code, out, error = cli("evaluate", "plan.json", "--design", file, "--out", "valued.json")
     assert (code, error) == (0, "")
-    assert out.startswith("Your design")
+    assert "Your design is" in out
     valued = [town.link_index[link] for link in lanes(frndp.Result.load("valued.json"))]
     assert sorted(town.road_of[valued]) == sorted([*row_3, row_5[2]])
     assert set(town.reverse_link[eastwards]) < set(valued)
@@ -278,6 +278,34 @@ def test_the_page_says_why_a_road_cannot_be_switched(desk):
     desk.click_road(4)
     assert desk.drawn("Switched on") == [4]
     assert "over the plan's limit of 1 road" in desk.text("#hint")
+
+
+def test_the_page_warns_of_an_edit_that_cuts_evacuees_off(desk):
+    links = [(0, 1, 1, 100, 1), (1, 0, 1, 100, 1)]
+    town = network(links, x=[0, 1], y=[0, 0], demand=[9, 0], is_exit={1}, is_target={0})
+    plan = frndp.evaluate(town, **ONE_SIDE)
+    desk.open(plan)
+    desk.press("#edit")
+    desk.click_road(0)
+    assert desk.text("#hint").endswith("reserved westbound. That closes a direction to the public.")
+    desk.press("#other-side")
+    assert "leaves evacuees no way out of 1 place" in desk.text("#hint")
+    assert desk.drawn("Evacuees cut off") == [0]
+    assert "cuts off the evacuees" in frndp.evaluate(plan, desk.download("#save-design")).message
+
+
+def test_a_small_plan_in_a_large_town_is_shown_close_up(phone):
+    """The town is one street of 300 roads, and the plan has the first ten."""
+    links = [(node + 1, node, 1, 100, 2) for node in range(300)]
+    places = {"x": range(301), "y": np.arange(301) % 2, "is_exit": {0}, "is_target": {10}}
+    town = network(links, demand=np.arange(301) == 300, **places)
+    tab = phone.open(frndp.evaluate(town, [link[:2] for link in links[:10]]))
+    start, end = (phone.spot(f"net.point({node})")[0] for node in (0, 10))
+    assert 0 < start < start + PHONE["width"] / 2 < end < PHONE["width"]
+    assert "Reserved lane" in phone.legend()
+    phone.press("#locator")
+    tab.wait_for_selector("#locator", state="hidden")
+    assert phone.spot("net.point(300)")[0] < PHONE["width"]
 
 
 def test_compared_plans_get_a_map_of_where_they_differ(desk, clinic_plan):
@@ -383,6 +411,7 @@ def test_the_page_maps_backups_closures_and_the_weakest_road(desk):
     assert len(desk.cells("scenarios")) == 2
 
 
+@pytest.mark.slow
 def test_a_tradeoff_has_units_and_opens_on_its_knee(phone, demo_plan):
     def plan(response, total):
         routes = [route | {"response_time": response} for route in demo_plan.routes]
@@ -446,7 +475,7 @@ def test_an_area_drawn_on_the_check_page_is_saved_and_read(reader, street_map):
     for tool, points in (("#add-target", [(3, 3.6)]), ("#draw-area", corners)):
         reader.press(tool)
         for x, y in points:
-            reader.click_map(f"[net.extent[0] * {(x - 1) / 4}, net.extent[1] * {(y - 1) / 4}]")
+            reader.click_map(f"[net.box[2] * {(x - 1) / 4}, net.box[3] * {(y - 1) / 4}]")
     reader.press("#undo")
     tab.fill("#drawn input", HOSTILE)
     area, sites = (reader.download(f"#save-{what}") for what in ("area", "sites"))
