@@ -13,7 +13,8 @@ _ON_SCREEN = """([x, y]) => {
 }"""
 # Finds all that sticks out of the page, and all text that sticks out of its own element.
 _CLIPPED = """() => {
-    const isShown = (one) => one.checkVisibility() && !one.closest(".chart, #locator, select, input");
+    const mayCrop = ".chart, #locator, select, input";
+    const isShown = (one) => one.checkVisibility() && !one.closest(mayCrop);
     const sticksOut = (one) => {
         const {left, right} = one.getBoundingClientRect();
         const overflows = one.clientWidth && one.scrollWidth > one.clientWidth + 1;
