@@ -170,25 +170,28 @@ class Lettering {
     }
   }
 
-  /** Label the targets and hospitals in view, in their order, for as long as the map stays clear. */
+  /** Label the hospitals and targets in view. Where they are too many to name all, a few are enough. */
   sites() {
     const widthOf = this.measurer("site");
-    const named = new Set();
-    this.labels = [];
     const layers = this.map.layers.filter((layer) => layer.isLabelled);
-    for (const layer of layers) {
-      for (const node of layer.nodes) {
-        const centre = this.view.pixel(...net.point(node));
-        if (this.labels.length >= this.area / Lettering.PIXELS_PER_SITE) return;
-        if (named.has(node) || !this.room.holds(Room.around(centre, 0))) continue;
-        named.add(node);
-        const lines = Lettering.wrapped(net.nodeNames[node] ?? net.nodeName(node));
-        const box = this.beside(centre, layer.drawnSize / 2 + 4, Math.max(...lines.map(widthOf)), lines.length * Lettering.LINE_HEIGHT);
-        if (!box) continue;
-        this.room.mark([box[0] - 3, box[1] - 1, box[2] + 3, box[3] + 1]);
-        this.labels.push({ box, layer: layers.findLast((one) => one.nodes.includes(node)), node });
-        this.label(lines, box, centre);
-      }
+    const isSeen = (node) => this.room.holds(Room.around(this.view.pixel(...net.point(node)), 0));
+    const layerOf = new Map(layers.flatMap((layer) => layer.nodes.filter(isSeen).map((node) => [node, layer])));
+    const room = this.area / Lettering.PIXELS_PER_SITE;
+    const most = layerOf.size > 2 * room ? room / 3 : room;
+    this.labels = [];
+    // A map's nodes are often in order of place, so a stride through them spreads the labels out.
+    const stride = Math.ceil(layerOf.size / most);
+    const hospitals = new Set(layers.find((layer) => layer.kind === "hospital")?.nodes);
+    const order = new Map([...layerOf.keys()].map((node, k) => [node, hospitals.has(node) ? -1 : k % stride]));
+    for (const [node, layer] of [...layerOf].sort(([a], [b]) => order.get(a) - order.get(b))) {
+      if (this.labels.length >= most) return;
+      const centre = this.view.pixel(...net.point(node));
+      const lines = Lettering.wrapped(net.nodeNames[node] ?? net.nodeName(node));
+      const box = this.beside(centre, layer.drawnSize / 2 + 4, Math.max(...lines.map(widthOf)), lines.length * Lettering.LINE_HEIGHT);
+      if (!box) continue;
+      this.room.mark([box[0] - 3, box[1] - 1, box[2] + 3, box[3] + 1]);
+      this.labels.push({ box, layer, node });
+      this.label(lines, box, centre);
     }
   }
 

@@ -19,10 +19,10 @@ function sitesOf(scenario) {
   return siteLayers(scenario.targets.map((target) => target.node), scenario.hospitals);
 }
 
-/** Put the sites over some lanes, unless they are so many that they would hide them. */
+/** Put the sites over some lanes, but for any kind of which there are so many that they would hide them. */
 function withSites(lanes, scenario) {
-  const isCrowded = scenario.targets.length + net.exits.length > 150;
-  return isCrowded ? [...sitesOf(scenario), ...lanes] : [...lanes, ...sitesOf(scenario)];
+  const byCrowding = grouped(sitesOf(scenario), (layer) => [layer.nodes.length > 150]);
+  return [...(byCrowding.get(true) ?? []), ...lanes, ...(byCrowding.get(false) ?? [])];
 }
 
 /** Return a layer for each class of load. These come last in the legend. */
