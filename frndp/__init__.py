@@ -66,7 +66,8 @@ _NAMES_BY_MODULE = {
     "exact.parameters": ["BoundParameters", "TreeParameters", "TurnParameters"],
     "frndp.api": ["solve"],
     "frndp.checking": ["Check", "check"],
-    "frndp.comparison": ["Comparison", "compare"],
+    "frndp.comparing": ["compare"],
+    "frndp.comparison": ["Comparison"],
     "frndp.evaluating": ["evaluate"],
     "frndp.exporting": ["export"],
     "frndp.frontier": ["tradeoff"],
@@ -102,7 +103,8 @@ if TYPE_CHECKING:
     from exact.parameters import BoundParameters, TreeParameters, TurnParameters
     from frndp.api import solve
     from frndp.checking import Check, check
-    from frndp.comparison import Comparison, compare
+    from frndp.comparing import compare
+    from frndp.comparison import Comparison
     from frndp.evaluating import evaluate
     from frndp.exporting import export
     from frndp.frontier import tradeoff

@@ -7,7 +7,7 @@ import os
 import runpy
 import types
 import typing
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ from frndp.clashes import refuse_clashes
 from frndp.keywords import Hook, ProblemSource
 from frndp.methods import find_method, method_label
 from frndp.tuning import method_parameters
-from instances import InputError, Instance, OptionError
+from instances import InputError, Instance, OptionError, Source
 from instances.errors import some
 from models.compiler.compiled import CompiledProblem
 from models.compiler.registry import is_stock
@@ -62,19 +62,13 @@ def make_problem(
         if given:
             raise OptionError(f"a Problem has its own {some(given)}")
         return source, others
-    sources = source if isinstance(source, list | tuple) else [source]
     routes = given.pop("routes", None)
     if given.get("responders") == "in-traffic" and routes not in (None, "both"):
         raise OptionError(
             f"routes (--routes {routes}) has no meaning for responders in traffic: a round trip "
             "goes both ways"
         )
-    scenarios = [
-        scenario
-        if isinstance(scenario, Instance) and routes in (None, scenario.routes)
-        else instances.read(scenario, routes=routes)
-        for scenario in sources
-    ]
+    scenarios = read_scenarios(source, routes)
     for scenario in scenarios:
         if not scenario.is_exit.any():
             raise InputError(
@@ -84,6 +78,17 @@ def make_problem(
     if isinstance(given.get("customize"), str | os.PathLike):
         given["customize"] = _load_hook(Path(given["customize"]))
     return Problem(scenarios, rules, **given), others
+
+
+def read_scenarios(source: Source | Sequence[Source], routes: str | None) -> list[Instance]:
+    """Read an instance or a list of them, with ``routes`` in place of their own if it is given."""
+    sources = source if isinstance(source, list | tuple) else [source]
+    return [
+        scenario
+        if isinstance(scenario, Instance) and routes in (None, scenario.routes)
+        else instances.read(scenario, routes=routes)
+        for scenario in sources
+    ]
 
 
 def _load_hook(path: Path) -> Hook:

@@ -1,41 +1,29 @@
-"""This module holds ``compare``, and the ``Comparison`` that sets results side by side."""
+"""This module holds the ``Comparison``, which sets results side by side."""
 
 from __future__ import annotations
 
-import json
-import os
-import re
-import warnings
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+import textwrap
+from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, cast
 
-from frndp.api import solve
-from frndp.arguments import make_problem
-from frndp.keywords import MethodName, Number, ProblemSource, SearchKeywords
-from frndp.methods import find_method
-from frndp.reports.roads import is_in_traffic
-from frndp.reports.rules import rules_in_force
-from frndp.reports.tradeoffs import caveats, chart_of, differences
-from frndp.reports.words import amount, text_table
+from frndp.comparison_folders import file_names, read_folder, write_folder
+from frndp.reports import comparisons
+from frndp.reports.searches import best_run, counted_runs
+from frndp.reports.tradeoffs import caveats, chart_of
+from frndp.reports.typesetting import TERMINAL_WIDTH, latex_table, markdown_table
+from frndp.reports.words import count, without_flags
 from frndp.result import File, Result
-from instances import InputError, OptionError, UnsupportedError
-from instances.errors import InputWarning
-from instances.formats.files import check_writable, read_text, write_csv, write_text
-from models.runtime.interrupts import catching_signals
+from instances import InputError
+from instances.formats.files import check_writable, write_csv, write_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 1
-_INDEX = "comparison.json"
-_KINDS = ("compare", "tradeoff")
-
 
 @dataclass(frozen=True)
 class Comparison:
-    """A comparison holds several results on one network.
+    """A comparison holds several results on one network, or on each of several instances.
 
     :func:`compare` and :func:`tradeoff` return one. Make one yourself to compare results that you
     already have.
@@ -48,11 +36,17 @@ class Comparison:
         Whether the results are those of several methods, or the plans of a frontier.
     refusals : dict of str, optional
         For each method that did not run, the reason why.
+    rows : dict of (str, str), optional
+        For the label of each result and refusal, the names of its instance and its method. Results
+        with the same two names are repeats. By default, all results are on one instance, and each
+        label names a method.
+    skipped : int, default 0
+        The number of runs that were not made because the comparison was interrupted.
 
     Raises
     ------
     InputError
-        If there are no results, or they are not all on the same network.
+        If there are no results, or those of one instance are not all on the same network.
 
     Examples
     --------
@@ -66,14 +60,28 @@ class Comparison:
     results: dict[str, Result]
     kind: str = "compare"
     refusals: dict[str, str] = field(default_factory=dict)
+    rows: dict[str, tuple[str, str]] = field(default_factory=dict)
+    skipped: int = 0
 
     def __post_init__(self) -> None:
-        networks = {
-            (network.node_ids, network.tail.tobytes(), network.head.tobytes())
-            for network in (result.instance for result in self.results.values())
-        }
-        if len(networks) != 1:
+        if self.rows and (missing := self.results.keys() - self.rows.keys()):
+            raise InputError(f"a comparison's rows do not say whose result {min(missing)} is")
+        grid = self._grid()
+        if not grid or not all(map(_share_a_network, grid.values())):
             raise InputError("a comparison needs results that are all on the same network")
+
+    def _grid(self) -> dict[str, dict[str, list[Result]]]:
+        """Return the results by instance and method."""
+        grid: dict[str, dict[str, list[Result]]] = {}
+        for label, result in self.results.items():
+            instance, method = self._row(label)
+            grid.setdefault(instance, {}).setdefault(method, []).append(result)
+        return grid
+
+    def _row(self, label: str) -> tuple[str, str]:
+        if label in self.rows:
+            return self.rows[label]
+        return next(iter(self.results.values())).instance.name, label
 
     def table(self) -> dict[str, list[Any]]:
         """Return the results' main figures as a table.
@@ -97,41 +105,58 @@ class Comparison:
         >>> comparison.table()["status"]
         ['optimal', 'optimal']
         """
-        results = self.results.values()
-        table: dict[str, list[Any]] = {
-            "plan" if self.kind == "tradeoff" else "method": list(self.results),
-            "status": [result.status for result in results],
-        }
-        table |= differences(results)
-        is_frontier_in_traffic = self.kind == "tradeoff" and any(map(is_in_traffic, results))
-        if is_frontier_in_traffic:
-            table["response_weight"] = [plan.settings.get("response_weight") for plan in results]
-        if any(result.objective_parts for result in results):
-            table["objective"] = [result.objective for result in results]
-        table |= {
-            "evacuation_time": [result.evacuation_time for result in results],
-            "lower_bound": [result.lower_bound for result in results],
-            "gap_percent": [None if result.gap is None else 100 * result.gap for result in results],
-        }
-        if not all(map(is_in_traffic, results)):
-            responses = [result.response_times for result in results]
-            table["worst_response"] = [max(times, default=None) for times in responses]
-            table["mean_response"] = [sum(one) / len(one) if one else None for one in responses]
-        if any(result.round_trips or is_in_traffic(result) for result in results):
-            table["mean_round_trip"] = [result.mean_round_trip for result in results]
-            table["worst_round_trip"] = [result.worst_round_trip for result in results]
-        table["roads"] = [len(result.reserved) for result in results]
-        table["seconds"] = [round(result.seconds, 1) for result in results]
-        if is_frontier_in_traffic and (chart := chart_of(self.results, self.kind)):
-            notes = {point.label: point.note for point in chart.points}
-            table["note"] = [notes.get(label, "") for label in self.results]
-            # The frontier's own two figures come first.
-            leading = ("plan", "mean_round_trip", "evacuation_time", "worst_round_trip", "roads")
-            table = {name: table[name] for name in leading} | table
-        return table
+        return comparisons.plan_table(self.results, self.kind)
 
-    def summary(self) -> str:
+    def runs(self) -> dict[str, list[Any]]:
+        """Return what each single run reached, and the time and work that it took.
+
+        Returns
+        -------
+        dict of list
+            The columns ``instance``, ``method``, ``seed``, ``status``, ``objective``, ``bound``,
+            ``gap_percent``, ``seconds_to_best``, ``seconds``, ``equilibria``, ``nodes``, ``seeds``,
+            ``basis_size``, ``inner_basis_size`` and ``interrupted``. A figure that does not apply
+            to a method, or that an older file lacks, is None.
+
+        Examples
+        --------
+        >>> import frndp
+        >>> runs = frndp.compare("four-node", ["gaga"], repeats=2, seeds=3).runs()
+        >>> runs["seed"], runs["seeds"], runs["nodes"]
+        ([0, 1], [3, 3], [None, None])
+        """
+        return comparisons.run_table(self._grid())
+
+    def statistics(self) -> dict[str, list[Any]]:
+        """Return a paper's table, with a row for each instance and method.
+
+        A run that was interrupted is left out, unless its row has no other.
+
+        Returns
+        -------
+        dict of list
+            The columns ``instance``, ``method`` and the best ``status``; the numbers of ``runs``,
+            of those with ``plans`` and of those proven ``optimal``; the ``best`` objective, the
+            ``mean`` and the sample's standard deviation ``sd``; and the columns of :meth:`runs`
+            from ``bound`` to ``inner_basis_size``, as means over the runs that have them.
+
+        Examples
+        --------
+        >>> import frndp
+        >>> table = frndp.compare("four-node", ["enumerate", "bb"], repeats=2).statistics()
+        >>> table["method"], table["optimal"], [round(mean) for mean in table["mean"]]
+        (['enumerate', 'bb'], [2, 2], [247, 247])
+        """
+        return comparisons.method_table(self._grid())
+
+    def summary(self, *, details: bool = False) -> str:
         """Return the text that the command line prints.
+
+        Parameters
+        ----------
+        details : bool, default False
+            Show both :meth:`statistics` and :meth:`table`. Otherwise, what :func:`compare` made
+            shows the first, and any other comparison the second.
 
         Returns
         -------
@@ -143,29 +168,38 @@ class Comparison:
         >>> import frndp
         >>> comparison = frndp.compare("four-node", ["enumerate", "bb"])
         >>> print(comparison.summary())
-        method     status   evacuation time ...
+        method     objective    bound    gap  to best ...
         """
-        table = self.table()
-        rows = [
-            [cell if isinstance(cell, str) else amount(cell) for cell in row]
-            for row in zip(*table.values(), strict=True)
+        shows_methods = details or bool(self.rows)
+        tables = [comparisons.method_text(self._grid())] if shows_methods else []
+        if details or not self.rows:
+            tables.append(comparisons.plan_text(self.results, self.kind))
+        notes = [
+            textwrap.fill(note, TERMINAL_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+            for note in self._notes(on_methods=shows_methods)
         ]
-        remarks = [
-            f"{label}: {result.message}" for label, result in self.results.items() if result.message
-        ]
-        remarks += [f"{label} did not run: {reason}" for label, reason in self.refusals.items()]
-        remarks += caveats(self.results.values())
-        first, *others = [rules_in_force(result) for result in self.results.values()] or [[]]
-        common = [rule for rule in first if all(rule in rules for rules in others)]
-        if common:
-            remarks.append(f"Rules: {'; '.join(common)}.")
-        header = [name.replace("_percent", " %").replace("_", " ") for name in table]
-        return "\n".join([text_table(header, rows), *remarks])
+        return "\n".join(["\n\n".join(tables), *notes])
+
+    def _notes(self, *, on_methods: bool) -> list[str]:
+        """List what is said below a table."""
+        grid = self._grid()
+        notes = comparisons.messages(grid)
+        notes += [f"{label} did not run: {reason}" for label, reason in self.refusals.items()]
+        if on_methods:
+            notes += comparisons.method_notes(grid)
+        if self.skipped:
+            notes.append(f"The comparison was ended with {count(self.skipped, 'run')} still to go.")
+        notes += comparisons.scenario_notes(grid) if self.rows else caveats(self.results.values())
+        return notes + comparisons.shared_rules(grid)
+
+    def _notes_for_files(self) -> list[str]:
+        return list(filter(None, map(without_flags, self._notes(on_methods=True))))
 
     def plot(self, path: File | None = None) -> Figure:
-        """Draw the frontier of a trade-off, or else each method's progress.
+        """Draw the frontier of a trade-off, or else each run's objective and bound against time.
 
-        Results whose objectives do not compare are drawn by round trip and evacuation time.
+        Each instance has a panel. Results whose objectives do not compare are drawn by round trip
+        and evacuation time.
 
         Parameters
         ----------
@@ -186,16 +220,16 @@ class Comparison:
         from frndp.reports import figures
         from frndp.reports.histories import history_figure
 
-        chart = chart_of(self.results, self.kind)
-        figure = (
-            figures.tradeoff_figure(chart)
-            if chart
-            else history_figure({"": {name: [one] for name, one in self.results.items()}})
-        )
+        chart = None if self.rows else chart_of(self.results, self.kind)
+        figure = figures.tradeoff_figure(chart) if chart else history_figure(self._grid())
         return figures.save_figure(figure, path)
 
     def save_report(self, path: File) -> None:
         """Write one HTML page on which each plan can be chosen.
+
+        Of repeated runs, the page shows each method's best. With several instances, it has a
+        paper's table and the plot instead, and links to such a page for each instance. Those go
+        into a folder beside it: ``NAME-pages`` for ``NAME.html``.
 
         Parameters
         ----------
@@ -208,12 +242,41 @@ class Comparison:
         >>> comparison = frndp.compare("four-node", ["enumerate", "bb"])
         >>> comparison.save_report("comparison.html")
         """
+        from frndp.reports.contents import write_contents
         from frndp.reports.page import write_page
 
-        write_page(path, list(self.results.values()), self)
+        grid = self._grid()
+        if len(grid) == 1:
+            shown = self._best_runs(*grid)
+            write_page(path, list(shown.results.values()), shown)
+            return
+        folder = Path(path).with_name(f"{Path(path).stem}-pages")
+        check_writable(folder, folder=True)
+        pages = {instance: folder / name for instance, name in file_names(grid, ".html").items()}
+        for instance, page in pages.items():
+            self._best_runs(instance).save_report(page)
+        write_contents(path, grid, self._notes_for_files(), pages)
+
+    def _best_runs(self, instance: str) -> Comparison:
+        """Return the comparison of each method's best run on one instance."""
+        if not self.rows:
+            return self
+        results = {}
+        for method, runs in self._grid()[instance].items():
+            best = cast(Result, best_run(counted_runs(runs)))
+            results[method if len(runs) == 1 else f"{method}, best of {len(runs)}"] = best
+        refusals = {
+            self._row(label)[1]: reason
+            for label, reason in self.refusals.items()
+            if self._row(label)[0] == instance
+        }
+        return Comparison(results, self.kind, refusals)
 
     def save(self, folder: File) -> None:
         """Write a result file for each plan, the table, the plot, and an index for :meth:`load`.
+
+        A comparison of methods also gets :meth:`runs` as ``runs.csv``, and :meth:`statistics` as
+        ``table.csv``, ``table.md`` and ``table.tex``.
 
         Parameters
         ----------
@@ -227,21 +290,15 @@ class Comparison:
         >>> comparison.save("comparison")
         """
         check_writable(folder, folder=True)
-        files: dict[str, str] = {}
-        for label, result in self.results.items():
-            name = re.sub(r"[^\w-]+", "-", label).lower()
-            while f"{name}.json" in (*files.values(), _INDEX):
-                name += "_"
-            files[label] = f"{name}.json"
-            result.save(Path(folder, files[label]))
-        index = {
-            "format_version": FORMAT_VERSION,
-            "kind": self.kind,
-            "results": files,
-            "refusals": self.refusals,
-        }
-        write_text(Path(folder, _INDEX), json.dumps(index, indent=2) + "\n")
+        write_folder(folder, {entry.name: getattr(self, entry.name) for entry in fields(self)})
         write_csv(Path(folder, f"{self.kind}.csv"), self.table())
+        if self.kind == "compare":
+            write_csv(Path(folder, "runs.csv"), self.runs())
+            write_csv(Path(folder, "table.csv"), self.statistics())
+            names, figures = comparisons.method_cells(self._grid())
+            notes = self._notes_for_files()
+            write_text(Path(folder, "table.md"), markdown_table(names, figures, notes))
+            write_text(Path(folder, "table.tex"), latex_table(names, figures, notes))
         self.plot(Path(folder, f"{self.kind}.png"))
 
     @classmethod
@@ -271,104 +328,9 @@ class Comparison:
         >>> list(frndp.Comparison.load("comparison").results)
         ['enumerate', 'bb']
         """
-        path = Path(folder, _INDEX)
-        try:
-            index = json.loads(read_text(path))
-            if index["format_version"] > FORMAT_VERSION:
-                raise InputError(f"{path}: written by a newer frndp; upgrade to read it")
-            if index["kind"] not in _KINDS:  # It names the files that save writes.
-                raise InputError(f"{path}: its kind must be {' or '.join(_KINDS)}")
-            listed = {label: _listed_file(path, name) for label, name in index["results"].items()}
-            results = {label: Result.load(file) for label, file in listed.items()}
-            return cls(results, index["kind"], dict(index["refusals"]))
-        except InputError:
-            raise
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-            raise InputError(f"{path}: not the index of a comparison ({error!r})") from None
+        return cls(**read_folder(folder))
 
 
-def _listed_file(index: Path, name: str) -> Path:
-    """Return the path of a result that an index lists, if it lies in the index's own folder."""
-    file = index.parent / name
-    is_inside = Path(os.path.realpath(file)).parent == index.parent.resolve()
-    if file.name != name or not is_inside or (file.exists() and not file.is_file()):
-        raise InputError(f"{index}: {name!r} is not a file in its folder, and is not followed")
-    return file
-
-
-@catching_signals()
-def compare(
-    instance: ProblemSource,
-    methods: Iterable[MethodName] = ("gaga", "bb"),
-    *,
-    time_limit: Number | None = 10.0,
-    **options: Unpack[SearchKeywords],
-) -> Comparison:
-    """Run several methods on one problem, each under the same time limit.
-
-    A method that cannot take the problem is listed with its reason, and the rest go on. Ctrl-C or
-    SIGTERM ends the method that is running, and skips the rest.
-
-    Parameters
-    ----------
-    instance : Instance, Source, list of them, or Problem
-        The instance or scenarios, as :func:`solve` takes them.
-    methods : iterable of str, default ("gaga", "bb")
-        Each is a method's name, ``name:paper`` or ``name:solver``, such as ``"kkt:scip"``.
-    time_limit : float or None, default 10
-        The seconds that each method gets. With None, each has its default.
-    **options : SearchKeywords
-        Any other keyword of :func:`solve`. Every method gets them all, so an option or a group of
-        ``parameters`` must be one that all the methods have.
-
-    Returns
-    -------
-    Comparison
-        The results, labelled as in ``methods``.
-
-    Raises
-    ------
-    InputError
-        If an instance or a design has faults.
-    OptionError
-        If any method refuses a keyword, or if no method can take the problem.
-
-    Examples
-    --------
-    >>> import frndp
-    >>> comparison = frndp.compare("four-node", ["enumerate", "bb"], max_detour=2)
-    >>> {label: round(plan.objective, 1) for label, plan in comparison.results.items()}
-    {'enumerate': 246.7, 'bb': 246.7}
-    """
-    choices = {label: _method_keywords(label) for label in methods}
-    problem, others = make_problem(instance, options)
-    if others.pop("method", None) is not None:
-        message = "compare runs the methods that are listed in methods, and leaves method unused"
-        warnings.warn(message, InputWarning, stacklevel=2)
-    results = {}
-    refusals = {}
-    for label, choice in choices.items():
-        try:
-            results[label] = solve(problem, time_limit=time_limit, **(others | choice))
-        except UnsupportedError as error:
-            refusals[label] = str(error)
-            continue
-        if results[label].interrupted:
-            break
-    if not results:
-        lines = [f"{label}: {reason}" for label, reason in refusals.items()]
-        raise OptionError("\n".join(lines) or "name a method")
-    return Comparison(results, "compare", refusals)
-
-
-def _method_keywords(label: str) -> dict[str, Any]:
-    """Turn ``name``, ``name:paper`` or ``name:solver`` into keywords of ``solve``."""
-    method, _, variant = label.partition(":")
-    find_method(method, "paper" if variant == "paper" else "default")
-    if not variant:
-        return {"method": method}
-    if variant == "paper":
-        return {"method": method, "preset": variant}
-    if method not in ("auto", "bb", "kkt"):
-        raise OptionError(f"{label}: {method} takes no solver")
-    return {"method": method, "solver": variant}
+def _share_a_network(by_method: dict[str, list[Result]]) -> bool:
+    networks = [run.instance for runs in by_method.values() for run in runs]
+    return len({(one.node_ids, one.tail.tobytes(), one.head.tobytes()) for one in networks}) == 1

@@ -118,7 +118,7 @@ def tradeoff(arguments: Arguments) -> int:
 
 
 def compare(arguments: Arguments) -> int:
-    """Run several methods under one time limit."""
+    """Run several methods under one time limit, on one instance or several."""
     return _search_for_several(arguments, frndp.compare)
 
 
@@ -133,8 +133,6 @@ def report(arguments: Arguments) -> int:
         return 0
     if outputs.paths.keys() & {"geojson", "geopackage", "sheet", "tables"}:
         raise OptionError("--geojson, --geopackage, --sheet and --tables take one result at a time")
-    if outputs.wants_details:
-        raise OptionError("--details takes one result at a time")
     labels = [path.stem for path in paths]
     labels = labels if len(set(labels)) == len(labels) else list(map(str, paths))
     if others:

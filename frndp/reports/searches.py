@@ -101,35 +101,47 @@ def _mean(values: Iterable[float | None]) -> float | None:
     return statistics.mean(known) if known else None
 
 
-def search_cells(figures: Figures, *, is_repeated: bool, units: bool = True) -> dict[str, str]:
+def search_cells(figures: Figures, *, is_repeated: bool) -> dict[str, str]:
     """Format the figures of :func:`repeated_figures`, and return them by their headings.
 
-    With ``units``, cells hold their units and headings are short, as suits a terminal. Otherwise
-    the headings hold them. Where there is no plan, the status stands in for the objective.
+    Where there is no plan, the status stands in for the objective.
     """
     best = figures["best"]
     scale = figures["bound"] if best is None else best
     cells = {"best" if is_repeated else "objective": _value(best, scale) or figures["status"]}
     if is_repeated:
         cells["mean"] = _value(figures["mean"], scale)
-        cells["sd"] = _value(figures["sd"], scale)
-    cells["bound"] = _value(figures["bound"], scale)
+        cells["sd (%)"] = _spread(figures["sd"], figures["mean"])
     gap = "" if figures["gap_percent"] is None else percent_up(figures["gap_percent"] / 100)
-    for short, long, unit, text in (
-        ("gap", "gap (%)", "%", gap.removesuffix("%")),
-        ("to best", "to best (s)", " s", _seconds(figures["seconds_to_best"])),
-        ("total", "total (s)", " s", _seconds(figures["seconds"])),
-    ):
-        cells[short if units else long] = text + unit if text and units else text
-    for name in ("equilibria", "nodes", "seeds"):
-        cells[name] = _count(figures[name])
     sizes = (_count(figures["basis_size"]), _count(figures["inner_basis_size"]))
-    cells["basis"] = "+".join(filter(None, sizes))
-    return cells
+    return cells | {
+        "bound": _value(figures["bound"], scale),
+        "gap (%)": gap.removesuffix("%"),
+        "to best (s)": _seconds(figures["seconds_to_best"]),
+        "total (s)": _seconds(figures["seconds"]),
+        "equilibria": _count(figures["equilibria"]),
+        "nodes": _count(figures["nodes"]),
+        "seeds": _count(figures["seeds"]),
+        "basis": "+".join(filter(None, sizes)),
+    }
+
+
+def with_units_in_cells(cells: dict[str, str]) -> dict[str, str]:
+    """Move the units from the headings to the cells, which makes a narrower table."""
+    moved = {}
+    for heading, cell in cells.items():
+        name, _, unit = heading.removesuffix(")").partition(" (")
+        moved[name] = cell and cell + {"": "", "%": "%", "s": " s"}[unit]
+    return moved
+
+
+def _spread(deviation: float | None, mean: float | None) -> str:
+    """Format a standard deviation as a percentage of the mean."""
+    return "" if deviation is None or not mean else f"{100 * deviation / abs(mean):,.2f}"
 
 
 def _value(value: float | None, scale: float | None) -> str:
-    """Format an objective, a bound or a spread with the decimals that suit ``scale``."""
+    """Format an objective or a bound with the decimals that suit ``scale``."""
     if value is None:
         return ""
     size = abs(scale or value)
@@ -157,6 +169,6 @@ def _count(number: float | None) -> str:
 
 def search_lines(result: Result) -> list[str]:
     """Return one run's table for a terminal, as a line of headings and a line of figures."""
-    cells = search_cells(repeated_figures([result]), is_repeated=False)
+    cells = with_units_in_cells(search_cells(repeated_figures([result]), is_repeated=False))
     widths = [max(len(heading), len(cell)) for heading, cell in cells.items()]
     return ["  ".join(map(str.rjust, line, widths)).rstrip() for line in (cells, cells.values())]

@@ -27,6 +27,11 @@ class Progress(_Figures):
         self._scheduler = scheduler
         return self
 
+    def within(self, run: str) -> "Progress":
+        """Return the same progress, with a phase that says which of several runs it is in."""
+        named = self._replace(phase=f"{run}: {self.phase}")
+        return named.attach(self._network, self._design, self._scheduler)
+
     @property
     def design(self) -> list[tuple[Id, Id, Id]] | None:
         """Return the reserved roads as (from, to, link), which ``evaluate`` and ``start`` take."""
