@@ -5,6 +5,7 @@ from typing import Any
 
 from frndp import __version__
 from frndp.cli import flags
+from frndp.cli.helping import add_help
 
 _EXIT_CODES = "exit codes: 0 a design, 2 bad input or options, 3 infeasible, 4 unknown"
 # No abbreviations: one that works today would break when a later flag shares its start.
@@ -17,9 +18,10 @@ def build_parser(module: str | None = None) -> argparse.ArgumentParser:
         method = module.rpartition(".")[2]
         about = f"The same as frndp solve --method {method}."
         parser = argparse.ArgumentParser(
-            f"python -m {module}", description=about, epilog=_EXIT_CODES, **_STYLE
+            f"python -m {module}", description=about, epilog=_EXIT_CODES, add_help=False, **_STYLE
         )
         _solve(parser, method)
+        add_help(parser, method)
         parser.set_defaults(command="solve", method=method)
         return parser
     about = "Choose the lanes to reserve for first responders. Try: frndp solve demo"
@@ -30,7 +32,7 @@ def build_parser(module: str | None = None) -> argparse.ArgumentParser:
         ("solve", _solve, "find a plan, and prove how good it is"),
         ("evaluate", _evaluate, "value a plan that you have"),
         ("tradeoff", _tradeoff, "trade the responders' time against evacuation time"),
-        ("compare", _compare, "run several methods under one time limit"),
+        ("compare", _compare, "run several methods under one time limit, for a paper's table"),
         ("report", _report, "make a page, map or tables from saved results"),
         ("stress", _stress, "rank the roads by what their loss does to a plan"),
         ("simulate", _simulate, "run a plan in the traffic simulator SUMO"),
@@ -46,7 +48,11 @@ def build_parser(module: str | None = None) -> argparse.ArgumentParser:
         ("export", _export, "write a model as an LP, MPS, NL or dimod file"),
         ("solvers", lambda _: None, "show which solvers are available"),
     ):
-        declare(commands.add_parser(name, help=purpose, description=purpose, **_STYLE))
+        command = commands.add_parser(
+            name, help=purpose, description=purpose, add_help=False, **_STYLE
+        )
+        declare(command)
+        add_help(command, name)
     return parser
 
 
@@ -82,6 +88,10 @@ def _tradeoff(parser: flags.Parser) -> None:
 def _compare(parser: flags.Parser) -> None:
     about = "each a method, method:paper or method:solver (gaga,bb); each gets the time limit (10)"
     parser.add_argument("--methods", type=flags.comma_list, metavar="A,B", help=about)
+    about = "runs of each method, from the seeds SEED, SEED+1 and so on (1)"
+    parser.add_argument("--repeats", type=int, metavar="N", help=about)
+    about = "give each instance its own rows, as those on different networks always have"
+    parser.add_argument("--separate", action="store_true", help=about)
     flags.add_limits(parser)
     flags.add_outputs(parser, out="DIR", maps=False)
     flags.add_rules(parser)
