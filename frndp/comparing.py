@@ -14,6 +14,7 @@ from frndp.comparison import Comparison
 from frndp.keywords import MethodName, Number, ProblemSource, SearchKeywords, WholeNumber
 from frndp.methods import find_method
 from frndp.result import Result
+from frndp.warming import warm_up
 from instances import InputError, Instance, OptionError, UnsupportedError
 from instances.errors import InputWarning
 from instances.scenarios import aligned, common_network
@@ -38,7 +39,7 @@ def compare(
 
     A method that cannot take a problem is listed with its reason, and the rest go on. Ctrl-C or
     SIGTERM ends the run that is under way, and skips the rest. Every method runs on every instance
-    before any is repeated.
+    before any is repeated. Each first solves a tiny network untimed, which loads its code.
 
     Parameters
     ----------
@@ -203,7 +204,9 @@ class _Trials:
         label = self._label(row, seed)
         if show is not None and label != method:
             options["progress"] = lambda progress: show(progress.within(label))
-        return solve(self._problems[instance], **options)
+        problem = self._problems[instance]
+        warm_up(problem.responders, options.get("workers"), **self._methods[method])
+        return solve(problem, **options)
 
     def _label(self, row: Row, seed: int | None = None) -> str:
         """Name a row or one of its runs, by no more than tells it from the others."""

@@ -7,6 +7,7 @@ from typing import Any
 
 Parser = argparse.ArgumentParser
 _SAMPLERS = ("neal", "yen", "tabu", "dwave")
+_TIME_LIMIT = "seconds, or inf (60 for auto, bb and kkt; 20 for a small --area)"
 
 
 def comma_list(text: str) -> list[str]:
@@ -119,7 +120,12 @@ def add_rules(parser: Parser) -> None:
     add("--response-weight", type=float, metavar="W", help=about)
     add("--max-round-trip", type=float, metavar="T", help="in traffic: for every target")
     add = parser.add_argument_group("rules for the plan").add_argument
-    add("--max-response-time", type=float, metavar="T", help="for every target")
+    add(
+        "--max-response-time",
+        type=float,
+        metavar="T",
+        help="responders reach every target within T",
+    )
     add("--max-detour", type=float, metavar="FACTOR", help="of each target's direct time")
     add("--max-clearance", type=float, metavar="H", help="capacity must pass everyone in H hours")
     add(
@@ -153,16 +159,14 @@ def add_inner(parser: argparse._ActionsContainer) -> None:
     )
 
 
-def add_limits(parser: Parser) -> None:
-    """Add the flags that every search has: its limits, seed, start, parameters and display."""
+def add_limits(parser: Parser, *, time_limit: str = _TIME_LIMIT) -> None:
+    """Add the flags that every search has: its limits, seed, start, parameters and display.
+
+    ``time_limit`` is the help of that flag.
+    """
     group = parser.add_argument_group("search")
     add = group.add_argument
-    add(
-        "--time-limit",
-        type=float,
-        metavar="S",
-        help="seconds, or inf (60 for auto, bb and kkt; 20 for a small --area)",
-    )
+    add("--time-limit", type=float, metavar="S", help=time_limit)
     add("--gap", type=float, metavar="G", help="stop at this proven relative gap (0.001)")
     add("--seed", type=int, metavar="N", help="of all random choices (0)")
     add("--workers", type=int, metavar="N", help="threads (every core)")
@@ -175,7 +179,7 @@ def add_limits(parser: Parser) -> None:
         help="a tuning number of search, bound, tree, turn or schedule; repeatable",
     )
     add("--quiet", action="store_true", help="show no progress")
-    add("--verbose", action="store_true", help="show the search's log and the solver's instead")
+    add("--verbose", action="store_true", help="show the search's log and the solver's")
     add_inner(group)
 
 
@@ -183,7 +187,8 @@ def add_method(parser: Parser, method: str | None) -> None:
     """Add the options of one method. For None, add those of all, and a flag to choose."""
     add = parser.add_argument_group("method").add_argument
     if method is None:
-        add("--method", choices=("auto", "gaga", "gama", "bb", "kkt", "enumerate"), help="(auto)")
+        methods = ("auto", "gaga", "gama", "bb", "kkt", "enumerate")
+        add("--method", choices=methods, help="how to search and prove (auto)")
     add("--preset", choices=("default", "paper"), help="paper: gaga or bb as published")
     add("--solver", metavar="NAME", help="for auto, bb and kkt (highs); see frndp solvers")
     add("--solver-option", type=key_value, action="append", metavar="KEY=VALUE", help="repeatable")

@@ -91,9 +91,9 @@ class Outputs:
         return frndp.Comparison({OTHER_LABEL: self.beside, OWN_LABEL: subject})
 
     def _summary(self, subject: Any) -> str:
-        if self.wants_details or self.beside:
+        if self.beside:
             return str(subject.summary(self.wants_details, beside=self.beside))
-        return str(subject.summary())
+        return str(subject.summary(details=True) if self.wants_details else subject.summary())
 
 
 def _check_is_no_input(flag: str, output: Path, arguments: dict[str, Any]) -> None:

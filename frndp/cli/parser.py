@@ -80,7 +80,7 @@ def _tradeoff(parser: flags.Parser) -> None:
     parser.add_argument(
         "--points", type=int, metavar="N", help="solves that share the time limit (10)"
     )
-    flags.add_limits(parser)
+    flags.add_limits(parser, time_limit="seconds for all the solves together (60)")
     flags.add_outputs(parser, out="DIR", maps=False)
     flags.add_rules(parser)
     flags.add_instance(parser)
@@ -88,13 +88,17 @@ def _tradeoff(parser: flags.Parser) -> None:
 
 
 def _compare(parser: flags.Parser) -> None:
-    about = "each a method, method:paper or method:solver (gaga,bb); each gets the time limit (10)"
+    about = "each a method, method:paper or method:solver (gaga,bb)"
     parser.add_argument("--methods", type=flags.comma_list, metavar="A,B", help=about)
     about = "runs of each method, from the seeds SEED, SEED+1 and so on (1)"
     parser.add_argument("--repeats", type=int, metavar="N", help=about)
     about = "give each instance its own rows, as those on different networks always have"
     parser.add_argument("--separate", action="store_true", help=about)
-    flags.add_limits(parser)
+    parser.epilog = (
+        "--out holds every run, a plot, and the table as CSV, Markdown and LaTeX. With several "
+        "instances, --report has the table, and links to a page for each in a folder beside it."
+    )
+    flags.add_limits(parser, time_limit="seconds for each run, or inf (10)")
     flags.add_outputs(parser, out="DIR", maps=False)
     flags.add_rules(parser)
     flags.add_instance(parser)

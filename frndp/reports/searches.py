@@ -137,7 +137,7 @@ def with_units_in_cells(cells: dict[str, str]) -> dict[str, str]:
 
 def _spread(deviation: float | None, mean: float | None) -> str:
     """Format a standard deviation as a percentage of the mean."""
-    return "" if deviation is None or not mean else f"{100 * deviation / abs(mean):,.2f}"
+    return "" if deviation is None or not mean else f"{100 * deviation / abs(mean):,.3f}"
 
 
 def _value(value: float | None, scale: float | None) -> str:
