@@ -29,6 +29,7 @@ nav:
       - Estimate clearance, and simulate: simulation.md
       - Change the model: extending.md
       - Choose a method: methods.md
+      - Compare methods: comparing.md
       - Tune a method: tuning.md
       - Choose a solver: solvers.md
       - Run a study: studies.md
