@@ -80,7 +80,7 @@ def make_problem(
     return Problem(scenarios, rules, **given), others
 
 
-def read_scenarios(source: Source | Sequence[Source], routes: str | None) -> list[Instance]:
+def read_scenarios(source: Source | Sequence[Source], routes: Any) -> list[Instance]:
     """Read an instance or a list of them, with ``routes`` in place of their own if it is given."""
     sources = source if isinstance(source, list | tuple) else [source]
     return [

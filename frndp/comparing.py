@@ -199,7 +199,7 @@ class _Trials:
 
     def _solve(self, row: Row, seed: int) -> Result:
         instance, method = row
-        options = self._options | self._methods[method] | {"seed": seed}
+        options: dict[str, Any] = self._options | self._methods[method] | {"seed": seed}
         show = options.get("progress")
         label = self._label(row, seed)
         if show is not None and label != method:
@@ -216,12 +216,14 @@ class _Trials:
 
     def _comparison(self) -> Comparison:
         results = {}
-        rows = {self._label(row): row for row in self._refusals}
+        rows = {}
         skipped = 0
         for row, runs in self._results.items():
             for run in runs:
                 results[self._label(row, run.seed)] = run
                 rows[self._label(row, run.seed)] = row
+            if row in self._refusals or not runs:
+                rows[self._label(row)] = row
             if row not in self._refusals:
                 skipped += len(self._seeds) - len(runs)
         refusals = {self._label(row): reason for row, reason in self._refusals.items()}

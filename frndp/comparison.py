@@ -12,7 +12,7 @@ from frndp.reports import comparisons
 from frndp.reports.searches import best_run, counted_runs
 from frndp.reports.tradeoffs import caveats, chart_of
 from frndp.reports.typesetting import TERMINAL_WIDTH, latex_table, markdown_table
-from frndp.reports.words import count, without_flags
+from frndp.reports.words import count
 from frndp.result import File, Result
 from instances import InputError
 from instances.formats.files import check_writable, write_csv, write_text
@@ -37,9 +37,9 @@ class Comparison:
     refusals : dict of str, optional
         For each method that did not run, the reason why.
     rows : dict of (str, str), optional
-        For the label of each result and refusal, the names of its instance and its method. Results
-        with the same two names are repeats. By default, all results are on one instance, and each
-        label names a method.
+        For each label, the names of its instance and its method. Results with the same two names
+        are repeats, and a label with no result did not run. By default, all results are on one
+        instance, and each label names a method.
     skipped : int, default 0
         The number of runs that were not made because the comparison was interrupted.
 
@@ -171,7 +171,10 @@ class Comparison:
         method     objective    bound    gap  to best ...
         """
         shows_methods = details or bool(self.rows)
-        tables = [comparisons.method_text(self._grid())] if shows_methods else []
+        tables = []
+        if shows_methods:
+            instances = {instance for instance, _ in self.rows.values()}
+            tables.append(comparisons.method_text(self._grid(), names_instances=len(instances) > 1))
         if details or not self.rows:
             tables.append(comparisons.plan_text(self.results, self.kind))
         notes = [
@@ -191,9 +194,6 @@ class Comparison:
             notes.append(f"The comparison was ended with {count(self.skipped, 'run')} still to go.")
         notes += comparisons.scenario_notes(grid) if self.rows else caveats(self.results.values())
         return notes + comparisons.shared_rules(grid)
-
-    def _notes_for_files(self) -> list[str]:
-        return list(filter(None, map(without_flags, self._notes(on_methods=True))))
 
     def plot(self, path: File | None = None) -> Figure:
         """Draw the frontier of a trade-off, or else each run's objective and bound against time.
@@ -255,7 +255,7 @@ class Comparison:
         pages = {instance: folder / name for instance, name in file_names(grid, ".html").items()}
         for instance, page in pages.items():
             self._best_runs(instance).save_report(page)
-        write_contents(path, grid, self._notes_for_files(), pages)
+        write_contents(path, grid, self._notes(on_methods=True), pages)
 
     def _best_runs(self, instance: str) -> Comparison:
         """Return the comparison of each method's best run on one instance."""
@@ -296,7 +296,7 @@ class Comparison:
             write_csv(Path(folder, "runs.csv"), self.runs())
             write_csv(Path(folder, "table.csv"), self.statistics())
             names, figures = comparisons.method_cells(self._grid())
-            notes = self._notes_for_files()
+            notes = self._notes(on_methods=True)
             write_text(Path(folder, "table.md"), markdown_table(names, figures, notes))
             write_text(Path(folder, "table.tex"), latex_table(names, figures, notes))
         self.plot(Path(folder, f"{self.kind}.png"))

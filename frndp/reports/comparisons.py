@@ -122,7 +122,7 @@ def is_repeated(grid: Grid) -> bool:
 def method_cells(grid: Grid, *, narrow: bool = False) -> tuple[Columns, Columns]:
     """Format the table of methods, and return its columns of names and of figures.
 
-    A ``narrow`` table has its units in the cells, and does not name a lone instance.
+    A ``narrow`` table has its units in the cells.
     """
     has_repeats = is_repeated(grid)
     names = []
@@ -132,15 +132,14 @@ def method_cells(grid: Grid, *, narrow: bool = False) -> tuple[Columns, Columns]
         cells = {"runs": str(len(counted_runs(runs)))} if has_repeats else {}
         cells |= search_cells(repeated_figures(runs), is_repeated=has_repeats)
         figures.append(with_units_in_cells(cells) if narrow else cells)
-    name_columns = _columns(names)
-    if narrow and len(grid) == 1:
-        del name_columns["instance"]
-    return name_columns, _columns(figures)
+    return _columns(names), _columns(figures)
 
 
-def method_text(grid: Grid) -> str:
+def method_text(grid: Grid, *, names_instances: bool) -> str:
     """Set the table of methods for a terminal."""
     names, figures = method_cells(grid, narrow=True)
+    if not names_instances:
+        names = {"method": names["method"]}
     columns = list(figures.items())
     split = list(figures).index(_FIRST_OF_EFFORT)
     return terminal_table(names, [dict(columns[:split]), dict(columns[split:])])

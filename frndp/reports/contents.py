@@ -10,6 +10,7 @@ from urllib.parse import quote
 from frndp.reports.comparisons import Grid, is_repeated, method_cells
 from frndp.reports.histories import history_figure
 from frndp.reports.page import render
+from frndp.reports.words import without_flags
 from instances.formats.files import write_text
 
 
@@ -26,7 +27,7 @@ def write_contents(
         rows=list(zip(*names.values(), *figures.values(), strict=True)),
         links={name: quote(f"{file.parent.name}/{file.name}") for name, file in pages.items()},
         is_repeated=is_repeated(grid),
-        notes=notes,
+        notes=filter(None, map(without_flags, notes)),
         plot=base64.b64encode(image.getvalue()).decode("ascii"),
     )
     write_text(path, page)

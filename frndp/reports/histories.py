@@ -41,8 +41,9 @@ def history_figure(instances: Mapping[str, Mapping[str, Runs]]) -> Figure:
     keys = {plain_text(method): Line2D([], [], color=colour) for method, colour in colours.items()}
     keys["best plan found"] = Line2D([], [], color="grey", marker="o", linestyle="")
     keys["bound"] = Line2D([], [], color="grey", linestyle="--")
-    place = "outside lower center"
-    figure.legend(keys.values(), keys, loc=place, ncols=min(len(keys), 5), frameon=False)
+    figure.legend(
+        keys.values(), keys, loc="outside lower center", ncols=min(len(keys), 5), frameon=False
+    )
     return figure
 
 

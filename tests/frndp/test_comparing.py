@@ -4,6 +4,7 @@ import csv
 import dataclasses
 import json
 import re
+import shutil
 import signal
 from html import unescape
 from pathlib import Path
@@ -43,6 +44,19 @@ def folder(grid, tmp_path_factory):
     path = tmp_path_factory.mktemp("comparison")
     grid.save(path)
     return path
+
+
+@pytest.fixture
+def older_folder(tmp_path):
+    """Gives a function that copies a stored folder, with some changes to its index."""
+
+    def copy(**changes):
+        path = shutil.copytree(ROOT / "tests/stored/1/tradeoff", tmp_path / "older")
+        index = json.loads((path / "comparison.json").read_text())
+        (path / "comparison.json").write_text(json.dumps(index | changes))
+        return path
+
+    return copy
 
 
 def test_instances_on_one_network_stay_scenarios_and_the_summary_says_so():
@@ -124,6 +138,7 @@ def test_a_fault_on_one_instance_costs_no_other():
     assert list(compared.refusals) == ["enumerate on practice"]
     assert (len(compared.results), compared.skipped) == (2, 0)
     assert "enumerate on practice did not run" in compared.summary()
+    assert compared.summary().splitlines()[1].startswith("four-node  enumerate")
 
 
 def test_a_method_is_warmed_up_once_and_outside_its_runs(monkeypatch):
@@ -163,23 +178,17 @@ def test_the_folder_loads_whole(grid, folder, cli):
     assert json.loads((folder / "comparison.json").read_text())["format_version"] == 2
 
 
-def test_an_older_folder_of_methods_still_shows(tmp_path):
-    stored = frndp.Comparison.load(ROOT / "tests/stored/1/tradeoff")
-    older = frndp.Comparison(stored.results)
+def test_an_older_folder_of_methods_still_shows(older_folder):
+    older = frndp.Comparison.load(older_folder(kind="compare"))
     assert older.summary().split()[:4] == ["method", "status", "evacuation", "time"]
     assert older.statistics()["equilibria"] == [None, None]
     assert "to best" in older.summary(details=True)
 
 
 @pytest.mark.parametrize("rows", [{"plan-1": ["town", "bb"]}, {"plan-1": 3}, ["plan-1"]])
-def test_damaged_rows_are_refused(rows, tmp_path):
-    stored = ROOT / "tests/stored/1/tradeoff"
-    for name in ("plan-1.json", "plan-2.json"):
-        (tmp_path / name).write_bytes((stored / name).read_bytes())
-    index = json.loads((stored / "comparison.json").read_text())
-    (tmp_path / "comparison.json").write_text(json.dumps(index | {"rows": rows}))
+def test_damaged_rows_are_refused(rows, older_folder):
     with pytest.raises(frndp.InputError, match="comparison"):
-        frndp.Comparison.load(tmp_path)
+        frndp.Comparison.load(older_folder(rows=rows))
 
 
 def test_the_tables_keep_names_as_text_and_leave_blanks(grid, folder):
@@ -222,6 +231,7 @@ def test_the_plot_has_a_panel_for_each_instance_with_each_runs_lines(grid):
     assert first.get_ylim()[0] < runs["bound"][0] <= runs["objective"][0] < first.get_ylim()[1]
 
 
+@pytest.mark.slow
 def test_a_report_on_several_instances_links_to_a_page_for_each(grid, tmp_path):
     grid.save_report(tmp_path / "my page.html")
     contents = (tmp_path / "my page.html").read_text()
