@@ -8,6 +8,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from frndp.reports.comparisons import Grid, is_repeated, method_cells
+from frndp.reports.figures import save_figure
 from frndp.reports.histories import history_figure
 from frndp.reports.page import render
 from frndp.reports.words import without_flags
@@ -20,7 +21,7 @@ def write_contents(
     """Write a page with the table of methods, their plot, and a link to each instance's page."""
     names, figures = method_cells(grid)
     image = io.BytesIO()
-    history_figure(grid).savefig(image, format="svg")
+    save_figure(history_figure(grid), None).savefig(image, format="svg")
     page = render(
         "contents.html",
         headings=list(figures),

@@ -63,14 +63,14 @@ def _frame(ax: Any, runs: Sequence[Result]) -> None:
 
     First plans and bounds can be so far off that they would flatten all that follows.
     """
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.set(xlabel="Seconds", ylabel=objective_title(runs))
     ends = [value for run in runs for value in (run.objective, run.lower_bound)]
     known = [value for value in ends if value is not None]
     if not (known and ax.lines):
         ax.text(0.5, 0.5, "no plan and no bound", ha="center", transform=ax.transAxes)
-        ax.set(xticks=[], yticks=[])
+        ax.set_axis_off()
         return
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set(xlabel="Seconds", ylabel=objective_title(runs))
     span = max(max(known) - min(known), _LEAST_SPAN * abs(max(known))) or 1.0
     bottom, top = ax.get_ylim()
     bottom = np.clip(bottom, min(known) - span, min(known) - span / 10)

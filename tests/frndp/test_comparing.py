@@ -231,6 +231,17 @@ def test_the_plot_has_a_panel_for_each_instance_with_each_runs_lines(grid):
     assert first.get_ylim()[0] < runs["bound"][0] <= runs["objective"][0] < first.get_ylim()[1]
 
 
+def test_an_instance_without_a_plan_has_a_row_and_a_panel_that_say_so():
+    compared = compare([FOUR, SQUARE], responders="in-traffic")
+    assert compared.summary().splitlines()[1].split()[:3] == [
+        "four-node",
+        "enumerate",
+        "infeasible",
+    ]
+    empty, _ = compared.plot().axes
+    assert [text.get_text() for text in empty.texts] == ["no plan and no bound"]
+
+
 @pytest.mark.slow
 def test_a_report_on_several_instances_links_to_a_page_for_each(grid, tmp_path):
     grid.save_report(tmp_path / "my page.html")
