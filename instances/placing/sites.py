@@ -107,7 +107,7 @@ def _land(spots: list[Spot], roads: RoadMap, core: Mask, log: Log) -> Landing:
             "roads run the wrong way, are cut off, or are motorways, bridges or tunnels "
             f"(such sites: {passed.sum()})"
         )
-    farthest = f"{moved.max():,.3g}" if moved.max() < 100 else f"{moved.max():,.0f}"
+    farthest = f"{moved.max():,.{2 if moved.max() < 10 else 0}f}"
     log.note(f"{len(spots)} sites were moved onto roads, by at most {farthest}{roads.unit}")
     return landing
 

@@ -1,5 +1,7 @@
 """Effort is counted in work, so a run repeats on any machine and on any number of cores."""
 
+import itertools
+
 import highspy
 import pyomo.environ as pyo
 import pytest
@@ -87,7 +89,9 @@ def test_a_run_that_is_not_cut_short_repeats_at_any_speed(search, slow_down):
     ],
 )
 def test_a_stage_that_time_cuts_short_is_named(stage, search, monkeypatch):
-    monkeypatch.setattr(Clock, "elapsed", property(lambda clock: clock.limit - 1e-6))
+    readings = itertools.count(1)  # The clock creeps up on its limit, and never reaches it.
+    creeping = property(lambda clock: clock.limit - 1e-6 / next(readings))
+    monkeypatch.setattr(Clock, "elapsed", creeping)
     tuning = Tuning([TurnParameters(work_before_lp=0, stale_seeds=8)])
     problem = Problem(town(40, seed=1), Rules(max_detour=1.5))
     run = Run(Evaluator(problem), Clock(100), tuning=tuning)

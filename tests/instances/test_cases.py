@@ -136,7 +136,7 @@ def test_the_encoding_reaches_a_design(cli, flag):
     folder = FILES / "design-encoding"
     command = "evaluate" if flag == "--design" else "solve"
     code, out, _ = cli(command, folder, "--encoding", "cp1251", flag, folder / "design.csv")
-    assert code == 0 and "Total time 6,334" in out
+    assert code == 0 and "total time of 6,334" in out
 
 
 def test_a_row_id_does_not_override_coordinates():

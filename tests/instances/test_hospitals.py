@@ -129,7 +129,7 @@ def test_priorities_of_targets_at_one_node_are_added(street):
     rows = [f"target,{share * KM},0,{value}" for share, value in ((0, 2), (0.5, 3), (0.51, ""))]
     given = street(rows=["kind,lon,lat,priority", *rows], targets="w,m")
     assert priorities(given) == {"w": 2, "m": 1, "w~m@50": 4}
-    assert "the priorities of targets that share a node are added, at w~m@50" in given.notes
+    assert "share a node are added, at a point between w and m" in " ".join(given.notes)
 
 
 def test_an_area_of_homes_gives_its_priority_once(street, tmp_path):

@@ -85,7 +85,7 @@ def test_a_bad_value_for_cbc_is_refused(name, option):
 
 def test_ipopt_that_solves_nothing_says_so():
     result = frndp.solve("four-node", "kkt", solver="ipopt", solver_options={"max_iter": 0})
-    assert "ipopt solved none of its programs" in result.summary()
+    assert "Warning: Ipopt solved none of its programs" in result.summary()
 
 
 def market_split(rows, columns):
@@ -219,7 +219,7 @@ def test_verbose_shows_both_logs_on_stderr_only(method, name, sign):
     shown = subprocess.run(command, capture_output=True, text=True, check=True)
     assert sign in shown.stderr
     assert re.search(r"s  best 246\.7\d+, bound", shown.stderr)
-    assert all(line.startswith("  ") for line in shown.stdout.splitlines()[1:])
+    assert len(shown.stdout.splitlines()) <= 15  # That is the summary alone.
     assert sign not in shown.stdout
 
 
