@@ -25,6 +25,7 @@ nav:
       - Plan for the responders' round trip: responders.md
       - Set rules for a plan: planning.md
       - Plan for damage: damage.md
+      - Brief a road crew: crew.md
       - Place exits, targets and evacuees: sites.md
       - Estimate clearance, and simulate: simulation.md
       - Change the model: extending.md

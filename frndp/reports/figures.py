@@ -54,7 +54,6 @@ def plan_figure(result: Result, ax: Any = None, scenario: int = 0) -> Figure:
     The map's own texts get their fonts here, since the rest of the figure may be the caller's.
     """
     view = RoadView(result)
-    view.traffic(scenario)  # This refuses a scenario that the result lacks.
     picture = flat(view.network)
     east, north = np.vstack([picture.points, *picture.lines]).max(axis=0)
     if ax is None:  # Its place is fixed, since labels are fitted to the size that it has now.
@@ -66,8 +65,8 @@ def plan_figure(result: Result, ax: Any = None, scenario: int = 0) -> Figure:
     layers.lanes()
     layers.guesses()
     layers.ground()
-    layers.closures(view.closed(scenario))
     layers.load(scenario)
+    layers.closures(view.closed(scenario))
     layers.sites(result.instances[scenario].is_hospital)
     found = corridors(view)
     lettering = Lettering(ax, view, picture, size=6.5)

@@ -3,10 +3,8 @@
 import base64
 import io
 import os
-from importlib import resources
 
 import numpy as np
-from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from frndp.reports.control_points import BUSY_VEHICLES, ControlPoint, control_points
@@ -14,9 +12,9 @@ from frndp.reports.corridors import Corridor, corridors
 from frndp.reports.crew_maps import CrewMap, crew_maps
 from frndp.reports.fonts import left_to_right
 from frndp.reports.layout import credit
-from frndp.reports.roads import COLOURS, RoadView, is_one_sided, own_entries
+from frndp.reports.roads import RoadView, is_one_sided, own_entries
 from frndp.reports.summary import statements
-from frndp.reports.templates import render
+from frndp.reports.templates import render, style
 from frndp.reports.words import count, distance, without_flags
 from instances.formats.files import write_text
 from models.runtime.result import Result
@@ -32,13 +30,11 @@ def write_sheet(result: Result, path: str | os.PathLike[str]) -> None:
     found = corridors(view)
     points = control_points(view, found)
     maps = crew_maps(view, found, points)
-    own_style = resources.files("frndp.reports").joinpath("assets", "sheet.css")
-    colours = "".join(f"--{name}: {colour}; " for name, colour in COLOURS.items())
     about = [(topic, without_flags(text)) for topic, text in statements(result) if topic in _TOPICS]
     page = render(
         "sheet.html",
         title=" + ".join(instance.name for instance in result.instances),
-        style=Markup(f":root {{ {colours}}}\n{own_style.read_text(encoding='utf-8')}"),
+        style=style("sheet.css"),
         work=_work(view, found, points),
         maps=[(one, _png(one.figure)) for one in maps],
         key=_key(view),

@@ -14,6 +14,7 @@ from frndp.reports.roads import COLOURS
 from tests.conftest import ROOT, sumo_home
 from tests.support.browser import DESK, HOSTILE, PHONE, Reader
 from tests.support.clinic import CLINIC_LANES, ONE_SIDE, clinic_town
+from tests.support.crews import CROSSROADS, crossroads, reserving
 from tests.support.networks import network
 from tests.support.streets import STEP, Town
 
@@ -486,3 +487,15 @@ def test_the_check_page_shows_hospitals_and_priorities_and_places_more(desk):
     desk.press("#add-hospital")
     tab.click("#map")
     assert "hospital 1" in desk.text("#drawn label")
+
+
+def test_the_sheet_fits_a_phone_and_keeps_names_as_text(phone):
+    town = crossroads({"n": 1500}, high=LONG.replace(" ", ""), cross=HOSTILE)
+    tab = phone.open(reserving(town, CROSSROADS, "abcde").result, save="save_sheet")
+    assert phone.clipped() == []
+    assert tab.locator("img").count() == 1
+    _, crossing, _ = phone.cells("points")
+    assert crossing[1] == "P2" and HOSTILE in crossing[2] and crossing[3] == "1,500"
+    links = tab.eval_on_selector_all("a[href^='#']", "(all) => all.map((one) => one.hash)")
+    assert links and all(tab.locator(link).count() == 1 for link in links)
+    assert tab.pdf(prefer_css_page_size=True).startswith(b"%PDF")

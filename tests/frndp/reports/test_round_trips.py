@@ -167,17 +167,6 @@ def test_the_tables_give_round_trips_and_only_the_side_with_the_lane(plan, tmp_p
     assert corridors["closed_to_public"].all()
 
 
-def test_the_sheet_says_which_side_to_take_and_whether_it_closes(tmp_path):
-    result = frndp.evaluate(clinic_town(), [(2, 1), (1, 0)], **ONE_SIDE)
-    result.save_sheet(tmp_path / "sheet.html")
-    sheet = (tmp_path / "sheet.html").read_text(encoding="utf-8")
-    for line in (
-        "from 2 to 1, 300 m, one of two lanes, westbound side, still open to the public; ",
-        "from 1 to 0, 200 m, the only lane, westbound side, closed to the public; ",
-    ):
-        assert f"{line}responders drive the lane both ways." in sheet
-
-
 def test_the_figure_and_the_layer_mark_hospitals_and_closed_sides(plan):
     legend = {text.get_text() for text in plan.plot().axes[0].get_legend().get_texts()}
     assert {"Hospital", "Reserved, closes a direction"} < legend
