@@ -16,7 +16,7 @@ from benchmarks.harness import ROOT, Bench, run_frndp, table
 from instances.formats.files import replacing
 
 _WAYS = 100_000
-_OPENINGS = 5
+_OPENINGS = 3
 _DESK = {"width": 1280, "height": 800}
 _LEAST_INK = 0.05  # of the map's pixels, which its roads darken and a backdrop does not
 _INK = 0.7  # of full brightness

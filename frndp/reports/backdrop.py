@@ -17,7 +17,6 @@ _REACH = 1.0  # Shapes are left out if they lie more than this many pictures bey
 _FARTHEST = 1000 * GRID  # A step between two points within this fits into an encoded number.
 _BATCH = 256  # shapes that a page decodes, skips or paints together
 _LEAST_IN_A_FIGURE = 1 / 1500  # of the picture; a smaller building is under a pixel there
-_NAMES_IN_A_FIGURE = 12
 
 
 def backdrop_data(network: Instance, picture: Picture) -> dict[str, Any] | None:
@@ -37,11 +36,10 @@ def backdrop_data(network: Instance, picture: Picture) -> dict[str, Any] | None:
     return {"colours": COLOURS, "layers": layers, "places": places}
 
 
-def draw_backdrop(ax: Any, network: Instance, picture: Picture, *, names: bool = True) -> None:
+def draw_backdrop(ax: Any, network: Instance, picture: Picture) -> None:
     """Draw a network's backdrop, if it has one, under all else on some Matplotlib axes.
 
-    The axes' limits and legend stay as they are. With ``names``, the most important places among
-    the roads are named, where the font has their letters.
+    The axes' limits and legend stay as they are. To letter the places, see :func:`place_names`.
     """
     from matplotlib.patches import PathPatch
 
@@ -59,8 +57,6 @@ def draw_backdrop(ax: Any, network: Instance, picture: Picture, *, names: bool =
             in_layout=False,
         )
         ax.add_artist(patch)  # Unlike add_patch, this leaves the limits alone.
-    if names:
-        _draw_names(ax, network, picture)
 
 
 def place_names(network: Instance, picture: Picture) -> list[tuple[PlaceName, list[float]]]:
@@ -147,39 +143,3 @@ def _path(shapes: Shapes, *, is_closed: bool) -> Any:
         codes = np.insert(codes, ends, Path.CLOSEPOLY)
         points = np.insert(points, ends, points[starts], axis=0)
     return Path(points, codes)
-
-
-def _draw_names(ax: Any, network: Instance, picture: Picture) -> None:
-    """Name the most important places among the roads, well apart from each other."""
-    from matplotlib.font_manager import FontProperties, findfont, get_font
-    from matplotlib.patheffects import withStroke
-
-    letters = get_font(findfont(FontProperties(style="italic"))).get_charmap()
-    corner = picture.points.max(axis=0)
-    room = ax.bbox.size * 72 / ax.figure.dpi
-    per_point = (corner / room).max()  # as it will be once the roads fill the axes
-    taken: list[tuple[Floats, Floats]] = []
-    for place, at in place_names(network, picture):
-        point = np.array(at)
-        size = 10 - 0.75 * place.rank
-        half = per_point * size * np.array([0.3 * len(place.name) + 1, 1.5])
-        is_inside = ((point >= 0) & (point <= corner)).all()
-        is_apart = all((np.abs(point - other) > half + its_half).any() for other, its_half in taken)
-        can_be_set = all(ord(letter) in letters for letter in place.name)
-        if is_inside and is_apart and can_be_set and len(taken) < _NAMES_IN_A_FIGURE:
-            taken.append((point, half))
-            ax.text(
-                *point,
-                place.name,
-                size=size,
-                style="italic",
-                color="#6b757c",
-                ha="center",
-                va="center",
-                zorder=1.8,
-                clip_on=True,
-                in_layout=False,
-                parse_math=False,
-                path_effects=[withStroke(linewidth=2, foreground="white")],
-                gid="backdrop-name",
-            )

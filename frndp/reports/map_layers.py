@@ -34,7 +34,7 @@ class MapLayers:
     def ground(self) -> None:
         """Draw the water, the buildings and the outline of the area."""
         network = self._view.network
-        draw_backdrop(self._ax, network, self._picture, names=False)
+        draw_backdrop(self._ax, network, self._picture)
         for number, ring in enumerate(outline(network, self._picture)):
             label = "" if number else "Area"
             self._ax.plot(*ring.T, "--", color=COLOURS["soft"], linewidth=0.7, label=label)

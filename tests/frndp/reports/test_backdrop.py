@@ -10,7 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from frndp.reports.backdrop import COLOURS, backdrop_data, draw_backdrop
+from frndp.reports.backdrop import COLOURS, backdrop_data, draw_backdrop, place_names
 from frndp.reports.layout import GRID, flat
 from instances import demo, read
 from instances.backdrop import Backdrop, PlaceName
@@ -124,10 +124,9 @@ def test_a_figure_has_water_and_buildings_where_they_are(harbour):
     ax = figure.add_axes((0, 0, 1, 1))
     ax.plot([-1, 2], [-1, 2], alpha=0)
     limits = ax.dataLim.bounds
-    draw_backdrop(ax, harbour, flat(harbour), names=False)
+    draw_backdrop(ax, harbour, flat(harbour))
     assert ax.dataLim.bounds == limits
     assert ax.get_legend_handles_labels() == ([], [])
-    assert not ax.texts
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     image = np.asarray(canvas.buffer_rgba())[::-1] / 255
@@ -136,17 +135,9 @@ def test_a_figure_has_water_and_buildings_where_they_are(harbour):
     assert colours == [colour or "#ffffff" for colour in EXPECTED.values()]
 
 
-def test_a_figure_names_places_that_have_room_and_letters(harbour):
-    places = [
-        PlaceName("$\\frac$ Town", 2, 0.004, 0.004),
-        PlaceName("Too near", 3, 0.0041, 0.0041),
-        PlaceName("東京", 3, 0.008, 0.008),
-        PlaceName("Outside", 3, 0.012, 0.004),
-        PlaceName("Töölö", 4, 0.004, 0.008),
-    ]
-    named = harbour.replace(backdrop=Backdrop(places=tuple(places)))
-    figure = Figure()
-    ax = figure.subplots()
-    draw_backdrop(ax, named, flat(named))
-    FigureCanvasAgg(figure).draw()
-    assert [text.get_text() for text in ax.texts] == ["$\\frac$ Town", "Töölö"]
+def test_only_the_places_near_a_picture_are_offered_for_lettering(harbour):
+    places = (PlaceName("Far", 1, 0.03, 0.004), PlaceName("Töölö", 4, 0.004, 0.008))
+    named = harbour.replace(backdrop=Backdrop(places=places))
+    ((place, point),) = place_names(named, flat(named))
+    assert place.name == "Töölö"
+    assert point == pytest.approx([0.25, 0.75])
