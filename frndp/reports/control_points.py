@@ -181,7 +181,7 @@ class _Junction:
     def _alone(self, node: int) -> str:
         """Name a node of a network whose streets have no names."""
         name = self._streets.place(node, "")
-        return name if name.isalpha() else f"Node {name}"
+        return f"Node {name}" if name.isdigit() else name
 
     def _links_here(self, corridor: Corridor) -> list[int]:
         """List the links of a corridor that touch the junction, in the corridor's order."""

@@ -95,7 +95,7 @@ class Streets:
         if ahead := self.compass.direction(start, end):
             behind = self.compass.direction(end, start)
             if end in self.network.head[self.roundabout_at(start)]:
-                return f"its {behind} side", f"its {ahead} side"
+                return f"the roundabout's {behind} side", f"its {ahead} side"
             return f"{first} ({behind} end)", f"{last} ({ahead} end)"
         if self.is_map or start == end:
             return f"{first} (one end)", f"{last} (the other end)"
@@ -131,13 +131,13 @@ class Streets:
         return ""
 
     def roundabout(self, link: int) -> list[int]:
-        """Return the links of the roundabout that a link is part of, or none.
+        """Return the sorted links of the roundabout that a link is part of, or none.
 
         An instance does not mark roundabouts, so any small, round ring of one-way links is one.
         """
         if link not in self._roundabouts:
             ring = self._ring(link)
-            self._roundabouts[link] = ring if ring and self._is_round(ring) else []
+            self._roundabouts[link] = sorted(ring) if ring and self._is_round(ring) else []
         return self._roundabouts[link]
 
     def roundabout_at(self, node: int) -> list[int]:

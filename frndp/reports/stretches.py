@@ -28,10 +28,11 @@ class Stretch(NamedTuple):
 def stretch_of(streets: Streets, chain: list[int]) -> Stretch:
     """Name the street and the ends of a chain of links."""
     network = streets.network
-    main = main_link(streets, chain)
-    name = network.link_names[main]
+    name = network.link_names[main_link(streets, chain)]
+    own = [link for link in chain if network.link_names[link] == name]
+    main = max(own, key=lambda link: (not streets.roundabout(link), network.length[link]))
     start, end = streets.ends(int(network.tail[chain[0]]), int(network.head[chain[-1]]), name)
-    heading = streets.compass.heading([link for link in chain if network.link_names[link] == name])
+    heading = streets.compass.heading(own)
     length = float(network.length[chain].sum())
     return Stretch(chain, streets.street(main), start, end, length, heading)
 

@@ -96,7 +96,7 @@ def test_a_plan_reads_as_corridors_in_driving_order(tmp_path):
     )
     tables = plan.to_frames()
     assert tables["corridors"]["description"].tolist() == [
-        "In Road, from the boundary to Row 3 / Column 1, 160 m, one of three lanes, eastbound",
+        "In Road, from the boundary to Column 1 / Row 3, 160 m, one of three lanes, eastbound",
         "Row 3, from Column 1 / In Road to Column 5, 890 m, one of two lanes, each way",
         "Spur, from Row 3 / Column 3 to the dead end 250 m north of Row 3, 250 m, "
         "one of two lanes, each way",

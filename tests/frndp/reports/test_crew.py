@@ -104,8 +104,8 @@ def test_a_corridor_runs_through_a_roundabout_which_is_one_control_point():
     assert (through.stretch.street, through.direction) == ("High Street", "each way")
     assert through.remarks == ["After 380 m, for 61 m: round the roundabout."]
     assert rest.in_words(view.network) == (
-        "Roundabout at North Road / High Street, from its east side to its west side, 61 m, "
-        "one of two lanes, westbound"
+        "Roundabout at High Street / North Road, from the roundabout's east side to its west side, "
+        "61 m, one of two lanes, westbound"
     )
     assert rest.instruction.startswith("On the roundabout: cone off one of two lanes, the inner")
     _, ring, _ = control_points(view)

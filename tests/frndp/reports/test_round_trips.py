@@ -162,8 +162,8 @@ def test_the_tables_give_round_trips_and_only_the_side_with_the_lane(plan, tmp_p
     assert set(frames["bottlenecks"]["reserved"]) == {"no"}
     assert frames["scenarios"]["mean_round_trip_before"].tolist() == pytest.approx([20])
     corridors = frames["corridors"]
-    assert corridors["nodes"].tolist() == ["1 > 0", "3 > 1"]
-    assert corridors["role"].tolist() == ["way in and back", "way back"]
+    assert corridors["nodes"].tolist() == ["3 > 1 > 0"]
+    assert corridors["role"].tolist() == ["way in and back"]
     assert corridors["closed_to_public"].all()
 
 
