@@ -289,11 +289,14 @@ class _Junction:
         barrier = "set a barrier" + (" that responders can pass" if corridor.targets else "")
         events = {"start": corridor in self.starting, "end": corridor in self.ending}
         if verbs := tuple(verb for verb, happens in events.items() if happens):
-            if events["start"] or reverse[0] in opposite:  # The public would drive into the lane.
-                is_wide = network.lanes[links[0] if events["start"] else reverse[0]] > 1
-                yield verbs, "taper the public out of the lane" if is_wide else barrier
-            elif len(self._touching) > 1:
+            # This is the link on which the public would drive into the lane, if there is one.
+            entered = links[:1] if events["start"] else [k for k in reverse[:1] if k in opposite]
+            if entered and network.lanes[entered[0]] <= 1:
+                yield verbs, barrier
+            elif not events["start"] and len(self._touching) > 1:
                 yield verbs, "join up the lanes"
+            elif entered:
+                yield verbs, "taper the public out of the lane"
             elif corridor.targets:
                 yield verbs, "leave the end open for responders"
             else:
