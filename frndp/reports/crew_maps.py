@@ -174,7 +174,7 @@ class _Atlas:
         is_kept = self._in_sight(window)
         for corridor in self._corridors_in(window):
             is_kept[corridor.roads] = True
-        lines = [np.empty((0, 2))] * len(is_kept)
+        lines: list[Floats] = [np.empty((0, 2))] * len(is_kept)
         for road in np.flatnonzero(is_kept).tolist():
             lines[road] = (picture.lines[road] - window.corner) / width
         step = np.array(picture.frame[2:])
