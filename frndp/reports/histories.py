@@ -41,8 +41,9 @@ def history_figure(instances: Mapping[str, Mapping[str, Runs]]) -> Figure:
     keys = {plain_text(method): Line2D([], [], color=colour) for method, colour in colours.items()}
     keys["best plan found"] = Line2D([], [], color="grey", marker="o", linestyle="")
     keys["bound"] = Line2D([], [], color="grey", linestyle="--")
-    place = "outside lower center"
-    figure.legend(keys.values(), keys, loc=place, ncols=min(len(keys), 5), frameon=False)
+    figure.legend(
+        keys.values(), keys, loc="outside lower center", ncols=min(len(keys), 5), frameon=False
+    )
     return figure
 
 
@@ -62,14 +63,14 @@ def _frame(ax: Any, runs: Sequence[Result]) -> None:
 
     First plans and bounds can be so far off that they would flatten all that follows.
     """
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.set(xlabel="Seconds", ylabel=objective_title(runs))
     ends = [value for run in runs for value in (run.objective, run.lower_bound)]
     known = [value for value in ends if value is not None]
     if not (known and ax.lines):
         ax.text(0.5, 0.5, "no plan and no bound", ha="center", transform=ax.transAxes)
-        ax.set(xticks=[], yticks=[])
+        ax.set_axis_off()
         return
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set(xlabel="Seconds", ylabel=objective_title(runs))
     span = max(max(known) - min(known), _LEAST_SPAN * abs(max(known))) or 1.0
     bottom, top = ax.get_ylim()
     bottom = np.clip(bottom, min(known) - span, min(known) - span / 10)
