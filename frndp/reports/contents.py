@@ -10,7 +10,7 @@ from urllib.parse import quote
 from frndp.reports.comparisons import Grid, is_repeated, method_cells
 from frndp.reports.figures import save_figure
 from frndp.reports.histories import history_figure
-from frndp.reports.page import render
+from frndp.reports.templates import render, style
 from frndp.reports.words import without_flags
 from instances.formats.files import write_text
 
@@ -24,6 +24,7 @@ def write_contents(
     save_figure(history_figure(grid), None).savefig(image, format="svg")
     page = render(
         "contents.html",
+        style=style("contents.css"),
         headings=list(figures),
         rows=list(zip(*names.values(), *figures.values(), strict=True)),
         links={name: quote(f"{file.parent.name}/{file.name}") for name, file in pages.items()},

@@ -66,7 +66,7 @@ QUEUE_CLASSES = (
     (50, "#94219B", 2.8),
     (200, "#43063F", 3.3),
 )
-SERIES_COLOURS = ("#0066EE", "#995555", "#88AA66", "#115500", "#887799", "#555522")  # of charts
+SERIES_COLOURS = ("#887799", "#115500", "#995555", "#88AA66", "#0066EE", "#555522")  # of charts
 # What the page and the tables both give of a scenario.
 SCENARIO_FIGURES = ("name", "weight", "vehicles", "total", "nothing_reserved", "shortest_paths")
 

@@ -208,19 +208,20 @@ def write_simulation_page(path: str | os.PathLike[str], simulated: Simulated) ->
 
 def _opening(simulated: Simulated) -> Opening:
     """Set the simulated plan beside nothing reserved or, failing that, its other baseline."""
-    plan = simulated.runs["plan"]
-    names = sorted(simulated.comparisons, key=lambda name: name != "nothing_reserved")
-    baseline = simulated.runs[names[0]] if names else {}
-    figures = [
-        time_figure(label, (plan[key], baseline.get(key)), unit)
-        for key, (label, unit) in _KEY_FIGURES.items()
-    ]
-    text = "This plan was simulated, with no other design to set it against."
-    if names:
-        text = verdict_lines("This plan", TITLES[names[0]], simulated.comparisons[names[0]])[0]
     warnings = [*_mishaps(simulated), *simulated.notes]
-    title = TITLES[names[0]] if names else ""
-    return opening(text, list(filter(None, figures)), warnings, baseline=title)
+    name = min(simulated.comparisons, key=lambda one: one != "nothing_reserved", default="")
+    comparison = simulated.comparisons.get(name, {})
+    figures = []
+    for key, (label, unit) in _KEY_FIGURES.items():
+        times = simulated.runs["plan"][key], simulated.runs.get(name, {}).get(key)
+        if figure := time_figure(label, times, unit):
+            # A change is shown only if it was found to be more than noise.
+            is_sure = comparison.get(key, {}).get("verdict") in ("gain", "loss")
+            figures.append(figure if is_sure else figure._replace(change="", tone="same"))
+    if not name:
+        return opening("This plan was simulated by itself", figures, warnings)
+    text = verdict_lines("This plan", TITLES[name], comparison)[0]
+    return opening(text, figures, warnings, baseline=TITLES[name])
 
 
 def _run(simulated: Simulated, name: str) -> dict[str, Any]:

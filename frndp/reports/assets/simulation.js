@@ -16,12 +16,12 @@ function show() {
   const byClass = grouped(net.roads, (road) => [data.queueClasses.findLastIndex(({ least }) => onRoads[road] >= least)]);
   const sizes = Object.values(atOrigins).map((vehicles) => Math.min(40, 4 + Math.sqrt(vehicles) / 1.5));
   map.show([
-    laneLayer("Reserved lane", run.reserved, colours.reserved, { width: 5.5, least: 4.5 }),
     roadLayer("No queue", byClass.get(-1) ?? [], colours.road, 0.9),
+    laneLayer("Reserved lane", run.reserved, colours.reserved, { width: 5.5, least: 4.5 }),
     nodeLayer("Waiting to set out", Object.keys(atOrigins).map(Number), "circle", colours.evacuees, 12, { sizes, opacity: 0.6, kind: "evacuees" }),
     ...data.queueClasses.map(({ least, colour, width }, k) => roadLayer(`${least} or more waiting`, byClass.get(k) ?? [], colour, width)),
     ...siteLayers(data.targets, data.hospitals),
-  ]);
+  ], run.reserved.map((road) => ({ steps: [[road, true]] })));
 }
 
 function tip({ site, road }) {

@@ -61,7 +61,7 @@ class TripView {
     const { route } = this;
     const notes = [];
     if (trip) notes.push(`In from ${net.nodeName(trip.entry)}, and back to ${net.nodeName(trip.end)}.`);
-    if (route && trip) notes.push(`The planned route in takes ${net.time(route.time, 2)} on empty roads.`);
+    if (route && trip) notes.push(`The planned route takes ${net.time(route.time, 2)} on empty roads.`);
     else if (route) notes.push(`It is reached from ${net.nodeName(route.entry)} in ${net.time(route.time, 2)} on empty roads.`);
     else if (!trip) notes.push("Responders have no legal way there and back.");
     const name = net.nodeName(this.node);

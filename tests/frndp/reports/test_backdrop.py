@@ -1,7 +1,6 @@
 """These tests look at the pixels of a backdrop, on a canvas and in a figure."""
 
 import json
-import shutil
 from importlib import resources
 
 import numpy as np
@@ -46,15 +45,6 @@ def harbour(tmp_path_factory):
 
 def in_picture(point):
     return (np.array(point) - 1) / 4
-
-
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (program := shutil.which("chromium") or shutil.which("google-chrome")):
-        pytest.skip("needs Chromium on PATH")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=program)
 
 
 @pytest.fixture(scope="module")

@@ -1,8 +1,7 @@
-"""The pages in headless Chromium, on a desk and on a phone. One browser serves all the tests."""
+"""The pages in headless Chromium, on a desk and on a phone."""
 
 import dataclasses
 import re
-import shutil
 
 import numpy as np
 import pytest
@@ -22,17 +21,12 @@ LONG = "Landeshauptstadtverkehrsentwicklungsplan " * 4
 
 
 @pytest.fixture(scope="module")
-def readers(tmp_path_factory):
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (program := shutil.which("chromium") or shutil.which("google-chrome")):
-        pytest.skip("needs Chromium on PATH")
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=program)
-        screens = {"desk": DESK, "phone": PHONE}
-        yield {
-            name: Reader(browser, screen, tmp_path_factory.mktemp(name))
-            for name, screen in screens.items()
-        }
+def readers(browser, tmp_path_factory):
+    screens = {"desk": DESK, "phone": PHONE}
+    return {
+        name: Reader(browser, screen, tmp_path_factory.mktemp(name))
+        for name, screen in screens.items()
+    }
 
 
 def watched(reader):
