@@ -66,7 +66,7 @@ def write_check_page(
         "lost": positions(is_lost | unreached_hospitals(network)),
         "withoutHospital": positions(without_hospital(network, closures=True)),
         "demand": {
-            node: round(float(network.demand[node]), 2) for node in positions(network.demand)
+            node: round(float(network.demand[node]), 2) for node in positions(network.demand > 0)
         },
         "snaps": [
             [*point, network.node_index[snap.node], round(snap.distance, 1)]

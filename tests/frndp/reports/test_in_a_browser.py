@@ -359,6 +359,7 @@ def test_the_stress_page_names_roads_as_the_terminal_does(phone):
     assert not re.search(r"(\d)\1{6}|\bWay 10\d", " ".join([*tips, *tables]))
 
 
+@pytest.mark.slow
 def test_tables_sort_and_all_folds_print_open(desk, demo_plan):
     tab = desk.open(dataclasses.replace(demo_plan, history=[]))
     desk.unfold("responses")
