@@ -55,7 +55,10 @@ def water_shapes(geometries: list[Any], box: Box, scale: Floats, *, are_polygons
 
 def _parts(geometries: Any, dimension: int) -> Any:
     """Return the single lines or polygons among some geometries, whatever holds them."""
-    parts = shapely.get_parts(shapely.get_parts(geometries))
+    is_single = shapely.get_type_id(geometries) <= shapely.GeometryType.POLYGON
+    # Taking parts makes copies, which most of a city's buildings can be spared.
+    held = shapely.get_parts(shapely.get_parts(geometries[~is_single]))
+    parts = np.concatenate([geometries[is_single], held])
     return parts[(shapely.get_dimensions(parts) == dimension) & ~shapely.is_empty(parts)]
 
 
