@@ -97,7 +97,7 @@ def _corridor(network: Instance, corridor: Corridor) -> dict[str, Any]:
         "direction": corridor.direction,
         "role": corridor.role,
         "targets": corridor.targets,
-        "text": corridor.in_words(network),
+        "text": in_words(network, corridor.stretch),
         "steps": [
             [road, int(network.road_link[road] == link)]
             for road, link in zip(corridor.roads, corridor.stretch.links, strict=True)

@@ -17,9 +17,9 @@ function addPlanFolds(page) {
   });
 
   folds.add("reserved", (host) => {
-    const rows = page.plan.corridors.map(({ number, text, role, targets, guessed, steps }) =>
-      ({ cells: [number, text, role, targets, guessed ? "lanes guessed" : ""], roads: steps.map(([road]) => road) }));
-    new SortableTable(host, ["No.", "Corridor", "For", "Targets", "Note"], placeRows(rows));
+    const rows = page.plan.corridors.map(({ number, text, measure, role, targets, guessed, steps }) =>
+      ({ cells: [number, text, measure, role, targets, guessed ? "lanes guessed" : ""], roads: steps.map(([road]) => road) }));
+    new SortableTable(host, ["No.", "Corridor", "Lane", "For", "Targets", "Note"], placeRows(rows));
   });
 
   folds.add("control-points", (host) => {
