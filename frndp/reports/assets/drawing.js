@@ -29,6 +29,7 @@ class Drawing {
     for (const [id, one] of Object.entries(Drawing.TOOLS)) byId(id).ariaPressed = one === tool;
     document.body.classList.toggle("is-editing", tool !== null);
     this.explain();
+    this.redraw(); // The hint takes some of the map's room.
     document.querySelector(".stage").scrollIntoView({ block: "nearest" });
   }
 
