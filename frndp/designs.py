@@ -15,7 +15,7 @@ from instances.designs import (
     stored_variables,
 )
 from instances.errors import some
-from instances.places import name_nodes
+from instances.places import name_places
 from instances.types import Mask
 from models.compiler.compiled import CompiledProblem
 from models.problem import Problem
@@ -77,7 +77,7 @@ def judge_design(
     faults = violations(problem, design) if responders else []
     stranded = evaluator.stranded(design)
     if stranded.any():
-        faults.append(f"it cuts off the evacuees at nodes {name_nodes(problem.network, stranded)}")
+        faults.append(f"it cuts off the evacuees at {name_places(problem.network, stranded)}")
     if faults:
         return None, faults
     found = evaluator.thoroughly(design) if responders else evaluator.traffic(design)

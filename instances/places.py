@@ -27,6 +27,12 @@ def name_nodes(network: Instance, nodes: ArrayLike, most: int = 12) -> str:
     return some([*map(Places(network).node, positions[:most]), *positions[most:]], most)
 
 
+def name_places(network: Instance, nodes: ArrayLike) -> str:
+    """Name nodes where a sentence needs a place. Ids are said to be those of nodes."""
+    names = name_nodes(network, nodes)
+    return names if is_from_a_map(network) else f"nodes {names}"
+
+
 def name_links(network: Instance, links: ArrayLike, most: int = 12, joiner: str = "->") -> str:
     """Name up to ``most`` links likewise. ``joiner`` stands between the ids of a link's ends."""
     positions = np.arange(network.n_links)[np.asarray(links)].tolist()

@@ -8,7 +8,7 @@ A *way* is a trip that responders must be able to make for each target: ``in`` f
 import numpy as np
 
 from instances.instance import Instance
-from instances.places import name_nodes
+from instances.places import name_nodes, name_places
 from instances.priorities import priorities_after
 from instances.types import Ints, Mask
 
@@ -142,8 +142,7 @@ def cut_off_problems(instance: Instance, *, responders: bool = True) -> list[str
     remedy = "connect them, or leave them out with --drop-unreachable"
     problems = []
     if evacuees.any():
-        places = name_nodes(instance, evacuees)
-        problems.append(f"evacuees at nodes {places} reach no exit; {remedy}")
+        problems.append(f"evacuees at {name_places(instance, evacuees)} reach no exit; {remedy}")
     sentences = {
         "out": f"reach no entry point; {remedy}",
         "in": f"have {MISSING_WAY['in']}; give --entries that lead in, {remedy}",

@@ -122,6 +122,6 @@ def _is_earlier_plan(flag: str, name: str, source: Path) -> bool:
     if flag == "geopackage":
         from instances.formats.gis.gdal import layer_names
 
-        return layer_names(source) - {"layer_styles"} == {"roads", "sites"}
+        return layer_names(source) - {"layer_styles", "control_points"} == {"roads", "sites"}
     suffixes = {"out": ".json", "geojson": ".geojson"}
     return name in ("design", "start") and source.suffix.lower() == suffixes.get(flag)

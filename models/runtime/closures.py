@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from instances.places import name_nodes
+from instances.places import name_nodes, name_places
 from instances.types import Mask
 from models.runtime.feasibility import bare_routes
 from models.runtime.run import Run
@@ -35,7 +35,7 @@ def closure_conflicts(run: Run) -> list[str]:
         if (stranded := evaluator.stranded(needed)).any():
             return [
                 f"responders cannot avoid reserving single-lane roads that close the only way out "
-                f"for the evacuees at nodes {name_nodes(network, stranded)}{_ADVICE}"
+                f"for the evacuees at {name_places(network, stranded)}{_ADVICE}"
             ]
         if (targets := cut_off(available)).any():
             return [
