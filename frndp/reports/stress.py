@@ -5,7 +5,6 @@ from typing import Protocol
 
 from frndp.reports.roads import is_in_traffic
 from frndp.reports.words import (
-    amount,
     count,
     duration,
     node_names,
@@ -13,7 +12,6 @@ from frndp.reports.words import (
     rough,
     shortened,
     text_table,
-    time_unit,
 )
 from models.runtime.result import Result, Row
 
@@ -99,7 +97,7 @@ def stress_text(tested: Tested) -> str:
 def _roads(tested: Tested, harm: str, roads: Sequence[Row]) -> str:
     """Tabulate the worst losses of one kind, with only the worst piece of each named street."""
     result = tested.result
-    unit = time_unit(result)
+    unit = result.instance.time_unit
     delays = {"delay": "worst delay"}
     if is_in_traffic(tested.result):
         delays["delay_after_rerouting"] = "after rerouting"
@@ -111,11 +109,11 @@ def _roads(tested: Tested, harm: str, roads: Sequence[Row]) -> str:
         [
             shortened(road_name(result.instance, road), _NAME_WIDTH),
             f"{len(road['cut_off']):,}",
-            *("-" if road[key] is None else f"{amount(road[key])}{unit}" for key in delays),
+            *("-" if road[key] is None else duration(road[key], unit) for key in delays),
             "-"
             if road["added_evacuation_time"] is None or not total
             else f"{round(road['added_evacuation_time'] / total, 3) + 0.0:+,.1%}",
-            amount(road["stranded_vehicles"]),
+            f"{road['stranded_vehicles']:,.0f}",
         ]
         for road in list(streets.values())[:_SHOWN]
     ]
