@@ -53,9 +53,8 @@ def bottleneck_warnings(result: Result) -> list[PlanWarning]:
         f"to count queues, use --delay {QUEUE_DELAY}"
     )
     street = short_road_name(network, worst.link)
-    line = (
-        f"BPR misses a queue of {duration(worst.wait, 'h')} at {street}; use --delay {QUEUE_DELAY}"
-    )
+    wait = duration(worst.wait, "h")
+    line = f"the times miss a queue of {wait} at {street}; use --delay {QUEUE_DELAY}"
     return [PlanWarning(" ".join(message.split()), line)]
 
 

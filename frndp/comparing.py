@@ -19,7 +19,7 @@ from instances import InputError, Instance, OptionError, UnsupportedError
 from instances.errors import InputWarning
 from instances.scenarios import aligned, common_network
 from models.kernels.signals import CompilationAbandoned
-from models.problem import Problem
+from models.problem import QUEUE_DELAY, Problem
 from models.runtime.interrupts import catching_signals
 
 Row = tuple[str, str]  # the names of an instance and a method
@@ -205,7 +205,8 @@ class _Trials:
         if show is not None and label != method:
             options["progress"] = lambda progress: show(progress.within(label))
         problem = self._problems[instance]
-        warm_up(problem.responders, options.get("workers"), **self._methods[method])
+        is_edited = problem.customize is not None or problem.delay not in ("bpr", QUEUE_DELAY)
+        warm_up(problem.responders, is_edited, options.get("workers"), **self._methods[method])
         return solve(problem, **options)
 
     def _label(self, row: Row, seed: int | None = None) -> str:

@@ -34,9 +34,16 @@ def practice_network() -> Instance:
     )
 
 
+def _charge_for_roads(model: Any) -> None:
+    """Edit the model a little, which loads Pyomo and the compiler."""
+    model.evacuation_time.expr += sum(model.outer.reserved.values())
+
+
 @functools.cache
-def warm_up(responders: str, workers: int | None, **method: str) -> None:
+def warm_up(responders: str, is_edited: bool, workers: int | None, **method: str) -> None:
     """Run a method on a tiny network, once in a process. Any fault is left to the real run."""
     keywords: dict[str, Any] = {"responders": responders, "workers": workers, **method}
+    if is_edited:
+        keywords["customize"] = _charge_for_roads
     with warnings.catch_warnings(action="ignore"), suppress(FrndpError):
         solve(practice_network(), time_limit=_MOST_SECONDS, gap=_GAP, **keywords)

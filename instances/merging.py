@@ -11,6 +11,7 @@ from instances.roads import joined_ways
 from instances.types import Ints, Mask
 
 _ALIKE = ("lanes", "capacity", "alpha", "power", "road_class", "minor", "closed")
+_LONG_NAMELESS_METRES = 100.0  # A shorter piece without a name is taken for part of its street.
 
 
 def only_links(instance: Instance, links: Mask, changes: dict[int, Any] | None = None) -> Instance:
@@ -128,7 +129,7 @@ def _joined(instance: Instance, run: list[int]) -> dict[str, Any]:
         "road_of": instance.road_of[run].min(),
         "free_flow_time": time.sum(),
         "length": length.sum(),
-        "link_names": max(instance.link_names[link] for link in run),
+        "link_names": _joined_name(instance, run),
         "geometry": tuple(points),
         "via": tuple(via[:-1]),
         "time_shares": tuple(shares[:-1]),
@@ -137,3 +138,11 @@ def _joined(instance: Instance, run: list[int]) -> dict[str, Any]:
         "frontage": instance.frontage[run].all(),
         "failure_probability": 1 - np.prod(1 - instance.failure_probability[run]),
     }
+
+
+def _joined_name(instance: Instance, run: list[int]) -> str:
+    """Name a run after its street, and say so if a long part of it has no name."""
+    name = max(instance.link_names[link] for link in run)
+    nameless = instance.length[[link for link in run if not instance.link_names[link]]].sum()
+    is_partly_nameless = instance.length_unit == "m" and nameless > _LONG_NAMELESS_METRES
+    return f"{name} and an unnamed road" if name and is_partly_nameless else name

@@ -199,7 +199,8 @@ class Problem:
             (given >= 0).all() and 0 < given.sum() < np.inf
         ):
             raise OptionError(
-                f"weights needs {len(self.instances)} numbers, none negative and not all zero"
+                f"weights needs {len(self.instances)} in all: a number for each scenario, none "
+                "negative and not all zero"
             )
         self.weights: Floats = given / given.sum()
         self.required = read_design(self.network, self.rules.require)
@@ -293,7 +294,11 @@ class Problem:
         >>> problem.road(0, 1) == problem.road(1, 0)
         True
         """
-        return int(read_design(self.network, [(start, end)]).argmax())
+        try:
+            return int(read_design(self.network, [(start, end)]).argmax())
+        except InputError:
+            message = f"problem.road: {self.network.name} has no road from {start} to {end}"
+            raise InputError(message) from None
 
     def link(self, start: Id | np.integer, end: Id | np.integer) -> int:
         """Return the number of the first link from one node to another, for indexing ``route``.

@@ -1,7 +1,9 @@
 """Each command has a function here, which imports what it needs and returns the exit code."""
 
 import dataclasses
+import math
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,7 +13,7 @@ import frndp
 import instances
 from frndp.cli.outputs import Outputs
 from frndp.reports.words import text_table
-from instances import Instance, OptionError
+from instances import InputWarning, Instance, OptionError
 from instances.formats.files import EncodedPath
 from instances.formats.options import ReadOptions
 from models.runtime.interrupts import catching_signals
@@ -112,9 +114,24 @@ def evaluate(arguments: Arguments) -> int:
     plan = dataclasses.replace(plan, instances=tuple(arguments.read()))
     result = frndp.evaluate(plan, **arguments)
     if arguments.pop("design", None) and plan.objective is not None:
-        # Both are judged alike, so the plan is valued again if a flag changes its problem.
-        outputs.beside = frndp.evaluate(plan, **arguments) if flags_given else plan
+        outputs.beside = plan
+        if flags_given or any(one.settings.get("edited_model") for one in (plan, result)):
+            outputs.beside = _valued_alike(plan, arguments, expects_change=bool(flags_given))
     return _finish(outputs, result)
+
+
+def _valued_alike(
+    plan: "frndp.Result", arguments: Arguments, *, expects_change: bool
+) -> "frndp.Result":
+    """Value a plan again, since flags or edits may have changed its problem."""
+    again = frndp.evaluate(plan, **arguments)
+    if expects_change:
+        return again
+    if math.isclose(again.objective or 0.0, plan.objective or 0.0, rel_tol=1e-4):
+        return plan
+    message = "the model is not as it was when the plan was made, so the plan is valued anew too"
+    warnings.warn(message, InputWarning, stacklevel=2)
+    return again
 
 
 def _search_for_several(arguments: Arguments, function: Callable[..., Any]) -> int:

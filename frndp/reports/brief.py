@@ -51,7 +51,7 @@ def verdict_beside(result: Result, label: str, other: Result, other_label: str) 
     for one, name in ((result, label), (other, other_label)):
         if one.objective is None:
             fault = "breaks the rules" if one.method == "evaluate" else "gave no plan"
-            return sentence(f"{name} {fault}: {one.message}")
+            return _about(name, f"{fault}: {one.message}")
     clauses = []
     if (share := change(result.mean_round_trip, other.mean_round_trip)) is not None:
         clauses.append(f"the responders' mean round trip is {_longer_or_shorter(share)}")
@@ -59,8 +59,14 @@ def verdict_beside(result: Result, label: str, other: Result, other_label: str) 
         clauses.append(f"the evacuees' time is {_longer_or_shorter(share)}")
     times = " and ".join(clauses) or "the times do not compare"
     if standing := _standing(result, other):
-        return sentence(f"{label} {standing} {other_label}: {times}")
+        return _about(label, f"{standing} {other_label}: {times}")
     return sentence(f"with {label} in place of {other_label}, {times}")
+
+
+def _about(label: str, predicate: str) -> str:
+    """Write a sentence that starts with a label. A name, such as a method's, keeps its case."""
+    text = sentence(f"{label} {predicate}")
+    return text if label.startswith(("the ", "your ")) else label[:1] + text[1:]
 
 
 def _no_plan(result: Result) -> str:
@@ -122,11 +128,11 @@ def _effect_on_evacuees(result: Result) -> str:
 
 
 def _balance(result: Result) -> str:
-    """Add that a plan for responders in traffic loses to nothing reserved, if it does."""
-    share = change(result.objective, result.objective_before) or 0.0
-    if share <= 0 or "the objective" in own_edits(result):
+    """Add that a plan for responders in traffic does not beat nothing reserved, if so."""
+    share = change(result.objective, result.objective_before)
+    if share is None or share < 0 or "the objective" in own_edits(result):
         return ""
-    return ", which on balance is worse than reserving nothing"
+    return f", which on balance is {'worse' if share else 'no better'} than reserving nothing"
 
 
 def _longer_or_shorter(share: float) -> str:

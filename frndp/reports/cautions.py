@@ -1,11 +1,12 @@
 """This module lists what a reader should beware of in a result, in a short sentence each."""
 
+import re
 from collections.abc import Iterator
 
 from frndp.reports.guesses import guess_cautions
 from frndp.reports.key_figures import change
 from frndp.reports.responders import long_detours, wrong_ways
-from frndp.reports.roads import RoadView, is_in_traffic, weakest_road
+from frndp.reports.roads import RoadView, is_in_traffic, is_one_sided, weakest_road
 from frndp.reports.round_trips import all_trips
 from frndp.reports.words import count, duration, rough, sentence, short_road_name, without_flags
 from instances import InputWarning
@@ -22,8 +23,11 @@ class PlanWarning(InputWarning):
         self.line = line
 
 
-def cautions(result: Result) -> list[str]:
-    """Return a result's warnings, with those that most affect its meaning first."""
+def cautions(result: Result, name: str = "the plan") -> list[str]:
+    """Return a result's warnings, with those that most affect its meaning first.
+
+    Beside another plan, "the plan" would not say which, so it can be given a ``name``.
+    """
     if result.objective is None:
         return doubts_of_the_search(result)
     view = RoadView(result)
@@ -32,11 +36,12 @@ def cautions(result: Result) -> list[str]:
         *doubts_of_the_search(result),
         *result.details.get("warnings", ()),
         *_of_an_empty_plan(result),
+        *_of_small_gains(result),
         *guess_cautions(view),
         *_of_round_trips(result),
         *(_of_closed_directions(view) if is_in_traffic(result) else _of_routes(result)),
     ]
-    return list(map(sentence, found))
+    return [sentence(name.join(re.split(r"\bthe plan\b", text))) for text in found]
 
 
 def doubts_of_the_search(result: Result) -> list[str]:
@@ -78,6 +83,19 @@ def _of_an_empty_plan(result: Result) -> Iterator[str]:
         yield advice
 
 
+def _of_small_gains(result: Result) -> Iterator[str]:
+    """Warn of lanes that hardly shorten the round trip, and name the setting that may do better."""
+    share = change(result.mean_round_trip, result.mean_round_trip_before)
+    if not result.reserved or share is None or share <= -_NOTICEABLE:
+        return
+    fact = "these lanes save responders little"
+    if not is_in_traffic(result):
+        yield f"{fact}; --responders in-traffic keeps those that pay"
+    else:
+        advice = "" if is_one_sided(result) else "; try --lanes one-side"
+        yield f"{fact}, and may not be worth marking{advice}"
+
+
 def _of_round_trips(result: Result) -> Iterator[str]:
     """Warn of targets that have no round trip, or that the plan makes wait longer."""
     trips = all_trips(result)
@@ -112,9 +130,6 @@ def _of_routes(result: Result) -> Iterator[str]:
     if long := len(long_detours(result)):
         targets = count(long, "target")
         yield f"the route to {targets} takes over twice the direct time; limit it with --max-detour"
-    share = change(result.mean_round_trip, result.mean_round_trip_before)
-    if result.reserved and share is not None and share > -_NOTICEABLE:
-        yield "these lanes save responders little; --responders in-traffic keeps those that pay"
     road = weakest_road(result)
     if road and road["cut_off"]:
         name = short_road_name(network, network.link_index[road["link"]])

@@ -96,7 +96,7 @@ def _opening(network: Instance, findings: Findings) -> Opening:
         "Vehicles to evacuate": rough(network.demand.sum(), 3),
         "Targets": f"{network.is_target.sum():,}",
         "Exits": f"{network.is_exit.sum():,}",
-        "Reservable roads": f"{network.reservable.sum():,}",
+        "Roads with a lane to spare": f"{network.reservable.sum():,}",
     }
     figures = [KeyFigure(label, value, "", "", "same") for label, value in sizes.items()]
     text = " ".join([conclusion(findings), *problems[:1]])

@@ -13,6 +13,7 @@ from frndp.reports.searches import (
     Figures,
     Runs,
     counted_runs,
+    is_fallback,
     repeated_figures,
     search_cells,
     search_figures,
@@ -160,6 +161,11 @@ def method_notes(grid: Grid) -> list[str]:
             notes.append(f"{row}: a run that was interrupted is left out of the figures.")
         elif any(run.interrupted for run in runs):
             notes.append(f"{row} was interrupted.")
+        if fallbacks := sum(map(is_fallback, runs)):
+            notes.append(
+                f"{row} found no plan in {count(fallbacks, 'run')}; the shortest-path lanes that "
+                "stand in for it there are left out of the figures."
+            )
         has_bound = [search_figures(run)["bound"] is not None for run in counted_runs(runs)]
         for what, number in (("a plan", figures["plans"]), ("a bound", sum(has_bound))):
             if 0 < number < figures["runs"]:

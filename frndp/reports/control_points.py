@@ -19,6 +19,7 @@ _LINK_METRES = 30.0  # A link this short lies within a junction.
 _JUNCTION_METRES = 60.0  # the most that the links within one junction add up to
 _PARALLEL_DEGREES = 45.0
 _MOST_NAMES = 3
+_POST_A_MARSHAL = "Post a marshal to hold the crossing traffic while responders pass."
 
 Arms = dict[int, int]  # the links that lead into or out of a junction, each with its node there
 
@@ -49,6 +50,11 @@ class ControlPoint(NamedTuple):
         """Return the point's mark on a map, which tells it from a corridor's number."""
         return f"P{self.number}"
 
+    @property
+    def has_marshal(self) -> bool:
+        """Tell whether someone must direct the traffic there."""
+        return _POST_A_MARSHAL in self.actions
+
 
 def control_points(view: RoadView, found: list[Corridor] | None = None) -> list[ControlPoint]:
     """Return a plan's control points, in the order in which its corridors reach them.
@@ -76,7 +82,8 @@ def control_points(view: RoadView, found: list[Corridor] | None = None) -> list[
         junction = _Junction(view, streets, nodes, [found[number - 1] for number in numbers])
         crossing = junction.crossing(flows)
         vehicles = round(float(crossing.max()))
-        if actions := junction.lane_actions() + _crossing_actions(vehicles):
+        is_driven = any(found[number - 1].role != "spare" for number in numbers)
+        if actions := junction.lane_actions() + _crossing_actions(vehicles, is_driven):
             points.append(
                 ControlPoint(
                     number=len(points) + 1,
@@ -276,7 +283,7 @@ class _Junction:
             actions.append(f"{event}: {work}.")
         view = self._view
         is_site = view.is_target[self._nodes] | view.network.is_hospital[self._nodes]
-        if (self.starting or self.ending) and is_site.any():
+        if is_site.any():
             actions.append("Keep room for responders to stop and turn.")
         return actions
 
@@ -306,7 +313,12 @@ class _Junction:
             yield ("narrow",), f"{barrier}, where only one lane is left"
 
 
-def _crossing_actions(vehicles: int) -> list[str]:
+def _crossing_actions(vehicles: int, is_driven: bool) -> list[str]:
+    """Say what to do for the vehicles that cross a lane, which responders drive or do not."""
+    if not vehicles:
+        return []
+    if not is_driven:
+        return ["Leave a gap for the crossing traffic."]
     if vehicles >= BUSY_VEHICLES:
-        return ["Post a marshal to hold the crossing traffic while responders pass."]
-    return ["Leave a gap for the crossing traffic, and sign it to give way."] if vehicles else []
+        return [_POST_A_MARSHAL]
+    return ["Leave a gap for the crossing traffic, and sign it to give way."]

@@ -104,10 +104,20 @@ def corridors(view: RoadView) -> list[Corridor]:
                 is_closing=bool(view.shut_sides[links].any()),
                 is_partly_open=not view.shut_sides[links].all(),
                 instruction=work.instruction(),
-                remarks=work.remarks(),
+                remarks=[*work.remarks(), *_closures(view, links)],
             )
         )
     return found
+
+
+def _closures(view: RoadView, links: list[int]) -> list[str]:
+    """Return a sentence on the scenarios in which a corridor is closed somewhere, if any."""
+    instances = view.result.instances
+    names = [instance.name for instance in instances if instance.closed[links].any()]
+    if not names:
+        return []
+    when = f" in the scenario {' and in '.join(names)}" if len(instances) > 1 else ""
+    return [f"Closed to everyone{when}, all or part of the way."]
 
 
 def _direction(stretch: Stretch, work: Instructions) -> str:
@@ -140,6 +150,7 @@ def _roads_by_way(view: RoadView) -> dict[str, Mask]:
     """Mark the roads that responders in traffic drive on the way "in", and on the way "back"."""
     return {
         name: view.roads({"link": link} for route in view.routes for link in route[way]["links"])
+        & ~view.spare
         for name, way in (("in", "way_in"), ("back", "way_out"))
     }
 
@@ -162,6 +173,7 @@ def _driving_order(view: RoadView) -> dict[int, str]:
     steps = [(link, role) for *_, links in sorted(inward) for link in links]
     ways_out = (route["way_out"] for route in view.routes if route.get("way_out"))
     steps += [(index[link], "way out") for way in ways_out for link in way["links"]]
+    steps = [(link, role) for link, role in steps if not view.spare[network.road_of[link]]]
     required = view.roads(road for road in view.result.reserved if road["required"])
     for link_role, roads in (
         ("backup", view.backup),

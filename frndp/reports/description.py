@@ -92,6 +92,8 @@ def _room_for_lanes(instance: Instance) -> str:
         for what, roads in others.items()
         if roads.any()
     ]
+    if is_minor.any():
+        clauses.append("with --lanes one-side, minor roads can give up a lane too")
     return f"{'; '.join(clauses)}."
 
 
@@ -173,6 +175,8 @@ def _doubts(instance: Instance) -> list[str]:
     hospitals_lost = without_hospital(instance, closures=True) & ~without_hospital(instance)
     links = {
         "roads with no capacity, which carry no evacuees": instance.capacity == 0,
+        "single lanes that evacuees need, which may rule out a plan that keeps responders to "
+        "lanes": _only_lanes(instance) & _are_only_lanes_needed(instance),
     }
     nodes = {
         "evacuees that the closures leave no way out": stranded_by_closures(instance),
@@ -189,6 +193,23 @@ def _doubts(instance: Instance) -> list[str]:
     return found
 
 
+def _only_lanes(instance: Instance) -> Mask:
+    """Mark the links that close to the public if their road is reserved."""
+    return (instance.lanes == 1) & instance.reservable[instance.road_of]
+
+
+def _are_only_lanes_needed(instance: Instance) -> bool:
+    """Tell whether some evacuees would have no way out if all of those were reserved."""
+    closed = instance.closed | _only_lanes(instance)
+    if not (closed & ~instance.closed).any():
+        return False
+    return bool(
+        (
+            stranded_by_closures(instance.replace(closed=closed)) & ~stranded_by_closures(instance)
+        ).any()
+    )
+
+
 def _guessed_lanes(instance: Instance) -> list[str]:
     guessed = roads_with(instance.road_of, instance.guessed_lanes)
     if not guessed.any():
@@ -201,7 +222,7 @@ def _guessed_lanes(instance: Instance) -> list[str]:
 
 def _oddities(instance: Instance) -> list[str]:
     """List what is out of the ordinary, and does a plan no harm."""
-    is_only_lane = (instance.lanes == 1) & instance.reservable[instance.road_of]
+    is_only_lane = _only_lanes(instance) & (not _are_only_lanes_needed(instance))
     links = {
         "closed roads, which nobody drives": instance.closed,
         "roads that take no time": instance.free_flow_time == 0,

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from frndp.reports.lettering import plain_text
-from frndp.reports.searches import Runs, search_figures
+from frndp.reports.searches import Runs, is_fallback, search_figures
 from frndp.reports.summary import objective_title
 from models.runtime.result import Result
 
@@ -48,7 +48,7 @@ def history_figure(instances: Mapping[str, Mapping[str, Runs]]) -> Figure:
 
 
 def _draw_run(ax: Any, run: Result, colour: str, alpha: float) -> None:
-    if not run.history:
+    if not run.history or is_fallback(run):
         return
     seconds, objective, bound = np.array(run.history, dtype=float).T
     style = {"color": colour, "alpha": alpha, "linewidth": 1.2}

@@ -29,13 +29,23 @@ def key_figures(result: Result) -> list[KeyFigure]:
         return []
     unit = result.instance.time_unit
     round_trip = result.mean_round_trip, result.mean_round_trip_before
+    clearance = "Clearance, at least" if len(result.scenarios) == 1 else "Worst clearance, at least"
     figures = [
         time_figure("Round trip", round_trip, unit),
         _evacuees(result),
-        time_figure("Clearance, at least", _clearance(result), "h" if unit else None),
+        time_figure(clearance, _clearance(result), "h" if unit else None),
     ]
     lanes = KeyFigure("Lanes", lanes_in_words(result), "none", "", "same")
     return [*filter(None, figures), lanes]
+
+
+def scenario_scope(result: Result) -> str:
+    """Say how times combine several scenarios, as in "mean of 3 scenarios", or return ""."""
+    if len(result.scenarios) < 2:
+        return ""
+    kind = "weighted mean" if len({one["weight"] for one in result.scenarios}) > 1 else "mean"
+    kind = "worst" if result.settings.get("objective") == "worst" else kind
+    return f"{kind} of {len(result.scenarios):,} scenarios"
 
 
 def change(now: float | None, before: float | None) -> float | None:

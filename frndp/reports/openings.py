@@ -1,10 +1,10 @@
 """This module words what a page opens with, which must leave room for a map on a phone."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from frndp.reports.brief import KeyFigure, cautions, key_figures, verdict, verdict_beside
+from frndp.reports.key_figures import scenario_scope
 from frndp.reports.words import count, sentence, shortened, without_flags
 from instances import Instance
 from instances.places import is_from_a_map
@@ -82,9 +82,7 @@ def plan_openings(results: Mapping[str, Result], remarks: Sequence[str]) -> list
     openings = []
     for number, (label, plan) in enumerate(plans.items()):
         name = short_label(label)
-        own = cautions(plan)
-        if len(results) > 1:  # Here "the plan" would not say which.
-            own = [name.join(re.split(r"\b[Tt]he plan\b", text)) for text in own]
+        own = cautions(plan, name) if len(results) > 1 else cautions(plan)
         warnings = [*failures, *remarks, *own]
         key = str(number)
         if failures and len(results) == 2:
@@ -93,7 +91,9 @@ def plan_openings(results: Mapping[str, Result], remarks: Sequence[str]) -> list
                 opening(failures[0], figures[label], warnings[1:], finding=finding, key=key)
             )
         else:
-            openings.append(opening(verdict(plan), figures[label], warnings, key=key))
+            openings.append(
+                opening(verdict(plan), figures[label], warnings, finding=_scope(plan), key=key)
+            )
         openings += [
             opening(
                 verdict_beside(plan, name, other, short_label(other_label)),
@@ -106,6 +106,12 @@ def plan_openings(results: Mapping[str, Result], remarks: Sequence[str]) -> list
             if other_number != number
         ]
     return openings
+
+
+def _scope(plan: Result) -> str:
+    """Say what the figures are of, if the map shows only one of several scenarios."""
+    scope = scenario_scope(plan)
+    return scope and f"Times are the {scope}; the map shows one at a time."
 
 
 def _figures_beside(own: Sequence[KeyFigure], others: Sequence[KeyFigure]) -> list[KeyFigure]:

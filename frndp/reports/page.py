@@ -14,7 +14,7 @@ from frndp.reports.openings import plan_openings, prose, short_label, short_name
 from frndp.reports.plan_data import plan_data, stress_data
 from frndp.reports.roads import LOAD_CLASSES, RoadView, is_in_traffic
 from frndp.reports.stress import Tested, worst_loss
-from frndp.reports.summary import headline, objective_title, statements
+from frndp.reports.summary import headline, objective_title, short_caveat, statements
 from frndp.reports.templates import map_page_parts, render
 from frndp.reports.tradeoffs import Chart, caveats, chart_of
 from frndp.reports.words import without_flags
@@ -100,6 +100,7 @@ def write_page(
         notes=prose(first.instance.notes),
         is_in_traffic=is_in_traffic(first),
         map_note=picture.note if not first.instance.has_coordinates else "",
+        caveat=short_caveat(first),
         **map_page_parts(data, _SCRIPTS, has_charts=bool(chart or histories)),
     )
     write_text(path, page)

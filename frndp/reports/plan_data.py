@@ -23,6 +23,7 @@ from instances.places import Places
 from models.runtime.result import Row
 
 _STRESSED_ROADS = 100
+_WORST_OF_A_KIND = 3
 
 
 def plan_data(view: RoadView) -> dict[str, Any]:
@@ -57,10 +58,11 @@ def stress_data(tested: Tested) -> dict[str, Any]:
     """Return the roads whose loss does most harm, and each target's chance of being reached."""
     network = tested.result.instance
     places = Places(network)
-    worst = {
+    worst = {  # The very worst of each kind come first, so that the table opens with them all.
         row["link"]: row
+        for most in (_WORST_OF_A_KIND, _STRESSED_ROADS)
         for ranked in rankings(tested.roads).values()
-        for row in ranked[:_STRESSED_ROADS]
+        for row in ranked[:most]
     }
     harmful = [row for row in tested.roads if row["cut_off"] or row["delay"]]
     has_round_trips = is_in_traffic(tested.result)

@@ -76,6 +76,7 @@ def _advice(result: Result) -> str:
     """Suggest another way to prove a bound, but never the one that has just been tried."""
     if result.details.get("unbounded") or result.interrupted:
         return ""
-    if result.method != "auto":
+    is_bounding = result.method == "bb" and result.settings.get("preset") != "paper"
+    if not (result.method == "auto" or is_bounding):
         return "--method auto proves a bound."
     return "" if result.details.get("doubts") else "Give it a longer --time-limit."

@@ -177,6 +177,7 @@ class RoadView:
             for road in self.roads_of(way)
         }
         self.serves = np.bincount([road for road, _ in served], minlength=network.n_roads)
+        self.serves[self.spare] = 0  # Responders may drive the other side of a spare lane's road.
         self.in_traffic: Mask = (self.serves > 0) & ~self.reserved
         self.is_target: Mask = np.any([instance.is_target for instance in result.instances], axis=0)
         self.guessed: Mask = roads_with(network.road_of, network.guessed_lanes)

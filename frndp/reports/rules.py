@@ -59,6 +59,7 @@ def rules_in_force(result: Result) -> list[str]:
         f"{count(len(settings.get('require', ())), 'road')} required": settings.get("require"),
         f"{count(len(settings.get('forbid', ())), 'road')} forbidden": settings.get("forbid"),
         "a backup for the loss of any one road": settings.get("backup"),
+        "evacuees are cooperative": settings.get("evacuees") == "cooperative",
         "no spare roads": settings.get("no_spare"),
         "closed roads are shut to everyone": any(
             instance.closed.any() for instance in result.instances

@@ -3,6 +3,7 @@
 A figure that does not apply to a method, or that an older file lacks, is None, and is shown blank.
 """
 
+import dataclasses
 import math
 import statistics
 from collections.abc import Iterable, Sequence
@@ -31,8 +32,18 @@ _AVERAGED = (
 )
 
 
+def is_fallback(result: Result) -> bool:
+    """Tell whether a method found no plan, so that its result holds the shortest-path lanes."""
+    return "fallback" in result.details
+
+
 def search_figures(result: Result) -> Figures:
-    """Return what one run reached, and the time and work that it took."""
+    """Return what one run reached, and the time and work that it took.
+
+    A method gets no credit for a plan that it did not find.
+    """
+    if is_fallback(result):
+        result = dataclasses.replace(result, status="unknown", objective=None, gap=None, history=[])
     details = result.details
     walks = details.get("seed_results")  # The paper's methods list their seeds.
     return {
@@ -69,7 +80,7 @@ def best_run(runs: Runs) -> Result:
     """Return the first run with the best objective, or the first of all if none has a plan."""
 
     def cost(run: Result) -> float:
-        if run.objective is None:
+        if run.objective is None or is_fallback(run):
             return math.inf
         is_maximised = run.details.get("maximised") or "upper_bound" in run.details
         return -run.objective if is_maximised else run.objective
@@ -84,13 +95,13 @@ def repeated_figures(runs: Runs) -> Figures:
     """
     runs = counted_runs(runs)
     each = [search_figures(run) for run in runs]
-    objectives = [run.objective for run in runs if run.objective is not None]
+    objectives = [one["objective"] for one in each if one["objective"] is not None]
     return {
-        "status": min((run.status for run in runs), key=_STATUSES.index),
+        "status": min((one["status"] for one in each), key=_STATUSES.index),
         "runs": len(runs),
         "plans": len(objectives),
-        "optimal": sum(run.status == "optimal" for run in runs),
-        "best": best_run(runs).objective,
+        "optimal": sum(one["status"] == "optimal" for one in each),
+        "best": search_figures(best_run(runs))["objective"],
         "mean": _mean(objectives),
         "sd": statistics.stdev(objectives) if len(objectives) > 1 else None,
     } | {name: _mean(figures[name] for figures in each) for name in _AVERAGED}

@@ -66,7 +66,7 @@ def _work(view: RoadView, found: list[Corridor], points: list[ControlPoint]) -> 
     length = sum(corridor.stretch.length for corridor in found)
     in_all = "" if np.isnan(length) else f" ({distance(view.network, length)})"
     text = f"{count(len(found), 'corridor')}{in_all} and {count(len(points), 'control point')}"
-    if busy := sum(point.vehicles >= BUSY_VEHICLES for point in points):
+    if busy := sum(point.has_marshal for point in points):
         text += f", {busy:,} with a marshal"
     return f"{text}."
 

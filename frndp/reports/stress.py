@@ -8,8 +8,10 @@ from frndp.reports.words import (
     count,
     duration,
     node_names,
+    percent,
     road_name,
     rough,
+    short_road_name,
     shortened,
     text_table,
 )
@@ -63,20 +65,28 @@ def rankings(roads: Sequence[Row]) -> dict[str, Sequence[Row]]:
 
 
 def worst_loss(tested: Tested) -> str:
-    """Say in a sentence which road's loss is the worst, for responders if any loss harms them."""
+    """Say which road's loss is the worst for responders, and which for evacuees."""
     network = tested.result.instance
     ranked = rankings(tested.roads)
-    harmful = ranked["cut off or delay responders"] or ranked["strand evacuees"]
-    if not harmful:
-        return "No loss of one road cuts off or delays responders, or strands evacuees."
-    road = harmful[0]
-    if road["cut_off"]:
-        harm = f"cuts off {count(len(road['cut_off']), 'target')}"
-    elif road["delay"]:
-        harm = f"delays responders by up to {duration(road['delay'], network.time_unit)}"
-    else:
+    harms = []
+    for road in ranked["cut off or delay responders"][:1]:
+        harm = f"delays responders by up to {duration(road['delay'] or 0.0, network.time_unit)}"
+        if road["cut_off"]:
+            harm = f"cuts off {count(len(road['cut_off']), 'target')}"
+        harms.append((road, harm))
+    for road in (ranked["strand evacuees"] or ranked["slow the evacuation"])[:1]:
         harm = f"strands {rough(road['stranded_vehicles'], 3)} vehicles"
-    return f"The worst loss, {shortened(road_name(network, road), _NAME_WIDTH)}, {harm}."
+        if not road["stranded_vehicles"]:
+            share = road["added_evacuation_time"] / (tested.result.evacuation_time or 1.0)
+            harm = f"slows evacuees by {percent(share)}"
+        harms.append((road, harm))
+    if not harms:
+        return "No loss of one road cuts off or delays responders, or strands or slows evacuees."
+    clauses = (
+        f"{short_road_name(network, network.link_index[road['link']])} {harm}"
+        for road, harm in harms
+    )
+    return f"The worst losses: {', and '.join(clauses)}."
 
 
 def stress_text(tested: Tested) -> str:

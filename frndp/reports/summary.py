@@ -9,7 +9,7 @@ from frndp.reports.cautions import doubts_of_the_search
 from frndp.reports.clearance import clearance_statements, worst_origin
 from frndp.reports.corridors import corridors
 from frndp.reports.guesses import guess_statements
-from frndp.reports.key_figures import mean_vehicle_times
+from frndp.reports.key_figures import mean_vehicle_times, scenario_scope
 from frndp.reports.proofs import proof_in_full
 from frndp.reports.responders import responder_statements
 from frndp.reports.roads import RoadView, clearance_of, is_in_traffic, is_one_sided, reserved_links
@@ -195,12 +195,9 @@ def _evacuees(result: Result) -> str:
     """Give the total evacuation time, and compare it with that of the two baseline designs."""
     assert result.evacuation_time is not None
     unit = time_unit(result)
-    scenarios = result.scenarios
     total = result.evacuation_time
     mean, _ = mean_vehicle_times(result)
-    which = "" if len(scenarios) == 1 else ", as the mean of the scenarios"
-    if len(scenarios) > 1 and result.settings.get("objective") == "worst":
-        which = ", in the worst scenario"
+    which = f", as the {scope}" if (scope := scenario_scope(result)) else ""
     text = f"Total time {amount(total)}{unit.replace(' ', ' vehicle-')}{which}"
     text += "." if mean is None else f"; {amount(mean)}{unit} for the mean vehicle."
     comparisons = [
@@ -214,6 +211,14 @@ def _evacuees(result: Result) -> str:
     if comparisons:
         text += f" That is {', and '.join(comparisons)}."
     return text if mean is None else f"{text}{worst_origin(result)} {_caveat(result)}"
+
+
+def short_caveat(result: Result) -> str:
+    """Say in a sentence how far the times can be trusted."""
+    counts_queues = result.settings.get("delay", "bpr") not in _DELAYS_WITHOUT_QUEUES
+    flaw = "overstate long queues" if counts_queues else "leave out queues"
+    flaw = "are your model's" if result.settings.get("edited_travel_time") else flaw
+    return f"These times {flaw}: they rank plans, and are no forecast."
 
 
 def _caveat(result: Result) -> str:
@@ -250,6 +255,8 @@ def _scenarios(result: Result) -> list[tuple[str, str]]:
     ):
         closed = closures(instance, scenario)
         text = f"{scenario['name']}: total time {amount(scenario['total'])}"
+        if "weighted" in scenario_scope(result):
+            text += f" (weight {scenario['weight']:.3g})"
         if before := scenario["nothing_reserved"]:
             text += f", {against(scenario['total'], before)} with nothing reserved"
         if least := clearance_of(result, number)["least_clearance"]:

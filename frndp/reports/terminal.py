@@ -4,7 +4,7 @@ import textwrap
 
 from frndp.reports.brief import verdict, verdict_beside
 from frndp.reports.cautions import cautions
-from frndp.reports.key_figures import KeyFigure, key_figures
+from frndp.reports.key_figures import KeyFigure, key_figures, scenario_scope
 from frndp.reports.proofs import proof
 from frndp.reports.rules import own_edits
 from frndp.reports.searches import search_lines
@@ -14,6 +14,7 @@ from frndp.reports.summary import (
     headline,
     model_statements,
     objective_statements,
+    short_caveat,
     variable_statements,
 )
 from frndp.reports.words import count, text_table
@@ -23,6 +24,7 @@ MOST_LINES = 15
 OWN_LABEL = "your design"
 OTHER_LABEL = "the plan"
 _MOST_PROOF_LINES = 3
+_SURE_WARNINGS = 2
 _MORE = "--details gives the rest."
 
 
@@ -34,19 +36,26 @@ def summary_text(result: Result, *, details: bool = False, beside: Result | None
     """
     said = verdict_beside(result, OWN_LABEL, beside, OTHER_LABEL) if beside else verdict(result)
     table = _table(result, beside)
-    proven = _wrapped(proof(result), None if details else _MOST_PROOF_LINES)
-    if result.method != "evaluate" and (details or result.method != "auto"):
-        proven += [f"  {line}" for line in search_lines(result)]
-    notes = [*_edits(result), *(f"Warning: {text}" for text in cautions(result))]
-    room = MOST_LINES - 2 - len(table) - len(proven)  # The first and last lines take two.
-    lines = [headline(result), *_wrapped(said, None if details else room), *table, *proven]
+    is_searched = result.method != "evaluate" and (details or result.method != "auto")
+    search = [f"  {line}" for line in search_lines(result)] if is_searched else []
+    warnings = cautions(result, OWN_LABEL) if beside else cautions(result)
+    notes = [*(f"Warning: {text}" for text in warnings), *_edits(result)]
     if details:
+        lines = [headline(result), *_wrapped(said), *table, *_wrapped(proof(result)), *search]
         return "\n".join([*lines, *notes, "", details_text(result)])
+    # The first line, the last and the worst warnings are sure of a place. The words share the rest.
+    room = MOST_LINES - 2 - len(table) - len(search) - min(len(warnings), _SURE_WARNINGS)
+    opening = _wrapped(said, room - 1)
+    proven = _wrapped(proof(result), min(room - len(opening), _MOST_PROOF_LINES))
+    lines = [headline(result), *opening, *table, *proven, *search]
+    if len(lines) + len(notes) == MOST_LINES:
+        return "\n".join([*lines, *notes])
     shown = notes[: MOST_LINES - 1 - len(lines)]
-    return "\n".join([*lines, *shown, _last_line(result, len(notes) - len(shown))]).rstrip()
+    last = _last_line(result, len(warnings) - len(shown), len(notes) - len(shown))
+    return "\n".join([*lines, *shown, last]).rstrip()
 
 
-def _wrapped(text: str, most_lines: int | None) -> list[str]:
+def _wrapped(text: str, most_lines: int | None = None) -> list[str]:
     return textwrap.wrap(
         text,
         WIDTH,
@@ -61,7 +70,7 @@ def _table(result: Result, beside: Result | None) -> list[str]:
     """Set the key figures beside those of another plan, if given, and of nothing reserved."""
     if not (figures := key_figures(result)):
         return []
-    columns = {_scope(result): [figure.label for figure in figures]}
+    columns = {scenario_scope(result): [figure.label for figure in figures]}
     if beside is not None:
         others = {figure.label: figure.value for figure in key_figures(beside)}
         columns[OWN_LABEL] = [figure.value for figure in figures]
@@ -79,14 +88,6 @@ def _with_nothing(result: Result, figure: KeyFigure) -> str:
     return (figure.before or "unknown") if result.reserved else figure.value
 
 
-def _scope(result: Result) -> str:
-    """Say how the figures combine several scenarios."""
-    if len(result.scenarios) == 1:
-        return ""
-    kind = "worst" if result.settings.get("objective") == "worst" else "mean"
-    return f"{kind} of {len(result.scenarios):,} scenarios"
-
-
 def _edits(result: Result) -> list[str]:
     """Return a line each on what was read as edited, the user's variables and their objective."""
     edits = own_edits(result)
@@ -98,9 +99,10 @@ def _edits(result: Result) -> list[str]:
     return [line for topic, text in statements for line in _wrapped(f"{topic}: {text}", 1)]
 
 
-def _last_line(result: Result, left_out: int) -> str:
-    if left_out:
-        return f"There is no room for {count(left_out, 'more note')}; {_MORE}"
-    if result.objective is None:
-        return ""
-    return f"These times rank plans, and are no forecast. {_MORE}"
+def _last_line(result: Result, warnings_left: int, notes_left: int) -> str:
+    """Count what found no room, or else say how far to trust the times."""
+    if warnings_left > 0:
+        return f"There is no room for {count(warnings_left, 'more warning')}; {_MORE}"
+    if notes_left:
+        return f"There is no room for {count(notes_left, 'line')} on the edited model; {_MORE}"
+    return "" if result.objective is None else f"{short_caveat(result)} {_MORE}"

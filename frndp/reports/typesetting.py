@@ -110,6 +110,7 @@ def latex_table(names: Columns, figures: Columns, notes: Iterable[str]) -> str:
     header, *body = (" & ".join(row) + r" \\" for row in rows)
     lines = [
         r"% This table needs \usepackage{booktabs}.",
+        r"% If it is too wide, put it in \resizebox{\linewidth}{!}{...} from graphicx.",
         *(f"% {one_line(note)}" for note in notes),
         rf"\begin{{tabular}}{{{'l' * len(names)}{'r' * len(figures)}}}",
         r"\toprule",

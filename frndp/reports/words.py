@@ -82,6 +82,8 @@ def against(value: float, baseline: float) -> str:
     if abs(value - baseline) <= 1e-7 * baseline or not baseline:
         return "the same as" if value <= baseline * (1 + 1e-7) else "more than"
     share = value / baseline - 1
+    if abs(share) < 5e-6:
+        return "about the same as"
     digits = 1 if abs(share) >= 0.01 else 3
     return f"{abs(share):,.{digits}%} {'more' if share > 0 else 'less'} than"
 

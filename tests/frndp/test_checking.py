@@ -50,6 +50,7 @@ def test_only_an_instance_with_nothing_to_remark_on_has_no_problems(road):
     [
         ({"capacity": 90_000}, "cannot be true"),
         ({"guessed_lanes": True}, "the number of lanes is guessed on 1 road"),
+        ({"lanes": 1}, "single lanes that evacuees need"),
         ({"demand": 0}, "there are no evacuees"),
         ({"closed": True}, "the closures leave no way out"),
     ],
@@ -98,6 +99,19 @@ def test_messages_about_a_map_name_streets(street_map):
     for text in texts:
         assert re.search("High Street|Mill Road", text), text
         assert not MAP_ID.search(text), text
+
+
+@pytest.mark.parametrize(
+    ("north", "name"), [(0.0005, "High Street"), (0.003, "High Street and an unnamed road")]
+)
+def test_a_long_nameless_piece_does_not_pass_for_its_neighbour(north, name, tmp_path):
+    points = {1: (50, 10), 2: (50, 10.01), 3: (50 + north, 10.01)}
+    text = "".join(f'<node id="{k}" lat="{lat}" lon="{lon}"/>' for k, (lat, lon) in points.items())
+    for way, tag in ((1, '<tag k="name" v="High Street"/>'), (2, "")):
+        text += f'<way id="{way}"><nd ref="{way}"/><nd ref="{way + 1}"/>'
+        text += f'<tag k="highway" v="primary"/>{tag}</way>'
+    (tmp_path / "town.osm").write_text(f'<osm version="0.6">{text}</osm>')
+    assert set(frndp.read(tmp_path / "town.osm").link_names) == {name}
 
 
 def test_a_users_own_ids_stay_and_a_cut_is_described(road):

@@ -1,6 +1,7 @@
 """A design is valued under a saved plan's own instances and rules, and shown beside the plan."""
 
 import re
+import warnings
 from pathlib import Path
 
 import pytest
@@ -92,6 +93,21 @@ def test_a_plan_needs_its_hook_and_lends_its_switches(town):
         frndp.evaluate(plan, [(0, 2)])
     same = frndp.evaluate(plan, [(0, 2)], customize=widen)
     assert same.objective == pytest.approx(plan.objective)
+
+
+def test_a_hook_that_has_changed_changes_the_plans_value_too(town, cli):
+    charge = "model.evacuation_time.expr += {} * sum(model.outer.reserved.values())"
+    hook = f"def customize(model):\n    {charge}\n"
+    Path("cheap.py").write_text(hook.format(100))
+    Path("dear.py").write_text(hook.format(90_000))
+    frndp.solve(town, customize="cheap.py").save("plan.json")
+    with warnings.catch_warnings(action="always"):
+        for name, has_changed in (("cheap.py", False), ("dear.py", True)):
+            _, printed, errors = cli(
+                "evaluate", "plan.json", "--design", "plan.json", "--customize", name
+            )
+            assert "has an objective equal to that of the plan" in printed
+            assert ("the model is not as it was" in errors) == has_changed
 
 
 def test_bad_plans_and_outputs_over_the_plan_are_refused(town, cli):

@@ -88,15 +88,11 @@ def bottleneck(**about):
     return network([(0, 1, 0.1, 2000, 2)], demand=[4000, 0], is_exit={1}, is_target={0}, **about)
 
 
-def test_the_summary_leads_with_clearance_where_units_are_known():
+def test_the_summary_gives_clearance_in_hours_where_units_are_known():
     result = frndp.solve(frndp.read(bottleneck(), time_unit="min"))
-    assert (
-        result.summary(details=True)
-        .splitlines()[1]
-        .startswith(
-            "  Clearance   At least 4 h: 4,000 vehicles must pass 1 road that takes 1,000 an hour"
-        )
-    )
+    assert re.search("Clearance, at least +4 h +2 h", result.summary())
+    cut = "At least 4 h: 4,000 vehicles must pass 1 road that takes 1,000 an hour"
+    assert cut in result.summary(details=True)
     assert "no forecast" in " ".join(result.summary(details=True).split())
     assert (result.scenarios[0]["equilibrium_clearance"], result.scenarios[0]["worst_origin"]) == (
         4,

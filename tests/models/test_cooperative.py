@@ -145,7 +145,7 @@ def test_they_keep_rows_of_their_own():
 def test_a_saved_plan_keeps_them(cli, tmp_path):
     frndp.write(village(0), tmp_path / "village")
     code, out, _ = cli("solve", "village", "--evacuees", "cooperative", "--out", "plan.json")
-    assert (code, "Evacuees are cooperative" in out) == (0, True)
+    assert (code, "evacuees are cooperative" in " ".join(out.split())) == (0, True)
     plan = frndp.Result.load("plan.json")
     assert plan.to_dict()["format_version"] == 2
     lost = next(k for k in frndp.stress("plan.json").roads if {k["from"], k["to"]} == {3, 5})

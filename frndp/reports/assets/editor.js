@@ -143,8 +143,7 @@ class Editor {
       outlineLayer(),
       { ...plainRoads(isFree.get(false) ?? []), name: "Cannot be switched" },
       roadLayer("Can be reserved", isFree.get(true) ?? [], colours.reservable, 1.1),
-      closedLayer(scenario.closed),
-      ...withSites(lanes, scenario),
+      ...withSites([...lanes, closedLayer(scenario.closed)], scenario),
       nodeLayer("Evacuees cut off", this.cutOff, "ring", colours.problem, 20),
     ];
   }

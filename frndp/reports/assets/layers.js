@@ -49,8 +49,9 @@ function outlineLayer() {
   return { name: "Area to evacuate", lines: net.outline, colour: colours.soft, width: 0, least: 1.2, dash: [5, 4] };
 }
 
+/** A closure is as wide as a lane, so that it hides one that is reserved there. */
 function closedLayer(roads) {
-  return roadLayer("Closed", roads, colours.closed, 2, { least: 2.2, dash: DOTTED, casing: colours.paper });
+  return laneLayer("Closed", roads, colours.closed, { dash: DOTTED, casing: colours.paper });
 }
 
 /** The dots go on a wider line, whose colour the legend needs. */

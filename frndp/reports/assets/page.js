@@ -167,7 +167,7 @@ class PlanPage {
     const lanes = laneLayers(this.plan).map((layer) => ({ ...layer, width: 2, least: 2 }));
     const sites = sitesOf(scenario).map((layer) => ({ ...layer, isLabelled: layer.kind === "hospital" }));
     const picked = nodeLayer("", [trip.node], "circle", colours.ink, 18, { kind: "target", isLabelled: true, edge: colours.paper });
-    return [trip.routeLayer(), plainRoads(), closedLayer(scenario.closed), ...lanes, ...trip.layers(), ...sites, picked];
+    return [trip.routeLayer(), plainRoads(), ...lanes, closedLayer(scenario.closed), ...trip.layers(), ...sites, picked];
   }
 
   isPreferred(road) {

@@ -58,7 +58,7 @@ function addPlanFolds(page) {
   });
 
   folds.add("losses", (host) => {
-    const header = ["Road", "Targets cut off", ...timed(...data.stress.delays), "Vehicles stranded", "Added total time"];
+    const header = ["Road", "Targets cut off", ...timed(...data.stress.delays), "Vehicles stranded", `Added total time${net.unit && ` (vehicle-${net.unit})`}`];
     new SortableTable(host, header, placeRows(data.stress.roads), { isRanking: true });
   });
 

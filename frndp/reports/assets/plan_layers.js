@@ -50,8 +50,7 @@ function planLayers(plan, scenario) {
     outlineLayer(),
     roadLayer("Responders in traffic", plan.inTraffic, colours.traffic, 4, { least: 2.6, opacity: 0.55 }),
     ...loadLayers(except(net.roads, reserved), scenario.after),
-    closedLayer(scenario.closed),
-    ...withSites(lanes, scenario),
+    ...withSites([...lanes, closedLayer(scenario.closed)], scenario),
     roadMarks("Sets the clearance", scenario.cut, "x", colours.cut, 14, { edge: colours.paper, rank: 1 }),
     roadMarks("Weakest road", plan.weakest, "ring", colours.weakest, 26, { rank: 1 }),
   ];
@@ -92,7 +91,7 @@ function differenceLayers(shown, other, [shownName, otherName, bothName]) {
 
 function comparisonLayers(plan, other, scenario) {
   const lanes = differenceLayers(plan.lanes, other.lanes, [`Only in ${plan.name}`, `Only in ${other.name}`, "In both"]);
-  return [outlineLayer(), plainRoads(), closedLayer(scenario.closed), ...withSites(lanes, scenario)];
+  return [outlineLayer(), plainRoads(), ...withSites([...lanes, closedLayer(scenario.closed)], scenario)];
 }
 
 /** Say which side of a road has a lane, by the compass. */

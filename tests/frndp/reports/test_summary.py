@@ -56,6 +56,28 @@ def test_a_design_that_loses_to_doing_nothing_is_told_so():
     assert verdict(plan).endswith("which on balance is worse than reserving nothing.")
 
 
+def test_lanes_that_buy_next_to_nothing_are_not_called_a_gain():
+    plan = frndp.evaluate(jammed_road(vehicles=100), [(0, 1)], **IN_TRAFFIC)
+    assert verdict(plan).endswith("which on balance is no better than reserving nothing.")
+    assert "may not be worth marking; try --lanes one-side" in cautions(plan)[0]
+
+
+def test_the_worst_warnings_have_a_place_however_much_else_there_is():
+    def charge(model):
+        model.evacuation_time.expr += sum(model.outer.reserved.values())
+
+    road = jammed_road()
+    quake = road.replace(closed=True, name="quake")
+    rules = {"max_roads": 5, "max_length": 9000, "max_round_trip": 900, "max_response_time": 90}
+    plan = frndp.solve([road, quake], "bb", weights=[3, 1], customize=charge, **rules, **IN_TRAFFIC)
+    text = plan.summary()
+    assert len(text.splitlines()) <= 15
+    assert "Warning: Closed roads strand up to 4,000 vehicles" in text
+    assert "Warning: Closed roads leave no way to 1 target" in text
+    assert "weighted mean of 2 scenarios" in text
+    assert "(weight 0.75)" in plan.summary(details=True)
+
+
 def test_an_empty_plan_and_an_impossible_one_say_why():
     empty = frndp.solve(jammed_road(), response_weight=0.1, **IN_TRAFFIC)
     assert verdict(empty).startswith("Nothing is reserved, because no lane pays")
@@ -92,9 +114,9 @@ def test_the_proof_rounds_its_gap_up_and_names_its_rules():
 def test_two_plans_are_ranked_only_by_an_objective_that_they_share():
     lane = frndp.evaluate(jammed_road(), [(0, 1)], **IN_TRAFFIC)
     bare = frndp.evaluate(jammed_road(), **IN_TRAFFIC)
-    assert verdict_beside(bare, "yours", lane, "ours") == (  # 34 + 44 against 46.58 + 20
-        "Yours is on balance 17% worse than ours: the responders' mean round trip is 120% longer "
-        "and the evacuees' time is 27% shorter."
+    assert verdict_beside(bare, "your design", lane, "ours") == (  # 34 + 44 against 46.58 + 20
+        "Your design is on balance 17% worse than ours: the responders' mean round trip is 120% "
+        "longer and the evacuees' time is 27% shorter."
     )
     heavy = frndp.evaluate(jammed_road(), response_weight=5, **IN_TRAFFIC)
     assert verdict_beside(heavy, "yours", lane, "ours").startswith("With yours in place of ours,")
@@ -108,7 +130,7 @@ def test_it_keeps_to_fifteen_lines_whatever_there_is_to_say(method):
     lines = noisy.summary().splitlines()
     shown = sum(line.startswith("Warning: ") for line in lines)
     assert len(lines) == 15
-    assert f"no room for {len(cautions(noisy)) - shown} more notes" in lines[-1]
+    assert f"no room for {len(cautions(noisy)) - shown} more warnings" in lines[-1]
     assert all(f"number {number}." in noisy.summary(details=True) for number in range(20))
     hopeless = dataclasses.replace(plan, objective=None, status="infeasible", message="why " * 900)
     assert len(hopeless.summary().splitlines()) <= 15
@@ -129,13 +151,12 @@ def test_details_follow_on_request_now_or_later(cli):
     assert "Total time 246.7" not in short
     assert "Total time 246.7" in cli("solve", "four-node", "--details")[1]
     assert "Total time 246.7" in cli("report", "plan.json", "--details")[1]
-    assert cli("report", "plan.json", "plan.json", "--details")[0] == 2
 
 
 def test_a_warning_of_a_queue_is_said_once_and_stays_with_the_result(cli):
     town = ROOT / "tests" / "cases" / "ranking-reversed" / "town"
     flags = ("--time-unit", "min", "--max-detour", 2, "--no-spare", "--quiet")
-    line = "Warning: BPR misses a queue of 30 min at Short Bridge; use --delay queue."
+    line = "Warning: The times miss a queue of 30 min at Short Bridge; use --delay queue."
     with warnings.catch_warnings():
         warnings.simplefilter("always")
         _, printed, errors = cli("solve", town, *flags, "--out", "plan.json")
