@@ -40,7 +40,7 @@ def opening(
     text: str, figures: Sequence[KeyFigure], warnings: Iterable[str], **others: str
 ) -> Opening:
     """Make an opening. A verdict that is too long is cut short, and given whole as a warning."""
-    whole = " ".join(prose([text]))
+    whole = without_flags(text)
     brief = shortened(whole, _LONGEST_VERDICT)
     listed = prose(warnings) if brief == whole else [whole, *prose(warnings)]
     return Opening(brief, figures, list(dict.fromkeys(listed)), **others)
