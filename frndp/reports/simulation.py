@@ -219,7 +219,7 @@ def _opening(simulated: Simulated) -> Opening:
             is_sure = comparison.get(key, {}).get("verdict") in ("gain", "loss")
             figures.append(figure if is_sure else figure._replace(change="", tone="same"))
     if not name:
-        return opening("This plan was simulated by itself", figures, warnings)
+        return opening("This plan was simulated by itself.", figures, warnings)
     text = verdict_lines("This plan", TITLES[name], comparison)[0]
     return opening(text, figures, warnings, baseline=TITLES[name])
 
