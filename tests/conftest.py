@@ -35,14 +35,14 @@ IS_SHIPPED = is_stock()
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Leave two thirds of a sampled test's quick cases to the slow suite, always the same ones."""
+    """Leave three in four of a sampled test's cases to the slow suite, always the same ones."""
     cases = defaultdict(list)
     for item in items:
         if item.get_closest_marker("sampled") and not item.get_closest_marker("slow"):
             cases[item.path, item.originalname].append(item)
     for of_one_test in cases.values():
         shuffled = sorted(of_one_test, key=lambda item: zlib.crc32(item.name.encode()))
-        for item in shuffled[math.ceil(len(shuffled) / 3) :]:
+        for item in shuffled[math.ceil(len(shuffled) / 4) :]:
             item.add_marker(pytest.mark.slow)
 
 

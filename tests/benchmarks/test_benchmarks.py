@@ -23,6 +23,7 @@ def test_only_a_better_design_replaces_the_stored_one(tmp_path):
         assert BestKnown(tmp_path / "best.jsonl").stored["town"]["links"] == [kept]
 
 
+@pytest.mark.slow
 def test_the_best_known_designs_are_worth_what_is_stored(data, tmp_path):
     bench, checked = Bench(data, tmp_path, 1), 0
     for name in bench.best_known.stored.keys() & {*bench.published, "winnipeg", "chicago"}:

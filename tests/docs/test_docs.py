@@ -22,7 +22,13 @@ NOTEBOOK = ROOT / "docs/tutorial.ipynb"
 # Blocks marked sh or python are run. A fragment that cannot run alone is marked py or text.
 BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 QUOTE = re.compile(r"<!-- quote: (\S+) -->\n```\w+\n(.*?)```", re.DOTALL)
-WITH_EXAMPLES = [path for path, text in PAGES.items() if re.search("```(sh|python)", text)]
+# Examples wait for their time limits, so the quick suite runs only the pages that show outputs.
+QUICK_PAGES = ("README", "tutorial", "summary", "extending", "damage")
+WITH_EXAMPLES = [
+    path if path.stem in QUICK_PAGES else pytest.param(path, marks=pytest.mark.slow)
+    for path, text in PAGES.items()
+    if re.search("```(sh|python)", text)
+]
 
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda path: path.stem)

@@ -121,6 +121,7 @@ def test_a_crashing_solver_loses_no_plan(plant):
 @pytest.mark.parametrize("fault", [says_infeasible, inflates, crashes])
 @pytest.mark.parametrize("method", ["auto", "bb"])
 @pytest.mark.parametrize("seed", [0, 5])
+@pytest.mark.sampled
 def test_branching_goes_on_without_a_faulty_solver(plant, seed, method, fault):
     instance = ordinary(seed)
     best = oracle.optimum([instance])

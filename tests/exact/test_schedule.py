@@ -62,6 +62,7 @@ def with_trees(plan):
     ],
     ids=["auto", "bb", "large"],
 )
+@pytest.mark.sampled
 def test_a_run_that_is_not_cut_short_repeats_at_any_speed(search, slow_down):
     turns = TurnParameters(work_before_lp=0, first_slice_work=0.02, turn_work=0.05, stale_seeds=8)
     problem = Problem(town(40, seed=1), Rules(max_detour=1.5))

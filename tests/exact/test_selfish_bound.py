@@ -60,6 +60,7 @@ def test_fitzpatricks_function_is_the_greatest_value_on_a_fine_grid(
 
 @pytest.mark.parametrize("make", NETWORKS)
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.sampled
 def test_the_bound_holds_under_partial_fixings_and_beyond_them(make, seed):
     instance = first_that(lets_everyone_out, make, seed)
     rng = np.random.default_rng(seed)

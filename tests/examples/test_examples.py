@@ -89,6 +89,7 @@ def test_examples_that_bind_only_on_a_larger_network(name):
 
 
 @pytest.mark.parametrize("name", brute.EXAMPLES)
+@pytest.mark.sampled
 def test_evaluate_takes_a_result_back_with_its_variables(name, tmp_path):
     result = frndp.solve(village(3), "gaga", seeds=10, customize=example(name))
     result.save(tmp_path / "plan.json")
@@ -103,6 +104,7 @@ def test_evaluate_takes_a_result_back_with_its_variables(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", brute.EXAMPLES)
+@pytest.mark.sampled
 def test_examples_take_a_network_of_one_way_links(name):
     result = frndp.solve("four-node", customize=example(name))
     assert result.status in ("optimal", "infeasible")
@@ -140,6 +142,7 @@ def test_variables_can_be_set_by_name():
 
 @pytest.mark.parametrize("name", ["bridge_cap", "exit_capacities", "conical_delay", "contraflow"])
 @pytest.mark.parametrize(("vehicles", "time"), [(1e-3, 1 / 60), (1e6, 60)])
+@pytest.mark.sampled
 def test_edits_hold_in_any_units(name, vehicles, time):
     result = frndp.solve(restated(village(3), vehicles, time), customize=example(name), gap=1e-5)
     assert result.status == "optimal"

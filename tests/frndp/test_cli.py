@@ -11,7 +11,15 @@ import frndp
 from tests.conftest import ROOT
 
 
-@pytest.mark.parametrize("module", ["heuristics.gaga", "heuristics.gama", "exact.bb", "exact.kkt"])
+@pytest.mark.parametrize(
+    "module",
+    [
+        "heuristics.gaga",
+        "exact.bb",
+        pytest.param("heuristics.gama", marks=pytest.mark.slow),
+        pytest.param("exact.kkt", marks=pytest.mark.slow),
+    ],
+)
 def test_each_method_is_a_module_that_runs(module, tmp_path):
     command = [sys.executable, "-m", module, "four-node", "--out", "plan.json"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)

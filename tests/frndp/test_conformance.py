@@ -44,6 +44,7 @@ def check_design(result, scenarios, best, *, exact, **rules):
 
 @pytest.mark.parametrize("options", [*EXACT, GAGA])
 @pytest.mark.parametrize("seed", [*range(10), *INFEASIBLE])
+@pytest.mark.sampled
 def test_equal_to_enumeration_of_all_subsets(seed, options):
     result = frndp.solve(tiny(seed), gap=1e-5, time_limit=math.inf, **options)
     check(result, [tiny(seed)], exact=True)
@@ -56,6 +57,7 @@ def test_the_tiny_networks_include_infeasible_ones():
 
 @pytest.mark.parametrize("options", HEURISTIC)
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.sampled
 def test_heuristics_claim_no_more_than_they_have(seed, options):
     result = frndp.solve(tiny(seed), **options)
     check(result, [tiny(seed)], exact=False)
@@ -78,6 +80,7 @@ def test_a_spare_road_wins_under_braess_paradox(options):
     [{"demand": 0}, {"is_target": False}, {"free_flow_time": 0}, {"is_exit": True}],
     ids=str,
 )
+@pytest.mark.sampled
 def test_degenerate_instances(change, options):
     instance = tiny(0, roads=5, awkward=False).replace(**change)
     result = frndp.solve(instance, **options)
@@ -116,6 +119,7 @@ def test_ctrl_c_returns_the_best_so_far(options):
 
 
 @pytest.mark.parametrize("options", EXACT + HEURISTIC)
+@pytest.mark.sampled
 def test_the_time_limit_is_obeyed_on_a_clock_that_counts_its_readings(options, monkeypatch):
     instance, options = hard(options)
     readings = iter(range(10**9))

@@ -75,6 +75,7 @@ def start(tmp_path):
             os.killpg(job.process.pid, signal.SIGKILL)
 
 
+@pytest.mark.slow
 def test_a_job_that_a_cluster_ends_saves_its_plan(start, tmp_path):
     flags = ("--seeds", 10**7, "--gap", 0, "--out", "plan.json")
     job = start("heuristics.gaga", "demo", *flags)

@@ -84,6 +84,7 @@ def test_replace_has_the_keywords_and_types_of_the_constructor():
     assert described(Instance) == typed.keys() == set(FIELDS)
 
 
+@pytest.mark.slow
 def test_mypy_accepts_right_calls_and_rejects_wrong_ones(tmp_path):
     pytest.importorskip("mypy")
     script = tmp_path / "script.py"

@@ -46,6 +46,7 @@ def check_fields(result, lost=1.0):
 
 
 @pytest.mark.parametrize("seed", range(30))
+@pytest.mark.sampled
 def test_every_result_has_the_clearance_of_its_capacities(seed):
     scenarios = one_way_town(seed, scenarios=2, closures=0.15) if seed % 2 else [tiny(seed)]
     if (result := frndp.solve(scenarios, "gaga", seeds=1)).objective is None:
@@ -162,7 +163,7 @@ def touch(model):
     ],
     ids=["enumerate", "auto", "gaga", "bb", "kkt", "read", "touched"],
 )
-@pytest.mark.sampled
+@pytest.mark.slow
 def test_the_limit_is_kept_with_valid_bounds(method, hook):
     for scenarios, rules in binding():
         rows = table(scenarios, rules)
@@ -176,7 +177,7 @@ def test_the_limit_is_kept_with_valid_bounds(method, hook):
 
 @pytest.mark.parametrize("share", [0.3, 0.999])
 @pytest.mark.parametrize("seed", range(10))
-@pytest.mark.sampled
+@pytest.mark.slow
 def test_too_tight_a_limit_names_the_best_possible(seed, share):
     others = [{}, {"max_roads": 5}, {"backup": True}, {"no_spare": True}, {"max_detour": 2}][
         seed % 5

@@ -77,6 +77,7 @@ def optimum(seed, slowing=bpr):
     ids=lambda options: "-".join(map(str, options.values()))[:20],
 )
 @pytest.mark.parametrize("seed", [0, 3])
+@pytest.mark.sampled
 def test_every_method_finds_the_best_plan_for_them(seed, options):
     result = frndp.solve(village(seed), gap=1e-5, **GUIDED, **options)
     assert result.objective == pytest.approx(optimum(seed), rel=3e-5)

@@ -149,13 +149,13 @@ def solve_edited(tmp_path):
     return solve
 
 
-# Each edit costs a process of its own, so the quick suite takes the first of each file.
-FIRST_EDITS = {name.partition(".")[0]: name for name in reversed(EDITS)}.values()
+# Each edit costs a process of its own, so the quick suite takes one of each level's file.
+QUICK_EDITS = ("outer.build_outer", "inner.travel_time")
 
 
 @pytest.mark.parametrize(
     "function",
-    [name if name in FIRST_EDITS else pytest.param(name, marks=pytest.mark.slow) for name in EDITS],
+    [name if name in QUICK_EDITS else pytest.param(name, marks=pytest.mark.slow) for name in EDITS],
 )
 def test_an_edit_is_obeyed(function, solve_edited):
     old, new, flags, right = EDITS[function]

@@ -153,6 +153,7 @@ def test_scenarios_must_share_their_roads():
 
 
 @pytest.mark.parametrize("seed", [0, 2, 6, 10, 11])
+@pytest.mark.sampled
 def test_tradeoff_finds_the_whole_frontier(seed):
     instance = tiny(seed, roads=9, awkward=False)
     instance = instance.replace(demand=2 * instance.demand)

@@ -22,9 +22,10 @@ def solvers(*names):
 
 
 def method(label, **options):
-    return pytest.param(
-        options, id=label, marks=_marks(options.get("solver") or options.get("inner"))
-    )
+    solver = options.get("solver") or options.get("inner")
+    # cyipopt calls back into Python at each step. The bundled Ipopt takes the same paths quickly.
+    slow = [pytest.mark.slow] if solver == "cyipopt" else []
+    return pytest.param(options, id=label, marks=[_marks(solver), *slow])
 
 
 EXACT = [

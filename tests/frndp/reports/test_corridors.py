@@ -53,7 +53,7 @@ def test_a_merged_road_gives_its_pieces_back(read_ways, tmp_path):
 
 @pytest.mark.parametrize("delay", ["bpr", "conical"])
 @pytest.mark.parametrize("name", ["helsinki", "monaco"])
-@pytest.mark.sampled
+@pytest.mark.slow
 def test_merging_changes_no_time_and_designs_of_the_pieces_read(name, delay, request, tmp_path):
     path = extract(name, request)
     edge, rng = read(path, area="all", population=1), np.random.default_rng(0)

@@ -70,6 +70,7 @@ def saved(plan, tmp_path):
 
 @pytest.mark.parametrize("journal", ["wal", "delete", "persist"])
 @pytest.mark.parametrize("page_size", [1024, 4096])
+@pytest.mark.sampled
 def test_a_gis_that_has_the_file_open_sees_the_new_plan(plan, saved, journal, page_size):
     with gis(saved, "delete") as database:
         database.executescript(f"pragma page_size = {page_size}; vacuum")
@@ -87,6 +88,7 @@ def test_a_gis_that_has_the_file_open_sees_the_new_plan(plan, saved, journal, pa
     ("journal", "edit"), [("wal", "update roads set reserved = 1"), ("delete", unfinished("roads"))]
 )
 @pytest.mark.parametrize("is_linked", [False, pytest.param(True, marks=posix)])
+@pytest.mark.sampled
 def test_a_journal_from_a_crash_does_not_reach_the_new_plan(plan, saved, journal, edit, is_linked):
     path = named = crash(saved, edit, journal)
     assert databases.journals(path)

@@ -110,6 +110,7 @@ def with_shape(name, instance):
 
 
 @pytest.mark.parametrize("name", SHAPES)
+@pytest.mark.sampled
 def test_any_rising_delay_is_compiled_and_bounded(name):
     """The LP tree runs alone and with no first design, so no incumbent hides an error."""
     hook, truth = with_shape(name, village(3))
@@ -122,6 +123,7 @@ def test_any_rising_delay_is_compiled_and_bounded(name):
 
 
 @pytest.mark.parametrize("name", SHAPES)
+@pytest.mark.sampled
 def test_any_rising_delay_gets_an_equilibrium_and_a_useful_bound_on_a_town(name):
     instance = town(80)
     hook, truth = with_shape(name, instance)
@@ -157,6 +159,7 @@ def test_the_shipped_integrals_are_those_of_their_times(delay):
 
 @pytest.mark.parametrize("delay", ["conical", "akcelik"])
 @pytest.mark.parametrize("instance", [town(60), tiny(0), tiny(2)], ids=lambda one: one.name)
+@pytest.mark.sampled
 def test_ipopt_agrees_on_the_shipped_delays(instance, delay):
     compiled, declared = (
         frndp.evaluate(instance, delay=delay, inner=one) for one in (None, "ipopt")

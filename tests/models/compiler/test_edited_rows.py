@@ -34,6 +34,7 @@ def assert_matches(result, truth, *, proven=True):
 
 
 @pytest.mark.parametrize("edit", PROVABLE, ids=lambda edit: edit.__name__)
+@pytest.mark.sampled
 def test_a_row_that_is_linear_once_the_flows_are_known_is_proven(edit):
     seed = PROVABLE.index(edit)
     truth = Edited(wide_village(seed), [edit], seed)
@@ -41,6 +42,7 @@ def test_a_row_that_is_linear_once_the_flows_are_known_is_proven(edit):
 
 
 @pytest.mark.parametrize("edit", LOCAL, ids=lambda edit: edit.__name__)
+@pytest.mark.slow
 def test_a_row_that_is_nonlinear_in_the_users_variables_gets_the_plan_but_no_proof(edit):
     truth = Edited(wide_village(0), [edit], 0)
     result = frndp.solve(truth.net, "enumerate", customize=truth.customize, gap=1e-6)
@@ -79,6 +81,7 @@ def test_a_square_is_tried_from_both_sides():
 
 @pytest.mark.parametrize("big_m", [1e9, 1e15])
 @pytest.mark.parametrize("options", EXACT)
+@pytest.mark.sampled
 def test_a_big_m_lets_no_plan_break_its_row(options, big_m):
     def permit(model):
         model.permit = pyo.Var(domain=pyo.Binary)

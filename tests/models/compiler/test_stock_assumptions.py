@@ -136,6 +136,7 @@ class OptionalTargets(brute.Stock):
 
 @pytest.mark.parametrize("rules", [{}, {"max_response_time": 6}, {"no_spare": True}], ids=str)
 @pytest.mark.parametrize(("seed", "method"), [(0, "bb"), (1, "enumerate"), (4, "kkt")])
+@pytest.mark.sampled
 def test_the_rules_hold_for_targets_that_may_go_unserved(seed, method, rules):
     town = village(seed).replace(demand=village(seed).demand / 3)
     result = frndp.solve(town, method, customize=optional_targets, gap=1e-5, **rules)

@@ -135,6 +135,7 @@ def project(tmp_path, monkeypatch):
         ("tiny_data", "value: int\n    spare", "spare: int\n    value", 0),
     ],
 )
+@pytest.mark.sampled
 def test_any_change_to_what_a_kernel_is_made_of_renews_it(project, name, old, new, value):
     assert project.run() == (RIGHT, True)
     files = project.cached()
@@ -259,6 +260,7 @@ def test_old_files_do_not_pile_up(project):
     assert set(project.cached()) & {*obsolete, *others} == set(others)
 
 
+@pytest.mark.slow
 def test_processes_that_compile_at_once_leave_a_sound_cache(project):
     for process in [project.start(), project.start()]:
         out, errors = process.communicate()

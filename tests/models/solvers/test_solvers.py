@@ -68,6 +68,7 @@ def test_an_option_that_ipopt_cannot_follow_is_refused(name, option):
         frndp.solve("four-node", "kkt", solver=name, solver_options=option)
 
 
+@pytest.mark.slow
 def test_a_linear_solver_that_fails_to_load_does_not_crash_python():
     command = [sys.executable, "-m", "exact.kkt", "four-node", "--solver", "ipopt"]
     ended = subprocess.run([*command, "--solver-option", "linear_solver=ma97"], capture_output=True)
@@ -214,6 +215,7 @@ def test_an_executable_that_pyomo_runs_itself_claims_no_unproven_bound(name, mon
         ),
     ],
 )
+@pytest.mark.sampled
 def test_verbose_shows_both_logs_on_stderr_only(method, name, sign):
     command = [sys.executable, "-m", f"exact.{method}", "four-node", "--solver", name, "--verbose"]
     shown = subprocess.run(command, capture_output=True, text=True, check=True)
