@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo docs notebook test test-slow fingerprints lint wheel lowest benchmark
+.PHONY: demo docs notebook test test-slow test-all fingerprints lint wheel lowest benchmark
 
 demo: .venv/.core
 	mkdir -p out
@@ -26,7 +26,10 @@ test: .venv/.test
 	$(BIN)/pytest --numprocesses auto
 
 test-slow: .venv/.test
-	$(BIN)/pytest --numprocesses auto -m slow
+	$(BIN)/pytest --numprocesses auto -m "slow and not exhaustive"
+
+test-all: .venv/.test
+	$(BIN)/pytest --numprocesses auto -m ""
 
 # It prints nothing while the model files are the shipped ones.
 fingerprints: .venv/.core

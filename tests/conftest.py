@@ -31,19 +31,28 @@ DATA = Path(os.environ.get("FRNDP_DATA", ROOT.parent / "shared" / "data"))
 
 
 IS_SHIPPED = is_stock()
+MOST_CASES = 135  # of one test, which keeps the slow suite within half an hour
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Leave three in four of a sampled test's cases to the slow suite, always the same ones."""
+    """Share out a sampled test's cases among the suites, always in the same way.
+
+    The quick suite gets a quarter of those that are not marked slow, and the slow suite the rest,
+    up to a limit on the two together.
+    """
     cases = defaultdict(list)
     for item in items:
-        if item.get_closest_marker("sampled") and not item.get_closest_marker("slow"):
+        if item.get_closest_marker("sampled"):
             cases[item.path, item.originalname].append(item)
     for of_one_test in cases.values():
         shuffled = sorted(of_one_test, key=lambda item: zlib.crc32(item.name.encode()))
-        for item in shuffled[math.ceil(len(shuffled) / 4) :]:
+        unmarked = [item for item in shuffled if not item.get_closest_marker("slow")]
+        quick = unmarked[: math.ceil(len(unmarked) / 4)]
+        for number, item in enumerate((item for item in shuffled if item not in quick), len(quick)):
             item.add_marker(pytest.mark.slow)
+            if number >= MOST_CASES:
+                item.add_marker(pytest.mark.exhaustive)
 
 
 def pytest_report_header():
