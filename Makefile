@@ -23,13 +23,13 @@ test: .venv/.test
 	$(BIN)/frndp solve demo --delay conical --customize examples/hop_limit.py --gap 0.5 --quiet
 	$(BIN)/frndp solve demo --backup --max-clearance 3 --gap 0.1 --quiet
 	$(BIN)/frndp solve demo --responders in-traffic --gap 0.1 --quiet
-	$(BIN)/pytest --numprocesses auto
+	$(BIN)/pytest --numprocesses auto --dist worksteal
 
 test-slow: .venv/.test
-	$(BIN)/pytest --numprocesses auto -m "slow and not exhaustive"
+	$(BIN)/pytest --numprocesses auto --dist worksteal -m "slow and not exhaustive"
 
 test-all: .venv/.test
-	$(BIN)/pytest --numprocesses auto -m ""
+	$(BIN)/pytest --numprocesses auto --dist worksteal -m ""
 
 # It prints nothing while the model files are the shipped ones.
 fingerprints: .venv/.core

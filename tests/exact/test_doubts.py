@@ -169,7 +169,7 @@ def test_a_round_that_times_out_does_not_end_the_search(plant):
 def test_the_summary_never_advises_the_method_that_ran(method):
     result = dataclasses.replace(frndp.solve("four-node", method), lower_bound=None, gap=None)
     proof = " ".join(result.summary(details=True).split()).partition("Proof")[2]
-    assert ("--time-limit" if method == "auto" else "--method auto") in proof
+    assert ("--time-limit" if method in ("auto", "bb") else "--method auto") in proof
     assert f"--method {method}" not in proof
 
 

@@ -132,6 +132,7 @@ def test_a_study_that_is_ended_leaves_no_process_file_or_failure(
     assert list((tmp_path / "study-results" / "runs").iterdir()) == []
 
 
+@pytest.mark.slow
 def test_sigterm_ends_a_simulation_and_its_programs(start, demo_plan, tmp_path):
     sumo_home()
     demo_plan.save(tmp_path / "plan.json")

@@ -110,6 +110,7 @@ def test_the_second_process_compiles_just_what_a_solve_calls():
         assert compiling.signature(kernel) in kernel.signatures, name
 
 
+@pytest.mark.slow
 def test_the_second_process_imports_nothing_from_the_working_folder(tmp_path, monkeypatch):
     for package in ("frndp", "models"):
         (tmp_path / package).mkdir()

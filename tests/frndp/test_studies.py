@@ -66,6 +66,7 @@ def test_a_study_records_failures_and_resumes(cli, tmp_path):
     assert before.items() < stamps(folder).items()
 
 
+@pytest.mark.slow
 def test_a_study_in_which_every_run_failed_is_no_success(cli, tmp_path):
     study = 'instances = ["four-node"]\nseeds = [0, 1]\n[settings]\nsolver = "no-such-solver"'
     (tmp_path / "study.toml").write_text(study)
@@ -83,6 +84,7 @@ def test_a_study_in_which_every_run_failed_is_no_success(cli, tmp_path):
     ],
     ids=["unguarded", "failing"],
 )
+@pytest.mark.slow
 def test_a_script_that_workers_cannot_import_stores_no_failures(tmp_path, prelude, message):
     (tmp_path / "study.toml").write_text('instances = ["four-node"]\nseeds = [0, 1]')
     (tmp_path / "run.py").write_text(f"{prelude}\nimport frndp\nfrndp.run_study('study.toml')")

@@ -83,6 +83,7 @@ def keys(typed_dict):
     return set(typed_dict.__required_keys__ | typed_dict.__optional_keys__)
 
 
+@pytest.mark.slow
 def test_mypy_accepts_a_good_script_and_finds_each_mistake(tmp_path):
     """On PYTHONPATH the packages count as installed, so mypy needs their py.typed."""
     pytest.importorskip("mypy")

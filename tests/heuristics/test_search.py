@@ -76,6 +76,7 @@ def few_links(model):
     st.integers(0, 9),
     st.sampled_from([{}, {"max_roads": 3}, {"max_detour": 1.5, "no_spare": True}]),
 )
+@pytest.mark.slow
 def test_any_parameters_give_a_valid_plan_and_valid_prices(parameters, seed, rules):
     instance = tiny(seed)
     run = new_run(Problem(instance, rules=Rules(**rules)), parameters)
@@ -94,6 +95,7 @@ def test_any_parameters_give_a_valid_plan_and_valid_prices(parameters, seed, rul
 @given(
     extreme_parameters(), st.sampled_from([{"rules": Rules(backup=True)}, {"customize": few_links}])
 )
+@pytest.mark.slow
 def test_any_parameters_serve_backups_and_edits(parameters, options):
     instance = village(1)
     run = solved(Problem(instance, **options), parameters, seeds=8)

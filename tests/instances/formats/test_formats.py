@@ -265,6 +265,7 @@ DAMAGE = [
 
 @settings(max_examples=400)
 @given(st.sampled_from(seed_files()), st.integers(0, 10**9))
+@pytest.mark.slow
 def test_no_damaged_input_ends_in_a_traceback(tmp_path_factory, sample, seed):
     files, arguments = sample
     rng = np.random.default_rng(seed)

@@ -302,6 +302,7 @@ def written(tmp_path_factory):
 
 @settings(max_examples=150)
 @given(st.integers(0, 10**9))
+@pytest.mark.slow
 def test_no_damaged_file_ends_in_a_traceback(written, tmp_path_factory, seed):
     rng = np.random.default_rng(seed)
     source = written[rng.integers(len(written))]

@@ -96,6 +96,7 @@ def test_an_honest_view_is_read(tmp_path, condition):
     assert links_of(read(path)) == links_of(read(f"{path}:streets"))
 
 
+@pytest.mark.slow
 def test_a_recursive_view_is_read_if_it_ends(tmp_path):
     query = f"select fid, {COLUMNS} from n cross join streets where fid = k"
     path = with_view(tmp_path, f"{ENDLESS.replace('from n', 'from n where k < 9')} {query}")

@@ -145,6 +145,7 @@ def test_a_copy_of_declare_routes_works_in_a_hook(tmp_path):
     assert "again.my_row" in result.edits
 
 
+@pytest.mark.slow
 def test_a_copy_of_declare_routes_works_in_the_model_file(tmp_path):
     shutil.copytree(ROOT / "models", tmp_path / "models")
     file = tmp_path / "models" / "outer.py"
