@@ -139,11 +139,12 @@ def findings(instance: Instance, warned: Sequence[str] = ()) -> Findings:
     """
     no_exits = ["there are no exits; give them with --area, --exits or --sites"]
     problems = cut_off_problems(instance) if instance.is_exit.any() else no_exits
-    own = [*implausible_values(instance), *_doubts(instance)]
+    needed_lanes, harmless_lanes = _single_lanes(instance)
+    own = [*implausible_values(instance), *_doubts(instance, needed_lanes)]
     doubts = [text for text in warned if text.removeprefix(f"{instance.name}: ") not in own]
     return {
         "Assumed": [note for note in instance.notes if note not in warned],
-        "Unusual": _oddities(instance),
+        "Unusual": _oddities(instance, harmless_lanes),
         "Doubts": list(dict.fromkeys([*doubts, *own])),
         "Problems": [*problems, *_hospital_problems(instance)],
     }
@@ -170,13 +171,13 @@ def _lost_targets(instance: Instance) -> Mask:
     return np.logical_or.reduce([with_closures[way] & ~without[way] for way in without])
 
 
-def _doubts(instance: Instance) -> list[str]:
+def _doubts(instance: Instance, needed_lanes: Mask) -> list[str]:
     """List what may be meant, but would make a plan wrong or pointless if it is not."""
     hospitals_lost = without_hospital(instance, closures=True) & ~without_hospital(instance)
     links = {
         "roads with no capacity, which carry no evacuees": instance.capacity == 0,
         "single lanes that evacuees need, which may rule out a plan that keeps responders to "
-        "lanes": _only_lanes(instance) & _are_only_lanes_needed(instance),
+        "lanes": needed_lanes,
     }
     nodes = {
         "evacuees that the closures leave no way out": stranded_by_closures(instance),
@@ -193,21 +194,17 @@ def _doubts(instance: Instance) -> list[str]:
     return found
 
 
-def _only_lanes(instance: Instance) -> Mask:
-    """Mark the links that close to the public if their road is reserved."""
-    return (instance.lanes == 1) & instance.reservable[instance.road_of]
+def _single_lanes(instance: Instance) -> tuple[Mask, Mask]:
+    """Mark the links that close to the public if reserved, as either needed or harmless.
 
-
-def _are_only_lanes_needed(instance: Instance) -> bool:
-    """Tell whether some evacuees would have no way out if all of those were reserved."""
-    closed = instance.closed | _only_lanes(instance)
-    if not (closed & ~instance.closed).any():
-        return False
-    return bool(
-        (
-            stranded_by_closures(instance.replace(closed=closed)) & ~stranded_by_closures(instance)
-        ).any()
-    )
+    They are needed if some evacuees would have no way out with all of them reserved.
+    """
+    single = (instance.lanes == 1) & instance.reservable[instance.road_of]
+    are_needed = False
+    if (single & ~instance.closed).any():
+        stranded = stranded_by_closures(instance.replace(closed=instance.closed | single))
+        are_needed = bool((stranded & ~stranded_by_closures(instance)).any())
+    return single & are_needed, single & (not are_needed)
 
 
 def _guessed_lanes(instance: Instance) -> list[str]:
@@ -220,14 +217,13 @@ def _guessed_lanes(instance: Instance) -> list[str]:
     return [f"{text}; correct the main ones with --overrides"]
 
 
-def _oddities(instance: Instance) -> list[str]:
+def _oddities(instance: Instance, harmless_lanes: Mask) -> list[str]:
     """List what is out of the ordinary, and does a plan no harm."""
-    is_only_lane = _only_lanes(instance) & (not _are_only_lanes_needed(instance))
     links = {
         "closed roads, which nobody drives": instance.closed,
         "roads that take no time": instance.free_flow_time == 0,
         "roads that end where they start, and are never used": instance.tail == instance.head,
-        "single lanes, which close to the public if reserved": is_only_lane,
+        "single lanes, which close to the public if reserved": harmless_lanes,
     }
     nodes = {
         "vehicles that start at an exit, and leave at once": instance.is_exit

@@ -19,49 +19,42 @@ def proof(result: Result) -> str:
         own = f"its total time of {value}{time_unit(result).replace(' ', ' vehicle-')}"
     if result.method == "evaluate":
         return f"This design keeps the rules, and {own} is not proven best. {rules}"
-    return f"Proof: {_claim(result, own).removesuffix('.')}. {rules}"
-
-
-def _claim(result: Result, own: str) -> str:
-    """Say how good a plan is proven to be. ``own`` names its objective."""
-    bound = result.lower_bound
-    if "upper_bound" in result.details:
-        return f"against {own}, no plan is above {amount(result.details['upper_bound'])}"
-    if bound is None or _is_empty_bound(result):
-        return f"none for {own}: {_why_no_bound(result)}. {_advice(result)}".rstrip()
-    if _is_best(result, bound):
-        return f"no plan does better than {own}"
-    if bound <= 0:
-        return f"against {own}, no plan is below {amount(bound)}"
-    excess = (result.objective or 0.0) / bound - 1
-    decimals = 2 if excess < 0.01 else 1 if excess < 0.1 else 0
-    return f"{own} is at most {percent_up(excess, decimals)} above the best possible"
+    return f"Proof: {_claims(result, own)[0].removesuffix('.')}. {rules}"
 
 
 def proof_in_full(result: Result) -> str:
     """Say what the bound proves about the plan, with the bound itself, or why there is none."""
+    return _claims(result, "its objective")[1]
+
+
+def _claims(result: Result, own: str) -> tuple[str, str]:
+    """Word what is proven, briefly and in full. The brief words call the objective ``own``."""
     bound = result.lower_bound
+    objective = result.objective or 0.0
     if "upper_bound" in result.details:
-        return f"No plan can be above {amount(result.details['upper_bound'])} under these rules."
-    if bound is None or _is_empty_bound(result):
-        return f"None: {_why_no_bound(result)}. {_advice(result)}".rstrip()
-    if _is_best(result, bound):
-        return "No plan is better under these rules."
+        most = amount(result.details["upper_bound"])
+        return (
+            f"against {own}, no plan is above {most}",
+            f"No plan can be above {most} under these rules.",
+        )
+    # A bound of 0 on a time says only that it cannot be negative.
+    if bound is None or (objective and not bound and not result.objective_parts):
+        reason = f"{_why_no_bound(result)}. {_advice(result)}".rstrip()
+        return f"none for {own}: {reason}", f"None: {reason}"
+    if objective <= bound + 1e-7 * abs(bound):
+        return f"no plan does better than {own}", "No plan is better under these rules."
     if bound <= 0:
-        return f"No plan can be below {amount(bound)} under these rules."
+        return (
+            f"against {own}, no plan is below {amount(bound)}",
+            f"No plan can be below {amount(bound)} under these rules.",
+        )
+    excess = objective / bound - 1
+    decimals = 2 if excess < 0.01 else 1 if excess < 0.1 else 0
     return (
-        f"This plan is at most {percent_up((result.objective or 0.0) / bound - 1)} above the best "
-        f"possible under these rules: none can be under {amount(bound)}."
+        f"{own} is at most {percent_up(excess, decimals)} above the best possible",
+        f"This plan is at most {percent_up(excess)} above the best possible under these rules: "
+        f"none can be under {amount(bound)}.",
     )
-
-
-def _is_empty_bound(result: Result) -> bool:
-    """Tell whether the bound says only that a time cannot be negative."""
-    return bool(result.objective) and not result.lower_bound and not result.objective_parts
-
-
-def _is_best(result: Result, bound: float) -> bool:
-    return (result.objective or 0.0) <= bound + 1e-7 * abs(bound)
 
 
 def _why_no_bound(result: Result) -> str:

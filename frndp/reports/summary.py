@@ -15,12 +15,12 @@ from frndp.reports.responders import responder_statements
 from frndp.reports.roads import RoadView, clearance_of, is_in_traffic, is_one_sided, reserved_links
 from frndp.reports.round_trips import effect_statements
 from frndp.reports.rules import closures, own_edits, rule_statements
+from frndp.reports.typesetting import TERMINAL_WIDTH
 from frndp.reports.words import against, amount, count, distance, time_unit
 from instances.errors import some
 from models.runtime.result import Result
 
 _DELAYS_WITHOUT_QUEUES = ("bpr", "conical")
-WIDTH = 100
 _INDENT = 14
 
 
@@ -78,7 +78,7 @@ def details_text(result: Result) -> str:
     return "\n".join(
         textwrap.fill(
             text,
-            WIDTH,
+            TERMINAL_WIDTH,
             initial_indent=f"  {topic} ".ljust(_INDENT),
             subsequent_indent=" " * _INDENT,
             break_on_hyphens=False,

@@ -9,7 +9,6 @@ from frndp.reports.proofs import proof
 from frndp.reports.rules import own_edits
 from frndp.reports.searches import search_lines
 from frndp.reports.summary import (
-    WIDTH,
     details_text,
     headline,
     model_statements,
@@ -17,6 +16,7 @@ from frndp.reports.summary import (
     short_caveat,
     variable_statements,
 )
+from frndp.reports.typesetting import TERMINAL_WIDTH
 from frndp.reports.words import count, text_table
 from models.runtime.result import Result
 
@@ -58,7 +58,7 @@ def summary_text(result: Result, *, details: bool = False, beside: Result | None
 def _wrapped(text: str, most_lines: int | None = None) -> list[str]:
     return textwrap.wrap(
         text,
-        WIDTH,
+        TERMINAL_WIDTH,
         max_lines=most_lines,
         placeholder=" ... (see --details)",
         break_on_hyphens=False,
